@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Extra arguments, as in: make run ARGS="method=als data=ml100k"
 ARGS ?=
+LINKS := sni/baselines sni/conf sni/data_scripts sni/experiments
 export MLFLOW_DISABLE_TELEMETRY := true
 
 .PHONY: run test lint ui tune tables table1 table2 table3 quick install
@@ -12,10 +13,15 @@ run: install
 test: install
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 
-lint: install
+lint: install $(LINKS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Linters and editors read folders, so they need to see these where they are installed.
+$(LINKS):
+	ln -s ../$(@F) $@
 
 ui: install
 	$(BIN)/mlflow ui --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}" $(ARGS)

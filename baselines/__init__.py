@@ -1,18 +1,19 @@
-"""The methods that SNI is compared with, written on its kernels and run by `sni.solve`."""
+"""The methods that SNI is compared with, written on `sni.toolkit` and run by `sni.solve`."""
 
-from baselines.dlra import DLRA
-from baselines.geco import GECO
-from baselines.lmafit import LMaFit
-from baselines.lrgeomcg import LRGeomCG
-from baselines.offsets import OffsetsOnly
-from baselines.power import Power
-from baselines.riemannian_pursuit import RiemannianPursuit
-from baselines.rsvd import RSVD
-from baselines.scgrass import ScGrass
-from baselines.soft_impute import SoftImpute
-from baselines.soft_impute_als import SoftImputeALS
-from baselines.svds import SVDS
-from baselines.vbmf import VBMF
+from sni.baselines.dlra import DLRA
+from sni.baselines.geco import GECO
+from sni.baselines.lmafit import LMaFit
+from sni.baselines.lrgeomcg import LRGeomCG
+from sni.baselines.offsets_only import OffsetsOnly
+from sni.baselines.power import Power
+from sni.baselines.riemannian_pursuit import RiemannianPursuit
+from sni.baselines.rsvd import RSVD
+from sni.baselines.scgrass import ScGrass
+from sni.baselines.soft_impute import SoftImpute
+from sni.baselines.soft_impute_als import SoftImputeALS
+from sni.baselines.svds import SVDS
+from sni.bayes.vbmf import VBMF
+from sni.released import alias_baseline_modules
 
 __all__ = [
     "DLRA",
@@ -29,3 +30,6 @@ __all__ = [
     "SoftImpute",
     "SoftImputeALS",
 ]
+
+if __name__ == "baselines":  # in a checkout, this folder hides the installed `top_level`
+    alias_baseline_modules()

@@ -5,12 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from sni.checks import check_number
-from sni.linalg import thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.operators import Linear
-from sni.starts import random_start
+from sni import LowRank, Method
+from sni.toolkit import Iterates, Linear, check_number, random_start, thin_qr
 
 _ROUNDING_CHANGE = 20  # in machine epsilons
 

@@ -6,12 +6,9 @@ import numpy as np
 import scipy.linalg
 from numpy import ndarray as Array
 
-from baselines.core_fit import fit_core
-from sni.checks import check_integer, check_rank
-from sni.linalg import thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.observations import Observations
+from sni import LowRank, Method, Observations
+from sni.baselines.shared.core_fit import fit_core
+from sni.toolkit import Iterates, check_integer, check_rank, thin_qr
 
 _ROUNDING = 20  # in machine epsilons of ‖P(M)‖: the least change of the residual that counts
 

@@ -9,11 +9,8 @@ import numpy as np
 import scipy.linalg
 from numpy import ndarray as Array
 
-from sni.linalg import random_basis, thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.observations import Observations
-from sni.starts import spectral_start
+from sni import LowRank, Method, Observations
+from sni.toolkit import Iterates, random_basis, spectral_start, thin_qr
 
 __all__ = ["LMaFit"]
 

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.fixed_rank import Point, conjugate_gradients, evaluate
-from baselines.partial_svd import partial_svd
-from sni.checks import check_number
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.observations import Observations
+from sni import LowRank, Method, Observations
+from sni.baselines.shared.fixed_rank import Point, conjugate_gradients, evaluate
+from sni.baselines.shared.partial_svd import partial_svd
+from sni.toolkit import Iterates, check_number
 
 __all__ = ["LRGeomCG"]
 

@@ -6,11 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from sni.checks import check_integer
-from sni.linalg import random_basis, sine_threshold, subspace_sine, thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.operators import Linear
+from sni import LowRank, Method
+from sni.toolkit import (
+    Iterates,
+    Linear,
+    check_integer,
+    random_basis,
+    sine_threshold,
+    subspace_sine,
+    thin_qr,
+)
 
 
 @dataclass(frozen=True, kw_only=True)

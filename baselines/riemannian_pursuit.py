@@ -8,12 +8,10 @@ from itertools import islice
 import numpy as np
 import scipy.linalg
 
-from baselines.fixed_rank import Point, conjugate_gradients, evaluate
-from baselines.partial_svd import partial_svd
-from sni.checks import check_integer, check_number
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.observations import Observations
+from sni import LowRank, Method, Observations
+from sni.baselines.shared.fixed_rank import Point, conjugate_gradients, evaluate
+from sni.baselines.shared.partial_svd import partial_svd
+from sni.toolkit import Iterates, check_integer, check_number
 
 __all__ = ["RiemannianPursuit"]
 

@@ -5,11 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from baselines.power import subspace_iterates
-from sni.checks import check_integer
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.operators import Linear
+from sni import LowRank, Method
+from sni.baselines.power import subspace_iterates
+from sni.toolkit import Iterates, Linear, check_integer
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from baselines.core_fit import fit_core
-from baselines.partial_svd import partial_svd
-from baselines.tangents import SUFFICIENT_DECREASE, Tangent, frobenius, outside, shortened
-from sni.checks import check_number
-from sni.linalg import inner, thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.observations import Observations
+from sni import LowRank, Method, Observations
+from sni.baselines.shared.core_fit import fit_core
+from sni.baselines.shared.partial_svd import partial_svd
+from sni.baselines.shared.tangents import (
+    SUFFICIENT_DECREASE,
+    Tangent,
+    frobenius,
+    outside,
+    shortened,
+)
+from sni.toolkit import Iterates, check_number, inner, thin_qr
 
 __all__ = ["ScGrass"]
 

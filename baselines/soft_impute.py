@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.nuclear_norm import NuclearNormMethod, has_settled, positive_part, soft_threshold
-from sni.checks import check_number
-from sni.krylov import leading_svd
-from sni.linalg import random_basis, thin_qr
-from sni.low_rank import LowRank
-from sni.method import Iterates
-from sni.observations import Observations
-from sni.operators import PlusLowRank
+from sni import LowRank, Observations
+from sni.baselines.shared.nuclear_norm import (
+    NuclearNormMethod,
+    has_settled,
+    positive_part,
+    soft_threshold,
+)
+from sni.toolkit import Iterates, PlusLowRank, check_number, leading_svd, random_basis, thin_qr
 
 _EXACT_SVD_TOL = 1e-10
 _ZERO_SVD_TOL = 1e-2

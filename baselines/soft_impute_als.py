@@ -5,11 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray as Array
 
-from baselines.nuclear_norm import NuclearNormMethod, has_settled, positive_part, soft_threshold
-from sni.linalg import random_basis, thin_qr, thin_svd
-from sni.low_rank import LowRank
-from sni.method import Iterates
-from sni.observations import Observations
+from sni import LowRank, Observations
+from sni.baselines.shared.nuclear_norm import (
+    NuclearNormMethod,
+    has_settled,
+    positive_part,
+    soft_threshold,
+)
+from sni.toolkit import Iterates, random_basis, thin_qr, thin_svd
 
 _DORMANT = 0.05  # as a share of λ
 

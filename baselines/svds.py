@@ -6,10 +6,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, svds
 
-from sni.low_rank import LowRank
-from sni.method import Iterates, Method
-from sni.operators import Linear
-from sni.starts import random_start
+from sni import LowRank, Method
+from sni.toolkit import Iterates, Linear, random_start
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from data_scripts.datasets import DataError, Ratings
 from sni import Observations
+from sni.data_scripts.datasets import DataError, Ratings
 
 __all__ = ["cached"]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from data_scripts.datasets import DataError
+from sni.data_scripts.datasets import DataError
 
 __all__ = ["DataUnavailable", "default_cache_dir", "default_data_dir"]
 

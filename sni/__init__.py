@@ -3,12 +3,14 @@
 from importlib import import_module
 from typing import Any
 
-from sni.krylov import ConvergenceWarning, KrylovSNI, svd
+from sni.decomposition import svd
+from sni.krylov import ConvergenceWarning, KrylovSNI
 from sni.low_rank import LowRank, Posterior
 from sni.method import Method
 from sni.observations import Observations
 from sni.offsets import Offsets
 from sni.predictor import Predictor
+from sni.released import alias_library_modules
 from sni.solver import Result, Status, Step, solve
 from sni.splitting import SNI
 
@@ -34,6 +36,8 @@ __all__ = [
 
 # Importing scikit-learn takes a second, which most runs need not pay.
 _LAZY = {"LowRankImputer": "estimators", "TruncatedSVD": "estimators", "SavedModel": "saved_model"}
+
+alias_library_modules()
 
 
 def __getattr__(name: str) -> Any:

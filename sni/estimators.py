@@ -16,9 +16,10 @@ from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sni.bayesian_pca import fit_factor_model
-from sni.checks import check_integer, check_number
-from sni.krylov import ConvergenceWarning, svd
+from sni.bayes.factor_analysis import fit_factor_model
+from sni.boundary.checks import check_integer, check_number
+from sni.decomposition import svd
+from sni.krylov import ConvergenceWarning
 
 __all__ = ["LowRankImputer", "TruncatedSVD"]
 
@@ -87,7 +88,7 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill NaN with its expected value under a low-rank model, and keep observed entries.
 
-    Columns are standardised and modelled by Bayesian factor analysis (`sni.bayesian_pca`), which
+    Columns are standardised and modelled by Bayesian factor analysis (`sni.bayes`), which
     learns the rank and the shrinkage: on unrelated columns it gives the column means. Each row is
     filled from its own entries alone, so new rows are treated exactly as training rows are.
 

@@ -1,19 +1,17 @@
 """Block Krylov SVD: SNI's two products, with the earlier bases kept."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy import ndarray as Array
 
-from sni.checks import check_integer
-from sni.linalg import random_basis, thin_qr, thin_svd
+from sni.boundary.checks import check_integer
+from sni.kernels.linalg import random_basis, thin_qr, thin_svd
+from sni.kernels.simd import lane_width
 from sni.low_rank import LowRank
 from sni.method import Iterates, Method
 from sni.operators import Linear
-from sni.simd import lane_width
-from sni.solver import Status, solve
 
 _ROUNDING_RESIDUAL = 4  # in machine epsilons
 
@@ -126,23 +124,3 @@ def leading_svd(
     except StopIteration as stop:
         return stop.value
     return Y
-
-
-def svd(
-    matrix: Any, rank: int, *, tol: float = 1e-11, max_iter: int = 1000, seed: int = 0
-) -> tuple[Array, Array, Array]:
-    """U, s, Vᵀ of the leading singular triplets of a dense array, sparse matrix or LinearOperator.
-
-    Warns with `ConvergenceWarning` if the residuals have not reached `tol` (see `KrylovSNI`).
-    """
-    result = solve(KrylovSNI(rank=rank, tol=tol, max_iter=max_iter), matrix, seed=seed)
-    if result.status == Status.DIVERGED:
-        raise ValueError("the products with the matrix overflow: scale it down")
-    if result.status != Status.CONVERGED:
-        warnings.warn(
-            f"the SVD has not converged to tol={tol:g} in {result.iterations} iterations; "
-            "raise max_iter or tol",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
-    return result.model.U, np.diag(result.model.S).copy(), result.model.V.T

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy import ndarray as Array
 
-from sni.kernels import entries_of, fetch_ahead, kernel
-from sni.linalg import random_basis, thin_qr, thin_svd
+from sni.kernels.compiler import kernel
+from sni.kernels.linalg import random_basis, thin_qr, thin_svd
+from sni.kernels.pattern import read_only
+from sni.kernels.simd import Lanes, axpy, dot, load, load_unpadded, store_unpadded, zeros
+from sni.kernels.sparse import entries_of, fetch_ahead
 from sni.low_rank import LowRank
 from sni.observations import Observations
-from sni.pattern import read_only
-from sni.simd import Lanes, axpy, dot, load, load_unpadded, store_unpadded, zeros
 
 _DAMPING = 10.0  # chosen on validation entries
 _STALLED = 0.9  # the rank grows after an iteration that leaves this share of the residual

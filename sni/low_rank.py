@@ -7,11 +7,11 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
-from sni.checks import checked_pairs, real_array
-from sni.kernels import sample_pairs
-from sni.linalg import thin_qr
-from sni.parallel import run_blocks, useful_threads
-from sni.pattern import read_only
+from sni.boundary.checks import checked_pairs, real_array
+from sni.kernels.linalg import thin_qr
+from sni.kernels.pattern import read_only
+from sni.kernels.sparse import sample_pairs
+from sni.kernels.threads import run_blocks, useful_threads
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sni.checks import check_integer, check_number, check_rank
+from sni.boundary.checks import check_integer, check_number, check_rank
 from sni.low_rank import LowRank
 
 Iterates = Generator[LowRank, None, LowRank | None]
@@ -25,7 +25,8 @@ class Method(ABC):
     max_iter: int = 100
     tol: float = 0.0
 
-    # "completion" receives `Observations`; "approximation" receives an `Operator`.
+    # "completion" receives `Observations`; "approximation" receives an `Operator`. Each
+    # subclass annotates `data` with the kind that it takes.
     problems: ClassVar[tuple[str, ...]] = ("completion",)
     # True if the model has its own mean and offsets, so that none should be removed first.
     fits_offsets: ClassVar[bool] = False

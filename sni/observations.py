@@ -8,11 +8,10 @@ import scipy.sparse
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
-from sni import kernels
-from sni.checks import checked_indices, checked_shape, real_array, working_dtype
-from sni.linalg import inner
-from sni.parallel import run_blocks
-from sni.pattern import (
+from sni.boundary.checks import checked_indices, checked_shape, real_array, working_dtype
+from sni.kernels import sparse
+from sni.kernels.linalg import inner
+from sni.kernels.pattern import (
     Pattern,
     bucket_by_row,
     count_indices,
@@ -21,7 +20,8 @@ from sni.pattern import (
     read_only,
     transpose_panels,
 )
-from sni.simd import aligned_zeros, lane_width
+from sni.kernels.simd import aligned_zeros, lane_width
+from sni.kernels.threads import run_blocks
 
 _PRODUCT_COLUMNS = 128  # wider products go in chunks, or each width would be compiled anew
 
@@ -205,7 +205,7 @@ class Observations:
         """R = P(M − ABᵀ) and RB, in one pass."""
         A = self._left_factor(A, B)
         residual, product = np.empty_like(self.values), np.empty_like(A)
-        self._run_rows(kernels.residual_and_product, B, A, self.values, residual, product)
+        self._run_rows(sparse.residual_and_product, B, A, self.values, residual, product)
         return Observations(self._pattern, residual), product
 
     def matmat(self, B: Array) -> Array:
@@ -214,7 +214,7 @@ class Observations:
         if B.shape[1] > _PRODUCT_COLUMNS:
             return _in_chunks(self.matmat, B)
         out = np.empty((self.shape[0], B.shape[1]), self.dtype)
-        self._run_rows(kernels.product, B, self.values, out)
+        self._run_rows(sparse.product, B, self.values, out)
         return out
 
     def rmatmat(self, A: Array) -> Array:
@@ -226,12 +226,12 @@ class Observations:
         cuts, lanes = self._pattern.panel_cuts, (0,) * out.shape[1]
         scattered = (cuts, self._pattern.unsigned_cols, out, lanes, prefetch_distance(out))
         A = read_only(np.ascontiguousarray(A, self.dtype))
-        run_blocks(kernels.transposed_product, range(len(cuts)), *scattered, self.values, A)
+        run_blocks(sparse.transposed_product, range(len(cuts)), *scattered, self.values, A)
         return np.ascontiguousarray(out[:, : A.shape[1]])
 
     def _sample(self, A: Array, B: Array, values: Array | None, out: Array | None) -> float:
         squares = np.empty(self.shape[0])
-        self._run_rows(kernels.sample, B, self._left_factor(A, B), values, out, squares)
+        self._run_rows(sparse.sample, B, self._left_factor(A, B), values, out, squares)
         return float(np.sqrt(squares.sum()))
 
     def _run_rows(self, row_kernel: Any, B: Array, *args: Any) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
-from sni.checks import check_integer, check_number, checked_pairs
+from sni.boundary.checks import check_integer, check_number, checked_pairs
 from sni.low_rank import LowRank
 from sni.observations import Observations
 

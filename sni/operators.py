@@ -10,11 +10,11 @@ import scipy.linalg
 import scipy.sparse
 from numpy import ndarray as Array
 
-from sni import dense_kernels
-from sni.checks import checked_shape, real_array, working_dtype
-from sni.clock import check_time_limit
+from sni.boundary.checks import checked_shape, real_array, working_dtype
+from sni.kernels import dense
+from sni.kernels.clock import check_time_limit
+from sni.kernels.pattern import read_only
 from sni.observations import Observations
-from sni.pattern import read_only
 
 Product = Callable[[Array], Array]
 
@@ -111,6 +111,9 @@ class Operator:
         return result
 
 
+Problem = Observations | Operator  # what `solve` hands to a method
+
+
 def _adjoint_product(operator: Any, A: Array) -> Array:
     try:
         return operator.rmatmat(A)
@@ -128,4 +131,4 @@ def _dense_products(matrix: Array) -> tuple[Product, Product]:
     if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
         return _dense_products(matrix.T)[::-1]
     matrix = read_only(np.ascontiguousarray(matrix))
-    return partial(dense_kernels.product, matrix), partial(dense_kernels.transposed_product, matrix)
+    return partial(dense.product, matrix), partial(dense.transposed_product, matrix)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
-from sni.checks import checked_pairs
-from sni.linalg import inner
+from sni.boundary.checks import checked_pairs
+from sni.kernels.linalg import inner
 from sni.low_rank import LowRank
 from sni.observations import Observations
 from sni.offsets import Offsets

@@ -13,9 +13,9 @@ import numpy as np
 from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
-from sni.atomic import atomic_write
-from sni.checks import check_integer
-from sni.ids import UNKNOWN, IdIndex
+from sni.boundary.atomic import atomic_write
+from sni.boundary.checks import check_integer
+from sni.boundary.ids import UNKNOWN, IdIndex
 from sni.low_rank import LowRank, Posterior
 from sni.observations import Observations
 from sni.offsets import Offsets

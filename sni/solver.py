@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from sni.checks import check_integer, check_number
-from sni.clock import Clock, TimeLimitReached
+from sni.boundary.checks import check_integer, check_number
+from sni.kernels.clock import Clock, TimeLimitReached
+from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import LowRank, Posterior
 from sni.method import Iterates, Method
 from sni.observations import Observations
-from sni.operators import Operator
-from sni.parallel import single_threaded_blas
+from sni.operators import Operator, Problem
 
 _DIVERGED_GROWTH = 1e3
 _MIN_IMPROVEMENT = 1e-5  # relative; smaller gains are not worth an iteration
@@ -117,7 +117,7 @@ class _Run:
     def __init__(
         self,
         method: Method,
-        problem: Observations | Operator,
+        problem: Problem,
         start: LowRank | None,
         score: Callable[[LowRank], float] | None,
         clock: Clock,
@@ -210,7 +210,7 @@ def _rmse(data: Observations, model: LowRank) -> float:
     return data.residual_norm(model.U @ model.S, model.V) / math.sqrt(data.nnz)
 
 
-def _check_problem(method: Method, problem: Observations | Operator) -> None:
+def _check_problem(method: Method, problem: Problem) -> None:
     if not isinstance(method, Method):
         raise TypeError(f"method must be a method such as sni.SNI(rank=10), not {method!r}")
     name = type(method).__name__
@@ -239,7 +239,7 @@ def _check_budgets(
         check_integer("max_products", max_products)
 
 
-def _checked_start(start: LowRank | None, problem: Observations | Operator) -> LowRank | None:
+def _checked_start(start: LowRank | None, problem: Problem) -> LowRank | None:
     if start is None:
         return None
     if not isinstance(start, LowRank):
@@ -253,7 +253,7 @@ def _checked_start(start: LowRank | None, problem: Observations | Operator) -> L
     return start.orthonormalised() if start.U.any() and start.V.any() else start
 
 
-def _scorer(validation: Any, problem: Observations | Operator) -> Callable[[LowRank], float] | None:
+def _scorer(validation: Any, problem: Problem) -> Callable[[LowRank], float] | None:
     if validation is None or callable(validation):
         return validation
     if not isinstance(validation, Observations):

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from sni.checks import check_number
-from sni.linalg import sine_threshold, subspace_sine, thin_qr
+from sni.boundary.checks import check_number
+from sni.kernels.linalg import sine_threshold, subspace_sine, thin_qr
 from sni.line_search import searched_iterates
 from sni.low_rank import LowRank
 from sni.method import Iterates, Method
 from sni.observations import Observations
+from sni.operators import Problem
 from sni.starts import random_start, spectral_start
 
 
@@ -56,13 +57,13 @@ class SNI(Method):
         growing = self.step == "line_search" and start is not None and 0 < start.rank < self.rank
         super().check(shape, None if growing else start)
 
-    def iterate(self, data: Any, start: LowRank | None, rng: np.random.Generator) -> Iterates:
+    def iterate(self, data: Problem, start: LowRank | None, rng: np.random.Generator) -> Iterates:
         threshold = sine_threshold(self.tol, data.dtype)
-        completing = isinstance(data, Observations)
-        if completing and self.step == "line_search":
+        if isinstance(data, Observations) and self.step == "line_search":
             iterates = searched_iterates(data, self.rank, start, rng)
         else:
-            start = start or (spectral_start if completing else random_start)(data, self.rank, rng)
+            first = spectral_start if isinstance(data, Observations) else random_start
+            start = start or first(data, self.rank, rng)
             if start.rank != self.rank:
                 raise ValueError(f"the start has rank {start.rank}, but the method {self.rank}")
             # On a fully known matrix the exact line search gives the unit step.
@@ -75,8 +76,9 @@ class SNI(Method):
             yield Y
             previous = Y
 
-    def _stops(self, data: Any, previous: LowRank | None, Y: LowRank, threshold: float) -> bool:
-        if Y.rank < self.rank:  # still growing, unless nothing is left to fit
+    def _stops(self, data: Problem, previous: LowRank | None, Y: LowRank, threshold: float) -> bool:
+        # A line search is still growing, unless nothing is left to fit.
+        if isinstance(data, Observations) and Y.rank < self.rank:
             return bool(data.residual_norm(Y.U @ Y.S, Y.V) <= threshold * data.norm())
         if previous is None or subspace_sine(previous.V, Y.V) > threshold:  # line 9
             return False
@@ -84,12 +86,12 @@ class SNI(Method):
         return self.step in (1, "line_search") or Y.distance(previous) <= threshold * Y.norm()
 
 
-def _steps(data: Any, Y: LowRank, h: float) -> Iterator[LowRank]:
+def _steps(data: Problem, Y: LowRank, h: float) -> Iterator[LowRank]:
     while True:
         yield (Y := _step(data, Y, h))
 
 
-def _step(data: Any, Y: LowRank, h: float) -> LowRank:
+def _step(data: Problem, Y: LowRank, h: float) -> LowRank:
     """Lines 2 to 8 of Algorithm 1. `solve` takes the closing SVD."""
     US, V = Y.U @ Y.S, Y.V
     A, Q = data.residual_and_product(US, V)  # 2, 3: Ȧ = P(M − Y), Q = ȦV

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sni.linalg import random_basis, thin_qr
+from sni.kernels.linalg import random_basis, thin_qr
 from sni.low_rank import LowRank
 from sni.operators import Linear
 

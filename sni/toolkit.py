@@ -1,8 +1,26 @@
-"""The building blocks on which a method of your own may rely."""
+"""The building blocks on which a method may rely, whether a baseline or one of your own."""
 
+from sni.boundary.checks import check_integer, check_number, check_rank
+from sni.kernels.linalg import inner, random_basis, sine_threshold, subspace_sine, thin_qr, thin_svd
 from sni.krylov import leading_svd
-from sni.linalg import thin_qr, thin_svd
-from sni.operators import PlusLowRank
+from sni.method import Iterates
+from sni.operators import Linear, PlusLowRank
 from sni.starts import random_start, spectral_start
 
-__all__ = ["PlusLowRank", "leading_svd", "random_start", "spectral_start", "thin_qr", "thin_svd"]
+__all__ = [
+    "Iterates",
+    "Linear",
+    "PlusLowRank",
+    "check_integer",
+    "check_number",
+    "check_rank",
+    "inner",
+    "leading_svd",
+    "random_basis",
+    "random_start",
+    "sine_threshold",
+    "spectral_start",
+    "subspace_sine",
+    "thin_qr",
+    "thin_svd",
+]

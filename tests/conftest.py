@@ -29,7 +29,7 @@ ROOT = Path(__file__).parent.parent
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """Creating an MLflow database takes seconds, so tests copy this one."""
-    from experiments.store import create_database
+    from sni.experiments.tracking.store import create_database
 
     path = tmp_path_factory.mktemp("store") / "mlflow.db"
     create_database(path)
@@ -48,8 +48,8 @@ def workdir(tmp_path, empty_store, monkeypatch):
 @pytest.fixture
 def run(workdir):
     """Run one job in this process and return its metrics.json; errors are raised."""
-    from experiments.config import Job, compose
-    from experiments.job import run_job
+    from sni.experiments.job.config import Job, compose
+    from sni.experiments.tracking.runner import run_job
 
     def run(*overrides):
         output = workdir / f"run{len(list(workdir.glob('run*')))}"

@@ -1,7 +1,7 @@
 # Your own matrix. docs/own-data.md describes the formats and every key; null means "detect it".
 name: file
 problem: completion
-_target_: data_scripts.user_files.load
+_target_: sni.data_scripts.user_files.load
 
 path: null
 test_path: null # without it, a random part of the entries is the test set

@@ -1,7 +1,7 @@
 # MovieLens 100K, downloaded on first use unless it is in data_dir.
 name: ml100k
 problem: completion
-_target_: data_scripts.named.load
+_target_: sni.data_scripts.official.loading.load
 data_dir: ${data_dir}
 cache_dir: ${cache_dir}
 dtype: float64

@@ -1,7 +1,7 @@
 # The Netflix Prize training set. `sni fetch netflix` says how to get it.
 name: netflix
 problem: completion
-_target_: data_scripts.named.load
+_target_: sni.data_scripts.official.loading.load
 data_dir: ${data_dir}
 cache_dir: ${cache_dir}
 dtype: float32

@@ -3,7 +3,7 @@
 # Iterate k has rank k. Under fair, `rank` is therefore only a cap and validation chooses the rank,
 # which leaves the search to how each direction is found.
 name: geco
-_target_: baselines.GECO
+_target_: sni.baselines.GECO
 rank: ${by_protocol:16,10}
 power_iterations: 30
 sign_iterations: ${by_protocol:0,5} # the sign candidate validates worse on centred ratings

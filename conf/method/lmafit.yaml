@@ -1,6 +1,6 @@
 # Wen, Yin and Zhang (2012), at a fixed rank as in the other methods.
 name: lmafit
-_target_: baselines.LMaFit
+_target_: sni.baselines.LMaFit
 rank: 10
 rank_mode: fixed
 # Under fair it starts where SNI does: the program's start validates worse on both MovieLens sets.

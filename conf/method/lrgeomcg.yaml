@@ -1,6 +1,6 @@
 # Vandereycken (2013).
 name: lrgeomcg
-_target_: baselines.LRGeomCG
+_target_: sni.baselines.LRGeomCG
 rank: 10
 # The fair fit takes so few steps that a tight starting SVD would be much of its time.
 svd_tol: ${by_protocol:1e-3,1e-10}

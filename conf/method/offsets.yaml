@@ -1,6 +1,6 @@
 # The mean and damped row and column offsets, without factors. A yardstick, not in the paper.
 name: offsets
-_target_: baselines.OffsetsOnly
+_target_: sni.baselines.OffsetsOnly
 damping: 5.0
 sweeps: 5
 max_iter: 1

@@ -8,7 +8,7 @@
 # tol=0 switches both off and validation chooses the step, and with it the rank. eta=1 gives the
 # smallest blocks, hence the finest choice.
 name: rp
-_target_: baselines.RiemannianPursuit
+_target_: sni.baselines.RiemannianPursuit
 eta: ${by_protocol:1.0,0.65}
 residual_tol: ${by_protocol:0.01,0.2}
 max_rank: 100

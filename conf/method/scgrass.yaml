@@ -1,6 +1,6 @@
 # ScGrassMC of Ngo and Saad (2012).
 name: scgrass
-_target_: baselines.ScGrass
+_target_: sni.baselines.ScGrass
 rank: 10
 change_tol: 0.0
 # The fair fit takes so few steps that a tight starting SVD would be much of its time.

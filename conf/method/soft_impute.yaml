@@ -4,7 +4,7 @@
 # small λ, the first iterates overfit, and early stopping would end the run there.
 # Validation may stop on the way down; all smaller values of lam_fraction then tie.
 name: soft_impute
-_target_: baselines.SoftImpute
+_target_: sni.baselines.SoftImpute
 rank: 10
 lam: null # an absolute λ, in place of lam_fraction
 lam_fraction: ${by_protocol:0.05,0.015} # of the least λ that gives the zero matrix

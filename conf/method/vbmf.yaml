@@ -1,6 +1,6 @@
 # Variational Bayes factorisation. Not in the paper. Nothing is tuned, so there is no `search`.
 name: vbmf
-_target_: baselines.VBMF
+_target_: sni.baselines.VBMF
 rank: 30
 features: 16
 relaxation: 1.6

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 import scipy.sparse
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.cells import check_magnitudes
-from data_scripts.user_files.layouts import ambiguous_layout, observed_entries, table_entries
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import Entries, IdColumn, Table
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.cells import check_magnitudes
+from sni.data_scripts.user_files.layouts import ambiguous_layout, observed_entries, table_entries
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table
 
 # MemoryError: NumPy allocates the shape in the header before it finds that the data is not there.
 _DAMAGE = (

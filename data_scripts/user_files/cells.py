@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import IdColumn, Table, shown
-from sni.ids import id_text
+from sni.boundary.ids import id_text
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import IdColumn, Table, shown
 
 MAX_MAGNITUDE = 1e100  # sums of squares must stay finite
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?"})

@@ -2,10 +2,10 @@
 
 import re
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import shown
-from sni.ids import id_key
+from sni.boundary.ids import id_key
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import shown
 
 TRIPLE = ("user", "item", "value")
 PAIR = ("user", "item")

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import ReadOptions
 
 _BLOCK_BYTES = 1 << 22
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {

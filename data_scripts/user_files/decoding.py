@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import ReadOptions
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

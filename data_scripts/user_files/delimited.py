@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from itertools import islice, pairwise
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.cells import as_float, is_missing, is_number, is_word
-from data_scripts.user_files.column_names import PAIR, TRIPLE, named_roles
-from data_scripts.user_files.fields import DelimitedText, Record
-from data_scripts.user_files.options import DELIMITERS, WHITESPACE, ReadOptions
-from data_scripts.user_files.table import Table, shown
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.cells import as_float, is_missing, is_number, is_word
+from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, named_roles
+from sni.data_scripts.user_files.fields import DelimitedText, Record
+from sni.data_scripts.user_files.options import DELIMITERS, WHITESPACE, ReadOptions
+from sni.data_scripts.user_files.table import Table, shown
 
 # Those least likely to occur inside a field come first.
 _CANDIDATES = ("\t", "::", ";", ",", "|", WHITESPACE)

@@ -17,9 +17,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import WHITESPACE, ReadOptions
-from data_scripts.user_files.table import Table, shown
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
+from sni.data_scripts.user_files.table import Table, shown
 
 MAX_COLUMNS = 100_000
 MAX_LINE_BYTES = 1 << 22

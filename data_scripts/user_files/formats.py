@@ -4,18 +4,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.arrays import read_npy, read_npz
-from data_scripts.user_files.cells import read_ids
-from data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
-from data_scripts.user_files.contents import read_contents
-from data_scripts.user_files.decoding import to_utf8
-from data_scripts.user_files.delimited import read_delimited
-from data_scripts.user_files.layouts import table_entries
-from data_scripts.user_files.matrix_market import BANNER, read_matrix_market
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.parquet import read_parquet
-from data_scripts.user_files.table import Entries, IdColumn
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.arrays import read_npy, read_npz
+from sni.data_scripts.user_files.cells import read_ids
+from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
+from sni.data_scripts.user_files.contents import read_contents
+from sni.data_scripts.user_files.decoding import to_utf8
+from sni.data_scripts.user_files.delimited import read_delimited
+from sni.data_scripts.user_files.layouts import table_entries
+from sni.data_scripts.user_files.matrix_market import BANNER, read_matrix_market
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.parquet import read_parquet
+from sni.data_scripts.user_files.table import Entries, IdColumn
 
 _PARQUET, _NPY, _ZIP = b"PAR1\x15", b"\x93NUMPY", b"PK\x03\x04"
 _UNSUPPORTED = {

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.cells import (
+from sni.boundary.ids import id_key
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.cells import (
     as_float,
     is_missing,
     is_number,
@@ -14,10 +15,9 @@ from data_scripts.user_files.cells import (
     read_ids,
     read_numbers,
 )
-from data_scripts.user_files.column_names import TRIPLE, find_columns, named_roles
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import Entries, IdColumn, Table, shown
-from sni.ids import id_key
+from sni.data_scripts.user_files.column_names import TRIPLE, find_columns, named_roles
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
 
 _SAMPLE_ROWS = 1000
 _SMALLEST_TIMESTAMP = 1e8  # 1973, in seconds

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.cells import read_numbers
-from data_scripts.user_files.fields import DelimitedText
-from data_scripts.user_files.layouts import observed_entries, refuse_missing
-from data_scripts.user_files.options import WHITESPACE, ReadOptions
-from data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.cells import read_numbers
+from sni.data_scripts.user_files.fields import DelimitedText
+from sni.data_scripts.user_files.layouts import observed_entries, refuse_missing
+from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
 
 BANNER = b"%%matrixmarket"
 _MIRROR_SIGN = {"general": 0, "symmetric": 1, "skew-symmetric": -1}

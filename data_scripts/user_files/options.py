@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from data_scripts.datasets import DataError
+from sni.data_scripts.datasets import DataError
 
 WHITESPACE = " "
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "whitespace": WHITESPACE}

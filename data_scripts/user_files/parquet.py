@@ -4,9 +4,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import Table
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import Table
 
 
 def read_parquet(raw: bytes, options: ReadOptions, notes: list[str]) -> Table:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from data_scripts.datasets import DataError, Ratings
-from data_scripts.fingerprint import fingerprint
-from data_scripts.user_files.formats import read_entries
-from data_scripts.user_files.options import ReadOptions
-from data_scripts.user_files.table import Entries, shown
 from sni import Observations
-from sni.ids import IdIndex, sorted_ids
+from sni.boundary.ids import IdIndex, sorted_ids
+from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.fingerprint import fingerprint
+from sni.data_scripts.user_files.formats import read_entries
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.table import Entries, shown
 
 
 def load(

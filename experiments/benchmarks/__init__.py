@@ -1,5 +1,9 @@
 """Measurements of speed and memory. Each module has `main(argv)` and `section(results)`."""
 
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+
 BENCHMARKS = {
     "peers": "sni_ls, sni_krylov and vbmf beside other libraries",
     "iteration": "one SNI iteration beside plain SciPy, and the whole command",
@@ -8,3 +12,12 @@ BENCHMARKS = {
     "readers": "how fast the large layouts load",
     "user_files": "how time and memory grow with a user's file",
 }
+
+
+def sections(results: Path) -> dict[str, str]:
+    """The Markdown of each benchmark that has been run into this folder."""
+    found = {}
+    for name in BENCHMARKS if (results / "benchmarks").is_dir() else ():
+        with suppress(FileNotFoundError):
+            found[name] = import_module(f"{__name__}.{name}").section(results)
+    return found

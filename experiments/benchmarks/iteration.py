@@ -12,13 +12,14 @@ import numpy as np
 import scipy.sparse
 
 import sni
-from data_scripts.datasets import Ratings
-from data_scripts.split import split
-from experiments.benchmarks import options, store
-from experiments.config import Job, compose
-from experiments.report import labels
-from experiments.report.formats import markdown_table
-from sni.parallel import single_threaded_blas
+from sni.data_scripts.datasets import Ratings
+from sni.experiments.benchmarks import options
+from sni.experiments.job.config import Job, compose
+from sni.experiments.records import measurements
+from sni.experiments.reports import labels
+from sni.experiments.reports.formats import markdown_table
+from sni.holdout import split
+from sni.kernels.threads import single_threaded_blas
 from sni.starts import spectral_start
 
 _RANK, _ITERATIONS, _ROUNDS = 10, 20, 5
@@ -39,7 +40,9 @@ def main(argv: list[str]) -> None:
         rows.append({"sni": ours, "plain": plain, "difference": Y.distance(reference) / Y.norm()})
     commands = _command_seconds(name, 2 if chosen.quick else 6)
     folder = options.results_folder(chosen)
-    store.save(folder, "iteration", rows, data=name, entries=train.nnz, command_seconds=commands)
+    measurements.save(
+        folder, "iteration", rows, data=name, entries=train.nnz, command_seconds=commands
+    )
     print(section(folder))
 
 
@@ -70,7 +73,7 @@ def _command_seconds(data: str, runs: int) -> list[float]:
     times = []
     with tempfile.TemporaryDirectory() as folder:
         places = [f"tracking_uri='{folder}/mlflow.db'", f"hydra.run.dir='{folder}/output'"]
-        command = [sys.executable, "-m", "experiments.run", "method=sni", f"data={data}", *places]
+        command = [sys.executable, "-m", "sni", "run", "method=sni", f"data={data}", *places]
         for _ in range(runs):
             began = perf_counter()
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -79,7 +82,7 @@ def _command_seconds(data: str, runs: int) -> list[float]:
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, "iteration")
+    measured = measurements.load(results, "iteration")
     rows, (first, *later) = measured["rows"], measured["command_seconds"]
     ours, plain = (statistics.median(row[key] for row in rows) for key in ("sni", "plain"))
     table = markdown_table(

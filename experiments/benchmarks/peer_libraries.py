@@ -14,7 +14,7 @@ import scipy.sparse
 from numpy import ndarray as Array
 
 from sni import LowRank, Observations
-from sni.parallel import single_threaded_blas, thread_count
+from sni.kernels.threads import single_threaded_blas, thread_count
 
 _PACKAGES = {"cmfrec": "cmfrec", "scikit-surprise": "surprise", "myfm": "myfm"}
 

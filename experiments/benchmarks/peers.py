@@ -3,7 +3,13 @@
 from contextlib import suppress
 from pathlib import Path
 
-from experiments.benchmarks import options, peer_libraries, peers_ratings, peers_recovery, peers_svd
+from sni.experiments.benchmarks import (
+    options,
+    peer_libraries,
+    peers_ratings,
+    peers_recovery,
+    peers_svd,
+)
 
 __all__ = ["main", "section"]
 

@@ -9,13 +9,13 @@ import numpy as np
 from numpy import ndarray as Array
 
 import sni
-from data_scripts.datasets import Ratings
-from data_scripts.split import split
-from experiments.benchmarks import peer_libraries
-from experiments.benchmarks.peer_libraries import Fit, Settings
-from experiments.completion import evaluate
-from experiments.config import Job, compose
-from sni.clock import Clock
+from sni.data_scripts.datasets import Ratings
+from sni.experiments.benchmarks import peer_libraries
+from sni.experiments.benchmarks.peer_libraries import Fit, Settings
+from sni.experiments.job.completion import evaluate
+from sni.experiments.job.config import Job, compose
+from sni.holdout import split
+from sni.kernels.clock import Clock
 
 Row = dict[str, Any]
 Axes = dict[str, tuple[Sequence[Any], Any]]  # each setting's ordered values, and the first to try
@@ -149,7 +149,7 @@ def _own(job: Job, ratings: Ratings, test: Holdout, seed: int) -> Row:
     """The fair protocol's final fit, with every iterate scored off the clock."""
     assert job.protocol is not None
     selection = evaluate(job.method, ratings, replace(job.protocol, score_test=False), seed, None)
-    method = replace(job.method, max_iter=int(selection.metrics["iterations"] or 1))
+    method = replace(job.method, max_iter=selection.metrics.iterations or 1)
     data, shift, clock = test.train, np.zeros(test.held.nnz), Clock()
     if not method.fits_offsets:
         with clock:

@@ -5,9 +5,10 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
-from experiments.benchmarks import peer_libraries, store
-from experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, QUICK, Budget, Row, race
-from experiments.report import figures, formats, labels
+from sni.experiments.benchmarks import peer_libraries
+from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, QUICK, Budget, Row, race
+from sni.experiments.records import measurements
+from sni.experiments.reports import figures, formats, labels
 
 _NAME = "peers_ratings"
 _OWN = ("vbmf", "sni", "sni_ls")
@@ -28,11 +29,11 @@ def run(results: Path, quick: bool) -> None:
             rows.append({"data": name} | row)
             line = "{data} {method} seed {seed}: {rmse:.4f} in {seconds:.2f} s"
             print(line.format(**rows[-1]), file=sys.stderr, flush=True)
-    store.save(results, _NAME, rows, peers=peer_libraries.versions())
+    measurements.save(results, _NAME, rows, peers=peer_libraries.versions())
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, _NAME)
+    measured = measurements.load(results, _NAME)
     sets: dict[str, dict[str, list[Row]]] = {}
     for row in measured["rows"]:
         sets.setdefault(row["data"], {}).setdefault(row["method"], []).append(row)

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-import baselines
 import sni
-from experiments.benchmarks import store
-from experiments.report import figures, formats, labels
-from sni.linalg import random_basis
+from sni import baselines
+from sni.experiments.records import measurements
+from sni.experiments.reports import figures, formats, labels
+from sni.kernels.linalg import random_basis
 
 _NAME = "peers_recovery"
 _TARGET = 1e-8
@@ -46,7 +46,7 @@ def run(results: Path, quick: bool) -> None:
         for name, method in methods.items():
             row = {"method": name, "condition": condition, "seed": seed}
             rows.append(row | recover(method, data, truth, seed))
-    store.save(results, _NAME, rows, plan=plan)
+    measurements.save(results, _NAME, rows, plan=plan)
 
 
 def problem(
@@ -89,7 +89,7 @@ def recover(method: sni.Method, data: sni.Observations, truth: sni.LowRank, seed
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, _NAME)
+    measured = measurements.load(results, _NAME)
     plan = measured["plan"]
     cells: dict[int, dict[str, list[Row]]] = {}
     for row in measured["rows"]:

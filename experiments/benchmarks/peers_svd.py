@@ -14,10 +14,10 @@ from numpy import ndarray as Array
 from scipy.sparse.linalg import LinearOperator, svds
 
 import sni
-from data_scripts import synthetic
-from data_scripts.datasets import KnownMatrix
-from experiments.benchmarks import store
-from experiments.report import formats
+from sni.data_scripts.datasets import KnownMatrix
+from sni.data_scripts.generated import matrices
+from sni.experiments.records import measurements
+from sni.experiments.reports import formats
 
 _NAME = "peers_svd"
 _RANK = 10
@@ -92,11 +92,11 @@ def _solvers() -> dict[str, _Solver]:
 
 def run(results: Path, quick: bool) -> None:
     size, pilot_size = _QUICK_SIZES if quick else _SIZES
-    store.save(results, _NAME, measure(size, pilot_size), size=size, pilot_size=pilot_size)
+    measurements.save(results, _NAME, measure(size, pilot_size), size=size, pilot_size=pilot_size)
 
 
 def measure(size: int, pilot_size: int) -> list[dict[str, Any]]:
-    full, pilot = (synthetic.load(name="synthetic_a", size=n) for n in (size, pilot_size))
+    full, pilot = (matrices.load(name="synthetic_a", size=n) for n in (size, pilot_size))
 
     @cache
     def product_seconds(width: int) -> float:
@@ -157,7 +157,7 @@ def _confirm(
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, _NAME)
+    measured = measurements.load(results, _NAME)
     rows, size, pilot = measured["rows"], measured["size"], measured["pilot_size"]
     table = formats.markdown_table(
         ["Solver", "Seconds", "Relative error", "Products", "Columns in all", "Settings"],

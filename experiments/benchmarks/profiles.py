@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 import sni
-from data_scripts.datasets import Ratings
-from data_scripts.split import split
-from experiments import paper
-from experiments.benchmarks import options, store
-from experiments.config import Job, compose
-from experiments.report import labels
-from experiments.report.formats import markdown_table, seconds
-from sni.parallel import single_threaded_blas
+from sni.data_scripts.datasets import Ratings
+from sni.experiments.benchmarks import options
+from sni.experiments.job.config import Job, compose
+from sni.experiments.records import measurements, paper
+from sni.experiments.reports import labels
+from sni.experiments.reports.formats import markdown_table, seconds
+from sni.holdout import split
+from sni.kernels.threads import single_threaded_blas
 
 _ITERATIONS = 20
 
@@ -36,7 +36,7 @@ def main(argv: list[str]) -> None:
         row = _profile(settings, centred)
         rows.append({"method": method, **row, "interpreter": row["calls"] * call_seconds})
     folder = options.results_folder(chosen)
-    store.save(folder, "profiles", rows, data=name)
+    measurements.save(folder, "profiles", rows, data=name)
     print(section(folder))
 
 
@@ -62,7 +62,7 @@ def _seconds_per_call() -> float:
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, "profiles")
+    measured = measurements.load(results, "profiles")
     rows = [
         [
             labels.METHODS[row["method"]],

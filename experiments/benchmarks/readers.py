@@ -15,12 +15,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from data_scripts import named, twins
-from data_scripts.fingerprint import fingerprint
-from data_scripts.official import RATING_SETS
-from data_scripts.sources import find
-from experiments.benchmarks import options, store
 from sni import Observations
+from sni.data_scripts.fingerprint import fingerprint
+from sni.data_scripts.generated import twins
+from sni.data_scripts.official import loading
+from sni.data_scripts.official.discovery import find
+from sni.data_scripts.official.sets import RATING_SETS
+from sni.experiments.benchmarks import options
+from sni.experiments.records import measurements
 
 __all__ = ["main", "section"]
 
@@ -48,11 +50,11 @@ def main(argv: list[str]) -> None:
             "{cache_seconds:.2f} s from the cache".format(**row),
             flush=True,
         )
-    store.save(results, _NAME, rows, quick=args.quick, synthetic=True)
+    measurements.save(results, _NAME, rows, quick=args.quick, synthetic=True)
 
 
 def section(results_dir: Path) -> str:
-    rows = store.load(results_dir, _NAME)["rows"]
+    rows = measurements.load(results_dir, _NAME)["rows"]
     slow = [row["layout"] for row in rows if row["ratings_per_second"] < _TARGET_RATE]
     return "\n".join(
         [
@@ -118,7 +120,7 @@ def _measure(layout: str, name: str, truth: Observations, write: Callable[[Path]
         for _ in range(2):
             start = time.perf_counter()
             paths = find(rating_set, data_dir, cache_dir)
-            named.load_files(rating_set, paths, cache_dir, np.dtype("float32"), partial=False)
+            loading.load_files(rating_set, paths, cache_dir, np.dtype("float32"), partial=False)
             seconds.append(time.perf_counter() - start)
         return {
             "layout": layout,

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from experiments import environment, paper
-from experiments.benchmarks import options, store
-from experiments.config import Job, compose
-from experiments.report import figures, labels
-from experiments.report.formats import markdown_table, seconds
+from sni.experiments.benchmarks import options
+from sni.experiments.job.config import Job, compose
+from sni.experiments.records import environment, measurements, paper
+from sni.experiments.reports import figures, labels
+from sni.experiments.reports.formats import markdown_table, seconds
 
 _TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
 _METHODS = (*paper.METHODS, "vbmf")
@@ -44,13 +44,13 @@ def main(argv: list[str]) -> None:
         if done or twin not in (chosen.data or _TWINS):
             continue
         rows[cell] = {"method": method, "data": twin, "protocol": protocol} | _run(overrides)
-        store.save(folder, "scaling", [rows[cell] for cell in plan if cell in rows])
+        measurements.save(folder, "scaling", [rows[cell] for cell in plan if cell in rows])
     print(section(folder))
 
 
 def _earlier_rows(folder: Path) -> dict[tuple[str, str, str], Row]:
     try:
-        measured = store.load(folder, "scaling")
+        measured = measurements.load(folder, "scaling")
     except FileNotFoundError:
         return {}
     if measured["hardware"] != environment.hardware(environment.describe()):
@@ -61,7 +61,7 @@ def _earlier_rows(folder: Path) -> dict[tuple[str, str, str], Row]:
 def _run(overrides: list[str]) -> Row:
     with tempfile.TemporaryDirectory() as output:
         places = ["experiment_name=sni-scaling", f"hydra.run.dir='{output}'"]
-        command = [sys.executable, "-m", "experiments.run", *overrides, f"time_limit={_LIMIT}"]
+        command = [sys.executable, "-m", "sni", "run", *overrides, f"time_limit={_LIMIT}"]
         subprocess.run([*command, *places], check=False)
         path = Path(output) / "record.json"
         if not path.exists():
@@ -78,7 +78,7 @@ def _run(overrides: list[str]) -> Row:
 
 
 def section(results: Path) -> str:
-    measured = store.load(results, "scaling")
+    measured = measurements.load(results, "scaling")
     fair = [row for row in measured["rows"] if row["protocol"] == "fair"]
     released = [row for row in measured["rows"] if row["protocol"] == "as_released"]
     return "\n\n".join(

@@ -16,8 +16,9 @@ import pyarrow as pa
 import pyarrow.csv
 
 import sni
-from data_scripts.user_files import load
-from experiments.benchmarks import options, store
+from sni.data_scripts.user_files import load
+from sni.experiments.benchmarks import options
+from sni.experiments.records import measurements
 
 __all__ = ["main", "section"]
 
@@ -48,11 +49,11 @@ def main(argv: list[str]) -> None:
                 flush=True,
             )
     context = {"rank": _RANK, "iterations": _ITERATIONS, "quick": args.quick, "synthetic": True}
-    store.save(results, _NAME, rows, **context)
+    measurements.save(results, _NAME, rows, **context)
 
 
 def section(results_dir: Path) -> str:
-    rows = store.load(results_dir, _NAME)["rows"]
+    rows = measurements.load(results_dir, _NAME)["rows"]
     lines = [
         "### A user's file at growing sizes (synthetic)",
         "",

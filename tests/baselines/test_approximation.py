@@ -6,8 +6,8 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines import DLRA, RSVD, SVDS, Power
 from sni import SNI, LowRank, solve
+from sni.baselines import DLRA, RSVD, SVDS, Power
 from tests.baselines.generated import relative_error, truncated, with_spectrum
 
 M = with_spectrum(1 / np.arange(1, 51), (60, 50))

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sni
-from baselines import LMaFit, LRGeomCG, RiemannianPursuit, ScGrass
+from sni.baselines import LMaFit, LRGeomCG, RiemannianPursuit, ScGrass
 from tests.baselines.dense_riemannian import fit, problem, training_errors
 
 each_method = pytest.mark.parametrize("kind", [LMaFit, LRGeomCG, RiemannianPursuit, ScGrass])

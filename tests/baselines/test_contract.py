@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
-import baselines
-from sni import SNI, KrylovSNI, LowRank, Observations, Status, solve
+from sni import SNI, KrylovSNI, LowRank, Observations, Status, baselines, solve
 from tests.baselines.generated import noisy_matrix, relative_error, residual, truncated
 
 METHODS = {

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines.core_fit import fit_core
 from sni import Observations
+from sni.baselines.shared.core_fit import fit_core
 from tests.baselines.generated import least_squares_core, noisy_matrix, relative_error, residual
 
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines import GECO
 from sni import Observations, solve
+from sni.baselines import GECO
 from tests.baselines.generated import (
     least_squares_core,
     noisy_matrix,

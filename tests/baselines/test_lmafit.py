@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sni
-from baselines import LMaFit
+from sni.baselines import LMaFit
 from tests.baselines import dense_riemannian as dense
 from tests.baselines.dense_riemannian import error, fit, problem, training_errors
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import sni
-from baselines import LRGeomCG
-from baselines.fixed_rank import evaluate, retract
-from baselines.tangents import Tangent
+from sni.baselines import LRGeomCG
+from sni.baselines.shared.fixed_rank import evaluate, retract
+from sni.baselines.shared.tangents import Tangent
 from tests.baselines import dense_riemannian as dense
 from tests.baselines.dense_riemannian import error, fit, problem
 

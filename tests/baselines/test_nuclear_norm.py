@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from baselines import SoftImpute, SoftImputeALS
 from sni import LowRank, Observations, solve
+from sni.baselines import SoftImpute, SoftImputeALS
 from tests.baselines.generated import noisy_matrix, relative_error, residual, truncated
 
 M = noisy_matrix()

@@ -1,7 +1,7 @@
 import numpy as np
 
-from baselines import OffsetsOnly
 from sni import Observations, solve
+from sni.baselines import OffsetsOnly
 from tests.baselines.generated import noisy_matrix, relative_error
 
 

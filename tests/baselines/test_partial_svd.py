@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sni
-from baselines.partial_svd import partial_svd
+from sni.baselines.shared.partial_svd import partial_svd
 from tests.baselines import dense_riemannian as dense
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sni
-from baselines import LRGeomCG, RiemannianPursuit
+from sni.baselines import LRGeomCG, RiemannianPursuit
 from tests.baselines import dense_riemannian as dense
 from tests.baselines.dense_riemannian import error, fit, problem, training_errors
 

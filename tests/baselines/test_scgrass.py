@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import sni
-from baselines import ScGrass
-from baselines.scgrass import _evaluate, _scaled_gradient
+from sni.baselines import ScGrass
+from sni.baselines.scgrass import _evaluate, _scaled_gradient
 from tests.baselines import dense_riemannian as dense
 from tests.baselines.dense_riemannian import error, fit, problem, training_errors
 

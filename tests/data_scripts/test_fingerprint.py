@@ -1,7 +1,7 @@
 import numpy as np
 
-from data_scripts.fingerprint import fingerprint
 from sni import Observations
+from sni.data_scripts.fingerprint import fingerprint
 
 
 def matrix(rows=(0, 0, 1), cols=(0, 2, 1), values=(0.0, 2.5, 3.0), shape=(2, 3)):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import sni
-from data_scripts.catalog import is_available
-from data_scripts.split import split
-from experiments.completion import evaluate
-from experiments.config import Job, compose
+from sni.data_scripts.sizes import is_available
+from sni.experiments.job.completion import evaluate
+from sni.experiments.job.config import Job, compose
+from sni.holdout import split
 
 
 def job_of(*overrides):
@@ -31,8 +31,8 @@ def test_changing_test_ratings_changes_no_fitted_model(protocol):
     first, second = outcome_of(job, ratings), outcome_of(job, altered)
     pairs = (data.rows, data.cols)
     assert np.array_equal(first.predictor.predict(*pairs), second.predictor.predict(*pairs))
-    assert first.metrics["validation_rmse"] == second.metrics["validation_rmse"]
-    assert second.metrics["test_rmse"] > 1.5 * first.metrics["test_rmse"]
+    assert first.metrics.validation_rmse == second.metrics.validation_rmse
+    assert second.metrics.test_rmse > 1.5 * first.metrics.test_rmse
 
 
 def test_the_refit_takes_all_training_entries_for_the_best_count():
@@ -49,7 +49,7 @@ def test_the_refit_takes_all_training_entries_for_the_best_count():
     best = 1 + int(np.argmin(outcome.curve["validation_rmse"]))
     assert [call[:2] for call in calls] == [(28_800, 500), (32_000, best)]
     assert abs(calls[1][2]) < 0.02  # the offsets are gone
-    assert outcome.metrics["test_rmse"] < outcome.metrics["offsets_test_rmse"]
+    assert outcome.metrics.test_rmse < outcome.metrics.offsets_test_rmse
 
 
 def test_as_released_does_not_depend_on_its_validation_fit():
@@ -61,13 +61,13 @@ def test_as_released_does_not_depend_on_its_validation_fit():
 
     job = job_of("protocol=as_released")
     metrics = outcome_of(job, job.load_data(), DivergesOnPartOfTheData(max_iter=5)).metrics
-    assert metrics["validation_rmse"] is None and metrics["test_rmse"] > 0
+    assert metrics.validation_rmse is None and metrics.test_rmse > 0
 
 
 def test_tuning_runs_never_score_the_test_set():
     job = job_of("protocol.score_test=false", "method.rank=4")
     metrics = outcome_of(job, job.load_data()).metrics
-    assert metrics["test_rmse"] is None and metrics["validation_rmse"] > 0
+    assert metrics.test_rmse is None and metrics.validation_rmse > 0
 
 
 @pytest.mark.parametrize(("name", "bound"), [("ml100k", 0.930), ("ml1m", 0.866)])
@@ -77,5 +77,5 @@ def test_sni_on_movielens(name, bound, tmp_path):
         pytest.skip(f"set SNI_DATA_DIR to a folder that holds {name}")
     job = job_of(f"data={name}", "data.download=false", f"cache_dir={tmp_path}")
     ratings = job.load_data()
-    scores = [outcome_of(replace(job, seed=s), ratings).metrics["test_rmse"] for s in range(5)]
+    scores = [outcome_of(replace(job, seed=s), ratings).metrics.test_rmse for s in range(5)]
     assert np.mean(scores) <= bound

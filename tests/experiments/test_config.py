@@ -3,9 +3,9 @@ import dataclasses
 import pytest
 from omegaconf import OmegaConf
 
-from experiments import paper
-from experiments.config import CONF_DIR, Job, compose, options
-from experiments.tune import search_grid, trials
+from sni.experiments.commands.tune import search_grid, trials
+from sni.experiments.job.config import CONF_DIR, Job, compose, options
+from sni.experiments.records import paper
 
 TUNED = [(m, d) for m in (*paper.METHODS, "sni_ls") for d in ("ml100k", "ml1m")]
 

@@ -2,10 +2,17 @@ import hashlib
 
 import pytest
 
-from data_scripts.datasets import DataError
-from data_scripts.official import Download
-from experiments import fetch
-from tests.data_scripts.files import STARS, declare_official, movielens, place, serving, zipped
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.official.sets import Download
+from sni.experiments.commands import fetch
+from tests.data_scripts.official.files import (
+    STARS,
+    declare_official,
+    movielens,
+    place,
+    serving,
+    zipped,
+)
 
 
 @pytest.fixture

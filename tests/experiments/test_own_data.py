@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import sni
-from experiments import predict
-from experiments.benchmarks import user_files
+from sni.experiments.benchmarks import user_files
+from sni.experiments.commands import predict
 
 
 def write(name, rows, cols, values):

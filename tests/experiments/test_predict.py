@@ -4,7 +4,7 @@ import io
 import pytest
 from numpy.testing import assert_allclose
 
-from experiments.predict import main, spreadsheet_text
+from sni.experiments.commands.predict import main, spreadsheet_text
 from tests.sni.saved_models import dense_scores, generated_model
 
 USERS, ITEMS = ["007", "Zoë", 'a,"b";c', "=1+1", "new"], [10, 200, 3000, -4, 10**12, 10**13]

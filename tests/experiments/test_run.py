@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import sni
-from data_scripts.split import split
-from experiments.cores import CoreWatch
-from experiments.store import StoreError, open_experiment
+from sni.experiments.job.cores import CoreWatch
+from sni.experiments.tracking.store import StoreError, open_experiment
+from sni.holdout import split
 from tests.conftest import ROOT
 
 RUN = [sys.executable, str(ROOT / "experiments" / "run.py")]
@@ -111,7 +111,9 @@ def test_four_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
 def test_overlapping_runs_know_that_they_shared_the_cores(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setattr(CoreWatch, "_foreign_seconds", lambda self: 0.0)
-    other = "from experiments.cores import CoreWatch\nwith CoreWatch() as w: print(w.shared)"
+    other = (
+        "from sni.experiments.job.cores import CoreWatch\nwith CoreWatch() as w: print(w.shared)"
+    )
     with CoreWatch() as alone:
         pass
     with CoreWatch() as overlapped:

@@ -1,9 +1,9 @@
 import numpy as np
 
 import sni
-from experiments.approximation import complement_start
-from experiments.benchmarks.iteration import plain_iterates
-from experiments.studies import orders
+from sni.experiments.benchmarks.iteration import plain_iterates
+from sni.experiments.job.approximation import complement_start
+from sni.experiments.theory import orders
 from tests.sni.problems import observe, random_model
 
 M = np.random.default_rng(0).standard_normal((30, 20))

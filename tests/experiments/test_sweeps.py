@@ -12,8 +12,8 @@ import psutil
 import pytest
 from omegaconf import OmegaConf
 
-from experiments import tune
-from experiments.store import open_experiment
+from sni.experiments.commands import tune
+from sni.experiments.tracking.store import open_experiment
 
 SWEEP = ["-m", "method.max_iter=5"]
 
@@ -95,5 +95,5 @@ def test_tune_refuses_unequal_effort(monkeypatch):
 
 
 def test_the_sni_command_lists_its_siblings():
-    usage = subprocess.check_output([sys.executable, "-m", "experiments.cli"], text=True)
+    usage = subprocess.check_output([sys.executable, "-m", "sni"], text=True)
     assert all(name in usage for name in ("run", "tune", "tables", "fetch", "predict"))

@@ -11,15 +11,15 @@ from dataclasses import replace
 import pytest
 import scipy.stats
 
-from experiments import tables
-from experiments.batch import Batch
-from experiments.plan import Profile
-from experiments.records import RecordFile
-from experiments.report import claims
-from experiments.report.entries import entry
-from experiments.report.formats import Entry
-from experiments.results import Results
-from experiments.store import open_experiment
+from sni.experiments.commands import tables
+from sni.experiments.records.record import RecordFile
+from sni.experiments.reports import claims
+from sni.experiments.reports.entries import entry
+from sni.experiments.reports.formats import Entry
+from sni.experiments.studies.batch import Batch
+from sni.experiments.studies.folder import Results
+from sni.experiments.studies.plan import Profile
+from sni.experiments.tracking.store import open_experiment
 from tests.conftest import ROOT
 
 
@@ -34,7 +34,7 @@ def published(tmp_path):
 
 def test_killed_half_way_it_repeats_no_run_and_loses_none(workdir, run):
     folder = workdir / "results-tiny"
-    command = [sys.executable, "-m", "experiments.cli", "tables", "--profile", "tiny"]
+    command = [sys.executable, "-m", "sni", "tables", "--profile", "tiny"]
     with subprocess.Popen(command) as process:
         while len(lines(folder)) < 12 and process.poll() is None:
             time.sleep(0.05)

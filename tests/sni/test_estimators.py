@@ -11,7 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sni
-from sni import LowRankImputer, TruncatedSVD, bayesian_pca
+from sni import LowRankImputer, TruncatedSVD
+from sni.bayes import factor_analysis
 
 
 def planted(rank=3, noise=0.0, missing=0.25, shape=(200, 15)):
@@ -93,7 +94,7 @@ def test_neither_units_nor_block_size_matter(monkeypatch):
     _, gappy = planted(noise=0.3)
     units = np.logspace(-6, 6, 15)
     plain = LowRankImputer().fit_transform(gappy)
-    monkeypatch.setattr(bayesian_pca, "_BLOCK_ELEMENTS", 2000)
+    monkeypatch.setattr(factor_analysis, "_BLOCK_ELEMENTS", 2000)
     assert_allclose(
         LowRankImputer().fit_transform((gappy + 7) * units) / units - 7, plain, atol=1e-4
     )

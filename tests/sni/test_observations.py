@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sni
-from sni import parallel, pattern
+from sni.kernels import pattern, threads
 from tests.sni.problems import observe, relative
 
 
@@ -61,20 +61,20 @@ def test_wide_products_go_in_chunks(monkeypatch):
 
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
-    monkeypatch.setattr(parallel, "_ENTRIES_PER_THREAD", 100)
+    monkeypatch.setattr(threads, "_ENTRIES_PER_THREAD", 100)
     models = []
-    for threads in (1, 5):
-        monkeypatch.setattr(parallel, "thread_count", lambda threads=threads: threads)
+    for count in (1, 5):
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         data = skewed()[2]
         models.append(sni.solve(sni.SNI(rank=3, max_iter=5), data).model.to_dense())
-        assert len(data._pattern.panel_cuts) == threads + 1
+        assert len(data._pattern.panel_cuts) == count + 1
     assert np.array_equal(*models)
 
 
 def test_blocks_are_balanced_over_skewed_rows(monkeypatch):
-    monkeypatch.setattr(parallel, "thread_count", lambda: 2)
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
     indptr = np.concatenate([[0], np.cumsum(10_000 // np.arange(1, 2001) ** 0.5).astype(int)])
-    entries = np.diff(indptr[parallel.balanced_blocks(indptr)])
+    entries = np.diff(indptr[threads.balanced_blocks(indptr)])
     assert entries.sum() == indptr[-1]
     assert entries.max() < 1.2 * entries.min()
 

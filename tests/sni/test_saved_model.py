@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sni
 from sni import SavedModel, saved_model
-from sni.ids import IdIndex, sorted_ids
+from sni.boundary.ids import IdIndex, sorted_ids
 from tests.sni.saved_models import dense_scores, generated_model
 
 USERS, ITEMS = ["007", "Zoë", "a,b", "=1+1", "new"], [10, 200, 3000, 4000, 10**12, 10**13]

@@ -1,6 +1,6 @@
 import pytest
 
-from data_scripts.user_files import load
+from sni.data_scripts.user_files import load
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from data_scripts.datasets import DataError
+from sni.data_scripts.datasets import DataError
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, warnings_of
 
 FRAME = pd.DataFrame(TRIPLES, columns=["user", "item", "rating"])

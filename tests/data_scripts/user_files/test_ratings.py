@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files import ReadOptions, load
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files import ReadOptions, load
 from tests.data_scripts.user_files.support import entries, text_of, warnings_of
 
 

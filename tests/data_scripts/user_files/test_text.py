@@ -8,9 +8,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from data_scripts.datasets import DataError
-from data_scripts.user_files import ReadOptions
-from data_scripts.user_files.fields import DelimitedText
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.fields import DelimitedText
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, text_of, warnings_of
 
 CLEAN, BARE = text_of(), text_of(header=None)

@@ -5,11 +5,12 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import sni
-from data_scripts import demo
-from data_scripts.split import split
-from experiments.benchmarks import peer_libraries, peers, peers_recovery, peers_svd, store
-from experiments.benchmarks.peers_race import Holdout, climb
-from experiments.benchmarks.peers_ratings import speedup
+from sni.data_scripts.generated import demo
+from sni.experiments.benchmarks import peer_libraries, peers, peers_recovery, peers_svd
+from sni.experiments.benchmarks.peers_race import Holdout, climb
+from sni.experiments.benchmarks.peers_ratings import speedup
+from sni.experiments.records import measurements
+from sni.holdout import split
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def test_parts_are_stored_and_rendered_separately(tmp_path):
     assert peers.section(tmp_path) == f"{peers_svd.section(tmp_path)}\n\n{recovery}"
     assert "not reached" in recovery
     assert (tmp_path / "figures" / "peers_recovery.png").is_file()
-    assert all(row["error"] <= 1e-10 for row in store.load(tmp_path, "peers_svd")["rows"])
+    assert all(row["error"] <= 1e-10 for row in measurements.load(tmp_path, "peers_svd")["rows"])
 
 
 def test_the_ratings_part_runs_every_library(libraries, tmp_path, monkeypatch):

@@ -1,4 +1,4 @@
-from experiments.benchmarks import readers
+from sni.experiments.benchmarks import readers
 
 
 def test_every_layout_is_measured_and_rendered(tmp_path):

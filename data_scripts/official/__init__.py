@@ -1,0 +1,1 @@
+"""The paper's five rating sets: found or downloaded, parsed, cached and verified."""

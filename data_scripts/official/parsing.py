@@ -1,0 +1,176 @@
+"""Stream a rating set's text files into a sparse matrix, naming the file and line of any fault."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, NoReturn
+
+import numpy as np
+
+from sni import Observations
+from sni.boundary.progress import progress_bar
+from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.fingerprint import fingerprint
+from sni.data_scripts.official.discovery import read_each
+from sni.data_scripts.official.scanner import LINE, MAX_ID, OWED, Fault, new_state, scan
+from sni.data_scripts.official.sets import Layout, RatingSet
+
+__all__ = ["read"]
+
+_PIECE_BYTES = 1 << 20
+_CHUNK = 1 << 20
+_SHORTEST_LINE = 4  # "1,1\n"
+_EXPECTED = {
+    Layout.MOVIELENS: "user, item, rating and timestamp, separated by tabs or '::'",
+    Layout.NETFLIX: "'MovieID:' or 'CustomerID,Rating,Date'",
+    Layout.YAHOO: "'user|count', or item, score, day and time separated by tabs",
+}
+
+
+def read(rating_set: RatingSet, paths: list[Path], *, partial: bool) -> Ratings:
+    """All ratings in `paths`, as float32. With `partial`, a file may end inside a block."""
+    title = f"Reading {rating_set.title}"
+    with progress_bar(title, rating_set.entries, unit=" ratings", unit_scale=True) as bar:
+        triplets = _Triplets(rating_set, partial, bar.update)
+        read_each(rating_set, paths, triplets.add_file)
+    if triplets.count == 0:
+        raise DataError(
+            f"{paths[0]} holds no {rating_set.title} ratings. "
+            "Delete it and get it again; `sni fetch` says how."
+        )
+    rows, cols, values = (array[: triplets.count] for array in triplets.arrays)
+    del triplets
+
+    row_ids = col_ids = None
+    if rating_set.ids_are_indices and len(values) >= rating_set.entries:
+        # An item that only the unscored test file mentions still has its column.
+        m, n = rating_set.shape
+        shape = max(m, int(rows.max()) + 1), max(n, int(cols.max()) + 1)
+    else:
+        row_ids, col_ids = _number_in_place(rows), _number_in_place(cols)
+        shape = len(row_ids), len(col_ids)
+    try:
+        observations = Observations.from_triplets(rows, cols, values, shape=shape)
+    except ValueError:
+        observations = None  # leaving the handler frees the half-built matrix
+    if observations is None:
+        _report_repeat(rating_set, paths, rows, cols)
+    return Ratings(
+        name=rating_set.name,
+        observations=observations,
+        scale=rating_set.scale,
+        fingerprint=fingerprint(observations, row_ids, col_ids),
+        row_ids=row_ids,
+        col_ids=col_ids,
+        partial=observations.nnz < rating_set.entries,
+    )
+
+
+class _Triplets:
+    """Collects the ratings of one file after another; rating number `repeat` is a fault."""
+
+    def __init__(
+        self,
+        rating_set: RatingSet,
+        partial: bool,
+        advance: Callable[[int], object],
+        repeat: int | None = None,
+    ) -> None:
+        self.rating_set = rating_set
+        self.partial = partial
+        self.advance = advance
+        self.repeat = repeat
+        self.count = 0
+        self.arrays = [np.empty(0, dtype) for dtype in (np.int32, np.int32, np.float32)]
+
+    def add_file(self, label: str, stream: IO[bytes]) -> None:
+        state = new_state()
+        scale = (*self.rating_set.scale, self.rating_set.step)
+        for piece in _whole_lines(label, stream):
+            self._reserve(self.count + len(piece) // _SHORTEST_LINE + 1)
+            rows, cols, values = (array[self.count : self.repeat] for array in self.arrays)
+            text = np.frombuffer(piece, np.uint8)
+            layout = self.rating_set.layout.value
+            added, fault, offset = scan(text, layout, scale, state, rows, cols, values)
+            del rows, cols, values  # the arrays may move when they grow
+            if fault:
+                line = re.split(b"[\r\n]", piece[offset : offset + 60])[0].decode(errors="replace")
+                raise DataError(
+                    f"{label}, line {state[LINE]}: {self._explain(Fault(fault), state)}: {line!r}. "
+                    "Restore the original file."
+                )
+            self.count += added
+            self.advance(added)
+        if state[OWED] and not self.partial:
+            raise DataError(
+                f"{label}, line {state[LINE] - 1}: the file ends {state[OWED]:,} ratings short of "
+                "its last header's count. Copy it again, or set data.partial=true to use the part."
+            )
+
+    def _reserve(self, capacity: int) -> None:
+        if capacity > len(self.arrays[0]):
+            for array in self.arrays:
+                # In place: the system remaps the pages, so no second copy is ever held.
+                array.resize(capacity + capacity // 8, refcheck=False)
+
+    def _explain(self, fault: Fault, state: np.ndarray) -> str:
+        low, high = self.rating_set.scale
+        return {
+            Fault.MALFORMED: f"expected {_EXPECTED[self.rating_set.layout]}",
+            Fault.ID: f"ids are whole numbers up to {MAX_ID:,}",
+            Fault.RATING: f"ratings go from {low:g} to {high:g} by {self.rating_set.step:g}",
+            Fault.NO_HEADER: "a rating comes before the first header",
+            Fault.BLOCK_SHORT: f"the block before this line is {state[OWED]:,} short of its count",
+            Fault.BLOCK_LONG: "the block has more ratings than its header counts",
+            Fault.FULL: "this user has rated this item already",
+        }[fault]
+
+
+def _whole_lines(label: str, stream: IO[bytes]) -> Iterator[bytes]:
+    """UTF-8 pieces that end in a line feed, whatever the file's line ends and byte-order mark."""
+    block = stream.read(_PIECE_BYTES)
+    decoder = None
+    if block.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-32" if block.startswith(codecs.BOM_UTF32_LE) else "utf-16"
+        decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    pending = b""
+    while block:
+        pending += decoder.decode(block).encode() if decoder else block
+        # A carriage return at the very end may be half of a CRLF.
+        end = pending.rfind(b"\n") + 1 or pending.rfind(b"\r", 0, -1) + 1
+        if end:
+            piece, pending = pending[:end], pending[end:]
+            yield piece if piece.endswith(b"\n") else piece + b"\n"
+        elif len(pending) > 1 << 20:
+            raise DataError(f"{label} has a line of over a megabyte. Restore the original file.")
+        block = stream.read(_PIECE_BYTES)
+    if pending:
+        yield pending + b"\n"
+
+
+def _number_in_place(ids: np.ndarray) -> np.ndarray:
+    """Replace each id by its rank among the distinct ids, and return those."""
+    chunks = [ids[start : start + _CHUNK] for start in range(0, len(ids), _CHUNK)]
+    present = np.zeros(int(ids.max()) + 1, bool)
+    for chunk in chunks:
+        present[chunk] = True
+    ranks = present.cumsum(dtype=np.int32) - 1
+    for chunk in chunks:
+        chunk[:] = ranks.take(chunk)
+    return np.flatnonzero(present)
+
+
+def _report_repeat(
+    rating_set: RatingSet, paths: list[Path], rows: np.ndarray, cols: np.ndarray
+) -> NoReturn:
+    """Find a repeated pair and read up to it again: line numbers cost too much to keep."""
+    keys = rows.astype(np.int64)
+    keys <<= 32
+    keys |= cols
+    keys.sort()
+    row, col = divmod(int(keys[np.argmax(keys[1:] == keys[:-1])]), 1 << 32)
+    del keys
+    second = int(np.flatnonzero((rows == row) & (cols == col))[-1])
+    read_each(rating_set, paths, _Triplets(rating_set, True, lambda _: None, second).add_file)
+    raise DataError(f"{paths[0]} changed while it was being read. Try again.")

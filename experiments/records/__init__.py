@@ -1,0 +1,1 @@
+"""What a run or a benchmark leaves on disk, and how it is shown."""

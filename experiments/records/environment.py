@@ -1,0 +1,63 @@
+"""The code, libraries and hardware behind a figure."""
+
+import json
+import platform
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sni.kernels.threads import thread_count
+
+_LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
+_CODE = ("sni", "baselines", "data_scripts", "experiments", "conf")
+
+
+@cache
+def describe() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return {
+        "cpu": _cpu(),
+        "threads": thread_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30),
+        "system": f"{platform.system()} {platform.machine()}",
+        "commit": _commit(),
+        "versions": versions,
+    }
+
+
+def hardware(environment: dict[str, Any]) -> str:
+    return "{cpu}, {threads} threads, {memory_gb} GB, {system}".format(**environment)
+
+
+def _cpu() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+def _commit() -> str:
+    """The commit of this code, not of whatever repository the user is standing in."""
+    root = Path(__file__).resolve().parents[2]
+    if (root / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            edited = _git(root, "status", "--porcelain", "--", *_CODE)
+            return _git(root, "rev-parse", "HEAD") + ("-dirty" if edited else "")
+    with suppress(metadata.PackageNotFoundError, KeyError):
+        origin = json.loads(metadata.distribution("sni").read_text("direct_url.json") or "{}")
+        return str(origin["vcs_info"]["commit_id"])
+    return "unknown"
+
+
+def _git(root: Path, *arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(root), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()

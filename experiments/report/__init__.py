@@ -1,5 +1,0 @@
-"""Tables, figures and the ledger of claims, made from a results folder's records alone."""
-
-from experiments.report.page import render
-
-__all__ = ["render"]

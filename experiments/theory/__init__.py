@@ -1,0 +1,23 @@
+"""Small experiments on generated data that `sni tables` runs for the ledger and the figures."""
+
+from pathlib import Path
+
+from sni.experiments.records import measurements
+from sni.experiments.studies.plan import Profile
+from sni.experiments.theory import orders, phase, theorems
+
+
+def run_missing_studies(results: Path, profile: Profile) -> None:
+    studies = {
+        "theorems": (theorems.measure, [profile.theorem_problems]),
+        "orders": (orders.measure, [max(1, profile.theorem_problems // 10)]),
+        "phase": (phase.measure, [profile.phase_size, profile.phase_grid, profile.phase_trials]),
+    }
+    for name, (measure, arguments) in studies.items():
+        try:
+            if measurements.load(results, name)["arguments"] == arguments:
+                continue
+        except FileNotFoundError:
+            pass
+        print(f"running the study: {name}")
+        measurements.save(results, name, measure(*arguments), arguments=arguments)  # type: ignore[operator]

@@ -1,0 +1,46 @@
+"""Are the six orders of the three sub-steps equivalent? O moves K, B moves S, and A moves L."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+import sni
+from sni.data_scripts.generated.matrices import load
+from sni.kernels.linalg import random_basis, thin_qr
+
+SIZE, RANK, STEPS = 60, 5, 300
+
+
+def measure(problems: int) -> list[dict[str, Any]]:
+    """Each order's first iterate against that of the paper's OBA, and its error in the end."""
+    rows = []
+    for seed in range(problems):
+        known = load(name="orders", size=SIZE, seed=seed)
+        M, answer = known.matrix, known.truncated_svd(RANK)
+        rng = np.random.default_rng(seed)
+        U, V = (random_basis(SIZE, RANK, rng, M.dtype) for _ in range(2))
+        start = sni.LowRank(U, U.T @ M @ V, V)
+        reference = step(M, start, "OBA")
+        for order in map("".join, permutations("OBA")):
+            Y = step(M, start, order)
+            difference = Y.distance(reference) / reference.norm()
+            for _ in range(STEPS - 1):
+                Y = step(M, Y, order)
+            error = Y.distance(answer) / answer.norm()
+            rows.append({"order": order, "seed": seed, "difference": difference, "error": error})
+    return rows
+
+
+def step(M: np.ndarray, Y: sni.LowRank, order: str) -> sni.LowRank:
+    """One unit step, with the gradient held fixed through the sub-steps as in Algorithm 1."""
+    U, S, V, A = Y.U, Y.S, Y.V, M - Y.to_dense()
+    for substep in order:
+        if substep == "O":
+            U, S = thin_qr(U @ S + A @ V)
+        elif substep == "B":
+            S = S - U.T @ A @ V
+        else:
+            V, St = thin_qr(V @ S.T + A.T @ U)
+            S = St.T
+    return sni.LowRank(U, S, V)

@@ -1,0 +1,1 @@
+"""Running a job so that it leaves a record, and mirroring records in MLflow."""

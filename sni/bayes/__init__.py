@@ -1,0 +1,1 @@
+"""The variational models, which are ours and not the paper's: `VBMF` and the imputer's."""

@@ -1,0 +1,1 @@
+"""Where the library meets its user: arguments, ids, files and the terminal."""

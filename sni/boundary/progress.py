@@ -1,0 +1,23 @@
+"""Progress bars, on standard error."""
+
+import sys
+from typing import Any
+
+from tqdm import tqdm
+
+_LOG_INTERVAL_SECONDS = 60.0
+
+
+def progress_bar(description: str, total: float, *, delay: float = 1.0, **options: Any) -> tqdm:
+    """A bar that quick work never shows, and that adds to a log file once a minute."""
+    interval = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
+    if "ipykernel" in sys.modules:  # a notebook redraws the line as a terminal does
+        interval = 1.0
+    return tqdm(
+        desc=description,
+        total=total,
+        delay=max(interval, delay),
+        mininterval=interval,
+        maxinterval=max(interval, 10.0),
+        **options,
+    )

@@ -1,0 +1,228 @@
+"""Fitting ratings: remove offsets, choose the iteration count on held-out entries, and refit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sni.boundary.checks import check_flag, check_fraction, check_integer, check_number
+from sni.boundary.progress import progress_bar
+from sni.holdout import split
+from sni.kernels.clock import Clock
+from sni.kernels.threads import single_threaded_blas
+from sni.low_rank import LowRank
+from sni.method import Method
+from sni.observations import Observations
+from sni.offsets import Offsets
+from sni.predictor import Predictor
+from sni.solver import Result, Status, Step, solve
+
+Scale = tuple[float, float]
+Watcher = Callable[[Step], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """The defaults are the fair protocol's on a user's file; `conf/protocol` explains each."""
+
+    validation_fraction: float = 0.1
+    remove_offsets: bool = True
+    damping: float = 5.0
+    sweeps: int = 5
+    select_iterations: bool = True
+    patience: int | None = 20
+    offsets_fallback: bool = True
+
+    def __post_init__(self) -> None:
+        check_fraction("protocol.validation_fraction", self.validation_fraction)
+        for name in ("remove_offsets", "select_iterations", "offsets_fallback"):
+            check_flag(f"protocol.{name}", getattr(self, name))
+        check_number("protocol.damping", self.damping)
+        check_integer("protocol.sweeps", self.sweeps)
+        if self.patience is not None:
+            check_integer("protocol.patience", self.patience)
+        if self.select_iterations and self.validation_fraction == 0:
+            raise ValueError(
+                "protocol.validation_fraction=0 needs protocol.select_iterations=false"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """A fit to most of the training entries, with every iterate scored on the rest.
+
+    Attributes:
+        count: The chosen number of iterations; 0 means the offsets alone. A search that ran out
+            of time keeps its best iterate. None if it diverged or had no iterate.
+        rmse: On the held-out entries, at that count.
+        seconds: All of it, scoring included; `fit_seconds` leaves the scoring out.
+        history: Its times include the offsets'.
+    """
+
+    status: Status
+    count: int | None
+    rmse: float | None
+    rank: int
+    seconds: float
+    fit_seconds: float
+    history: tuple[Step, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinalFit:
+    """A fit to all training entries. `predictor` is None if it diverged or ran out of time."""
+
+    status: Status
+    predictor: Predictor | None
+    offsets_only: Predictor
+    rank: int
+    seconds: float
+    history: tuple[Step, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitter:
+    """One method under one set of rules. `watch` is called with each step, off the clock."""
+
+    method: Method
+    rules: Rules
+    scale: Scale
+    seed: int = 0
+    time_limit: float | None = None
+    watch: Watcher | None = None
+
+    def fit(self, train: Observations) -> tuple[Search | None, FinalFit | None]:
+        """Search if the rules hold entries out, then refit unless that lacks its count."""
+        search = self.search(train) if self.rules.validation_fraction > 0 else None
+        if search is None or not self.rules.select_iterations:
+            return search, replace(self, watch=None if search else self.watch).final(train)
+        if search.count is None:
+            return search, None
+        # The refit has more entries, so a search cut short would lose its best iterate again.
+        limit = None if search.status == Status.TIMEOUT else self.time_limit
+        final = replace(self, time_limit=limit, watch=None).final(train, search.count)
+        # A refit spends its budget by design; why the count was chosen says more.
+        if final.predictor and (final.status == Status.MAX_ITER or limit != self.time_limit):
+            final = replace(final, status=search.status)
+        return search, final
+
+    @single_threaded_blas()
+    def search(self, train: Observations) -> Search:
+        rules = self.rules
+        kept, held_out = split(train, rules.validation_fraction, (self.seed, 1))
+        if kept.nnz == 0 or held_out.nnz == 0:
+            raise ValueError(
+                f"{train.nnz} training entries are too few to hold some out: "
+                "use protocol=as_released protocol.validation_fraction=0"
+            )
+        training = _Training(kept, self)
+        del kept
+        watching = Clock()
+
+        def watch(step: Step) -> None:
+            if self.watch:
+                with watching:
+                    self.watch(training.timed(step))
+
+        with Clock() as clock:
+            fit = solve_watched(
+                "validate",
+                self.method,
+                training.data,
+                watch,
+                seed=self.seed,
+                time_limit=self.time_limit,
+                validation=lambda model: training.predictor(model).rmse(held_out),
+                patience=rules.patience if rules.select_iterations else None,
+            )
+        count = (fit.best_iteration or 0) if rules.select_iterations else fit.iterations
+        rmse = fit.history[count - 1].validation if count else None
+        if rules.offsets_fallback or rmse is None:
+            offsets_rmse = training.offsets_only.rmse(held_out)
+            if rmse is None or offsets_rmse < rmse:
+                count, rmse = 0, offsets_rmse
+        cut_short = fit.status == Status.TIMEOUT and not (rules.select_iterations and fit.history)
+        answered = fit.status != Status.DIVERGED and not cut_short
+        return Search(
+            status=fit.status,
+            count=count if answered else None,
+            rmse=rmse if answered else None,
+            rank=fit.model.rank,
+            seconds=training.seconds + clock.seconds - watching.seconds,
+            fit_seconds=training.seconds + fit.seconds,
+            history=tuple(map(training.timed, fit.history)),
+        )
+
+    @single_threaded_blas()
+    def final(self, train: Observations, count: int | None = None) -> FinalFit:
+        """Run for `count` iterations, or without one to the method's own limit."""
+        training = _Training(train, self)
+        predictor: Predictor | None = training.offsets_only
+        fit = Result(training.offsets_only.factors, Status.MAX_ITER, 0.0, ())
+        if count != 0:
+            method = replace(self.method, max_iter=count or self.method.max_iter)
+            budgets = {"seed": self.seed, "time_limit": self.time_limit}
+            fit = solve_watched("fit", method, training.data, self.watch, **budgets)
+            predictor = training.predictor(fit.model) if is_complete(fit.status) else None
+        return FinalFit(
+            status=fit.status,
+            predictor=predictor,
+            offsets_only=training.offsets_only,
+            rank=fit.model.rank,
+            seconds=training.seconds + fit.seconds,
+            history=fit.history,
+        )
+
+
+def is_complete(status: str) -> bool:
+    """Whether a run with this status came to its own end."""
+    return status in (Status.CONVERGED, Status.MAX_ITER, Status.EARLY_STOPPED)
+
+
+def with_possible_rank(method: Method, shape: tuple[int, int]) -> Method:
+    """For a rank that the user did not choose: at most half the smaller dimension."""
+    lowered: dict[str, Any] = {"rank": max(1, min(shape) // 2)}
+    return replace(method, **lowered) if getattr(method, "rank", 0) > lowered["rank"] else method
+
+
+def solve_watched(
+    label: str, method: Method, data: Any, watch: Watcher | None, **options: Any
+) -> Result:
+    """`solve`, with a bar that appears once the run has taken a few seconds."""
+    total = min(method.max_iter, (options.get("max_products") or 2 * method.max_iter) // 2)
+    with progress_bar(label, total, delay=3, leave=False) as bar:
+
+        def advance(step: Step) -> None:
+            if step.validation is not None:
+                bar.set_postfix_str(f"score {step.validation:.5g}", refresh=False)
+            bar.update()
+            if watch:
+                watch(step)
+
+        return solve(method, data, progress=advance, **options)
+
+
+class _Training:
+    """Training entries with their offsets: what a method is given, and how its model is read."""
+
+    def __init__(self, entries: Observations, fitter: Fitter) -> None:
+        rules = fitter.rules
+        self._centred = rules.remove_offsets and not fitter.method.fits_offsets
+        with Clock() as clock:
+            offsets = Offsets.fit(entries, damping=rules.damping, sweeps=rules.sweeps)
+            self.data = offsets.remove(entries) if self._centred else entries
+        # Offsets count as part of a fit only if the method depends on them.
+        self.seconds = clock.seconds if self._centred else 0.0
+        self.offsets_only = Predictor(
+            factors=LowRank.zeros(entries.shape, entries.dtype),
+            offsets=offsets,
+            centred=True,
+            seen_rows=entries.row_counts() > 0,
+            seen_cols=entries.col_counts() > 0,
+            scale=fitter.scale,
+        )
+
+    def predictor(self, model: LowRank) -> Predictor:
+        return replace(self.offsets_only, factors=model, centred=self._centred)
+
+    def timed(self, step: Step) -> Step:
+        return replace(step, seconds=self.seconds + step.seconds)

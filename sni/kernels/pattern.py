@@ -1,0 +1,139 @@
+"""Which entries are observed, and how work on them is shared among threads."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from sni.kernels.compiler import kernel
+from sni.kernels.simd import padded
+from sni.kernels.sparse import entries_of
+from sni.kernels.threads import balanced_blocks, run_blocks, useful_threads
+
+_CACHED_TABLE_BYTES = 4 << 20
+_PREFETCH_ENTRIES = 48
+_MIN_PANEL_ROW_ENTRIES = 8
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written; one array type also means one compilation of each kernel."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def prefetch_distance(table: Array) -> int:
+    return _PREFETCH_ENTRIES if table.nbytes > _CACHED_TABLE_BYTES else 0
+
+
+class Pattern:
+    """A CSR pattern with sorted, distinct columns in each row; shared by data and residuals."""
+
+    def __init__(self, indptr: Array, cols: Array, shape: tuple[int, int]) -> None:
+        self.indptr = read_only(indptr)
+        self.cols = read_only(cols)
+        self.unsigned_cols = self.cols.view(np.uint32)
+        self.shape = shape
+
+    @cached_property
+    def row_blocks(self) -> list[int]:
+        return balanced_blocks(self.indptr)
+
+    @cached_property
+    def col_counts(self) -> Array:
+        return read_only(count_indices(self.cols, self.shape[1]))
+
+    @cached_property
+    def panel_cuts(self) -> Array:
+        """Where each row crosses from one thread's panel of columns into the next."""
+        entries, rows = len(self.cols), self.shape[0]
+        panels = max(1, min(useful_threads(entries), entries // (_MIN_PANEL_ROW_ENTRIES * rows)))
+        shares = np.arange(1, panels) * entries / panels
+        boundaries = np.searchsorted(np.cumsum(self.col_counts), shares)
+        cuts = np.empty((panels + 1, rows), np.int64)
+        cuts[0], cuts[-1] = self.indptr[:-1], self.indptr[1:]
+        if panels > 1:
+            run_blocks(_cut_rows, self.row_blocks, self.indptr, self.cols, boundaries, cuts)
+        return cuts
+
+    def run_rows(self, row_kernel: Callable[..., None], B: Array, dtype: Any, *args: Any) -> None:
+        """Run a kernel that gathers rows of B over all rows of the pattern."""
+        table, lanes = padded(B, dtype)
+        gathered = (self.indptr, self.unsigned_cols, table, lanes, prefetch_distance(table))
+        run_blocks(row_kernel, self.row_blocks, *gathered, *args)
+
+    def first_disorder(self) -> int:
+        """The first entry whose column does not exceed the one before it in its row, or -1."""
+        return int(_first_disorder(self.indptr, self.cols))
+
+
+@kernel
+def count_indices(indices: Array, size: int) -> Array:
+    """`np.bincount` without its 64-bit copy of the input."""
+    counts = np.zeros(size, np.int64)
+    for index in indices:
+        counts[index] += 1
+    return counts
+
+
+@kernel
+def _cut_rows(
+    first: int, last: int, indptr: Array, cols: Array, boundaries: Array, cuts: Array
+) -> None:
+    for i in range(first, last):
+        low = indptr[i]
+        for panel in range(len(boundaries)):
+            high = indptr[i + 1]
+            while low < high:
+                middle = (low + high) // 2
+                if cols[middle] < boundaries[panel]:
+                    low = middle + 1
+                else:
+                    high = middle
+            cuts[panel + 1, i] = low
+
+
+@kernel
+def _first_disorder(indptr: Array, cols: Array) -> int:
+    for i in range(len(indptr) - 1):
+        for k in range(indptr[i] + 1, indptr[i + 1]):
+            if cols[k] <= cols[k - 1]:
+                return k
+    return -1
+
+
+@kernel
+def bucket_by_row(
+    rows: Array, cols: Array, values: Array, indptr: Array, out_cols: Array, out_values: Array
+) -> None:
+    """A stable counting sort of triplets by row."""
+    free = indptr[:-1].copy()
+    for k in range(len(rows)):
+        slot = free[rows[k]]
+        free[rows[k]] = slot + 1
+        out_cols[slot], out_values[slot] = cols[k], values[k]
+
+
+@kernel
+def transpose_panels(
+    first: int, last: int, cuts: Array, cols: Array, values: Array,
+    free: Array, out_rows: Array, out_values: Array,
+) -> None:  # fmt: skip
+    """A counting sort by column; `free` holds each column's next slot."""
+    for panel in range(first, last):
+        for i in range(cuts.shape[1]):
+            for k in range(cuts[panel, i], cuts[panel + 1, i]):
+                slot = free[cols[k]]
+                free[cols[k]] = slot + 1
+                out_rows[slot], out_values[slot] = i, values[k]
+
+
+@kernel
+def count_selected(first: int, last: int, indptr: Array, mask: Array, counts: Array) -> None:
+    for i in range(first, last):
+        total = 0
+        for k in entries_of(indptr, i):
+            total += mask[k]
+        counts[i] = total

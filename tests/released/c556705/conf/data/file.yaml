@@ -1,0 +1,26 @@
+# Your own matrix. docs/own-data.md describes the formats and every key; null means "detect it".
+name: file
+problem: completion
+_target_: data_scripts.user_files.load
+
+path: null
+test_path: null # without it, a random part of the entries is the test set
+overlap: drop # test pairs that are also in the training file: drop (from the test set) or keep
+scale: null # [lowest, highest] for clipping predictions; null: the range of the training values
+
+layout: null # triples or wide
+user_column: null # a name from the header, or a position counted from 1
+item_column: null
+value_column: null
+row_labels: null # wide: whether the first column holds ids
+skip_missing: false # triples: skip lines whose value is blank or NaN instead of stopping
+
+header: null # true or false
+skip_lines: null # lines above the header, or above the data if there is no header
+delimiter: null # comma, semicolon, tab, pipe, whitespace, or the characters themselves
+decimal: null # point or comma
+encoding: null # such as cp1250 or gbk
+quoted: true # false: a double quote is an ordinary character
+
+max_megabytes: 2000 # per file, after decompression
+max_entries: 100_000_000 # per file

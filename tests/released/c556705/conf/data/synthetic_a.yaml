@@ -1,0 +1,8 @@
+# Table 1: a generated dense matrix, of rank 20,000 at full size.
+name: synthetic_a
+problem: approximation
+_target_: data_scripts.synthetic.load
+size: 20000
+rank_fraction: 1.0  # of size; the rank is at least 20
+spectrum: harmonic  # or geometric, gaussian
+seed: ${seed}

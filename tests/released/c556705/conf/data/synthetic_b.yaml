@@ -1,0 +1,8 @@
+# Table 1: a generated dense matrix, of rank 2,000 at full size.
+name: synthetic_b
+problem: approximation
+_target_: data_scripts.synthetic.load
+size: 20000
+rank_fraction: 0.1  # of size; the rank is at least 20
+spectrum: harmonic  # or geometric, gaussian
+seed: ${seed}

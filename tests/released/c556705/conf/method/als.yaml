@@ -1,0 +1,16 @@
+# softImpute-ALS of Hastie, Mazumder, Lee and Zadeh (2015).
+#
+# Under fair, λ falls by lam_decay at every iteration until it reaches its set value. Started at a
+# small λ, the first iterates overfit, and early stopping would end the run there.
+# Validation may stop on the way down; all smaller values of lam_fraction then tie.
+name: als
+_target_: baselines.SoftImputeALS
+rank: 10
+lam: null # an absolute λ, in place of lam_fraction
+lam_fraction: ${by_protocol:0.05,0.015} # of the least λ that gives the zero matrix
+lam_decay: ${by_protocol:0.97,0.0}
+max_iter: ${protocol.max_iter}
+tol: ${protocol.tol}
+search:
+  rank: [6, 10, 64, 128] # on MovieLens 100K the fitted rank stays below 128
+  lam_fraction: [0.08, 0.15, 0.25]

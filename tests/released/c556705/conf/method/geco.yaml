@@ -1,0 +1,16 @@
+# GECO of Shalev-Shwartz, Gonen and Shamir (2011).
+#
+# Iterate k has rank k. Under fair, `rank` is therefore only a cap and validation chooses the rank,
+# which leaves the search to how each direction is found.
+name: geco
+_target_: baselines.GECO
+rank: ${by_protocol:16,10}
+power_iterations: 30
+sign_iterations: ${by_protocol:0,5} # the sign candidate validates worse on centred ratings
+replacements: 20
+max_iter: ${protocol.max_iter}
+tol: ${protocol.tol}
+search:
+  power_iterations: [10, 30, 100]
+  sign_iterations: [0, 5]
+  replacements: [0, 20]

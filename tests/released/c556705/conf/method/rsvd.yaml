@@ -1,0 +1,7 @@
+# The randomized SVD: two products, no power steps.
+name: rsvd
+_target_: baselines.RSVD
+rank: 10
+oversample: 10
+max_iter: 1
+tol: 0.0
