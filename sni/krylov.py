@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.boundary.checks import check_integer
+from sni.kernels.lanczos import reorthogonalised
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd
 from sni.kernels.simd import lane_width
 from sni.low_rank import LowRank
@@ -51,13 +52,21 @@ class KrylovSNI(Method):
         check_integer("oversample", self.oversample, minimum=0)
         check_integer("max_blocks", self.max_blocks, minimum=3)
 
+    def block(self, dtype: np.dtype) -> int:
+        """The columns that an iteration multiplies."""
+        return lane_width(self.rank + self.oversample, dtype)
+
+    def threshold(self, dtype: np.dtype) -> float:
+        """`tol`, raised to the precision's rounding level if below it."""
+        return max(self.tol, _ROUNDING_RESIDUAL * float(np.finfo(dtype).eps))
+
     def iterate(self, data: Linear, start: LowRank | None, rng: np.random.Generator) -> Iterates:
         (m, n), rank, dtype = data.shape, self.rank, data.dtype
-        block = lane_width(rank + self.oversample, dtype)
+        block = self.block(dtype)
         capacity = min(self.max_blocks, min(m, n) // block - 1) * block
         if capacity < 3 * block:
             return _direct_svd(data, rank)
-        threshold = max(self.tol, _ROUNDING_RESIDUAL * float(np.finfo(dtype).eps))
+        threshold = self.threshold(dtype)
         fresh = random_basis(n, block, rng, dtype)
         if start is not None:
             fresh = thin_qr(np.hstack([start.V, fresh[:, start.rank :]]))[0]
@@ -91,16 +100,11 @@ class KrylovSNI(Method):
 
 def _extend(basis: Array, X: Array, rng: np.random.Generator) -> Array:
     """Orthonormal columns, orthogonal to the basis, that span X together with it."""
-    Q = thin_qr(X - basis @ (basis.T @ X))[0]
-    while True:
-        Q, R = thin_qr(Q - basis @ (basis.T @ Q))
-        directions, lengths, _ = np.linalg.svd(R)
-        if lengths[-1] > 0.5:
-            return Q
-        # X is rank-deficient and the QR filled the gap from inside the basis: fill it at random.
-        Q, lost = Q @ directions, lengths < 1e-3
-        Q[:, lost] = rng.standard_normal((len(Q), int(lost.sum())))
-        Q = thin_qr(Q)[0]
+
+    def inside(Q: Array) -> Array:
+        return basis @ (basis.T @ Q)
+
+    return reorthogonalised(X - inside(X), inside, rng)
 
 
 def _direct_svd(data: Linear, rank: int) -> LowRank:

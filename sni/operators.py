@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy import ndarray as Array
 
 from sni.boundary.checks import checked_shape, real_array, working_dtype
-from sni.kernels import dense
+from sni.kernels import dense, gram
 from sni.kernels.clock import check_time_limit
 from sni.kernels.pattern import read_only
 from sni.observations import Observations
@@ -63,19 +63,26 @@ class Operator:
         self.products = 0
         self.largest_gain = 0.0  # a lower bound on ‖M‖₂, from the products so far
         self.is_foreign = hasattr(matrix, "matvec")
-        self._forward: Product
-        self._backward: Product
+        # The matrix as it lies in memory, row by row: M, or Mᵀ if it came ordered by columns.
+        self.stored: Array | Observations | None = None
+        self.is_stored_transposed = False
+        products: list[Product]
         if self.is_foreign:
-            self._forward, self._backward = matrix.matmat, partial(_adjoint_product, matrix)
+            products = [matrix.matmat, partial(_adjoint_product, matrix)]
         elif scipy.sparse.issparse(matrix):
             checked_shape(matrix.shape)
-            matrix = scipy.sparse.csr_array(matrix, copy=True)
-            matrix.sum_duplicates()
-            matrix = Observations.from_csr(matrix.indptr, matrix.indices, matrix.data, matrix.shape)
-            self._forward, self._backward = matrix.matmat, matrix.rmatmat
+            # An entry that is not finite is refused by its position, which must not be mirrored.
+            self.is_stored_transposed = matrix.format == "csc" and np.isfinite(matrix.data).all()
+            self.stored = rows = _sparse_rows(matrix.T if self.is_stored_transposed else matrix)
+            products = [rows.matmat, rows.rmatmat]
         else:
             matrix = real_array("the matrix", matrix)
-            self._forward, self._backward = _dense_products(matrix)
+            checked_shape(matrix.shape)
+            self.is_stored_transposed = matrix.flags.f_contiguous and not matrix.flags.c_contiguous
+            array = np.ascontiguousarray(matrix.T if self.is_stored_transposed else matrix)
+            self.stored = array = read_only(array)
+            products = [partial(dense.product, array), partial(dense.transposed_product, array)]
+        self._forward, self._backward = products[::-1] if self.is_stored_transposed else products
         self.shape = checked_shape(matrix.shape)
         self.dtype = working_dtype("the matrix", matrix.dtype)
 
@@ -111,6 +118,34 @@ class Operator:
         return result
 
 
+class Gram:
+    """AᵀA, where A is M or, if `transposed`, Mᵀ."""
+
+    def __init__(self, operator: Operator, transposed: bool) -> None:
+        self.operator, self.is_transposed = operator, transposed
+        self.size, self.dtype = operator.shape[0 if transposed else 1], operator.dtype
+        products: list[Product] = [operator.matmat, operator.rmatmat]
+        self.forward, self.backward = products[::-1] if transposed else products
+        # One pass serves both products if A lies in memory row by row.
+        self._rows = operator.stored if transposed == operator.is_stored_transposed else None
+
+    def multiply(self, X: Array) -> tuple[Array | None, Array]:
+        """AX, unless it was never stored, and AᵀAX."""
+        rows = self._rows
+        if isinstance(rows, np.ndarray):
+            return gram.dense_product(rows, X)
+        if rows is not None and X.shape[1] <= gram.block_width(self.dtype):
+            return None, gram.sparse_product(self._cuts, rows.indptr, rows.cols, rows.values, X)
+        image = self.forward(X)
+        is_sparse = isinstance(self.operator.stored, Observations)  # then cheaper formed anew
+        return None if is_sparse else image, self.backward(image)
+
+    @cached_property
+    def _cuts(self) -> Array:
+        assert isinstance(self._rows, Observations)
+        return gram.sparse_cuts(self._rows.indptr)
+
+
 Problem = Observations | Operator  # what `solve` hands to a method
 
 
@@ -126,9 +161,9 @@ def _norm(X: Array) -> float:
     return float(scipy.linalg.norm(X.ravel(order="K"), check_finite=False))
 
 
-def _dense_products(matrix: Array) -> tuple[Product, Product]:
-    checked_shape(matrix.shape)
-    if matrix.flags.f_contiguous and not matrix.flags.c_contiguous:
-        return _dense_products(matrix.T)[::-1]
-    matrix = read_only(np.ascontiguousarray(matrix))
-    return partial(dense.product, matrix), partial(dense.transposed_product, matrix)
+def _sparse_rows(matrix: Any) -> Observations:
+    matrix = scipy.sparse.csr_array(matrix)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()  # the arrays may still be the caller's
+        matrix.sum_duplicates()
+    return Observations.from_csr(matrix.indptr, matrix.indices, matrix.data, matrix.shape)
