@@ -1,33 +1,38 @@
-"""The time to a truncated SVD of a set accuracy: block Krylov SNI beside SciPy and scikit-learn."""
+"""The time to a truncated SVD of a set accuracy: `sni.svd` beside SciPy and scikit-learn."""
 
+import os
 import sys
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from numpy import ndarray as Array
 from scipy.sparse.linalg import LinearOperator, svds
+from threadpoolctl import threadpool_info
 
 import sni
 from sni.data_scripts.datasets import KnownMatrix
 from sni.data_scripts.generated import matrices
-from sni.experiments.records import measurements
+from sni.experiments.benchmarks import peers_svd_grid
+from sni.experiments.benchmarks.peers_svd_grid import Row, Settings, Triplets
+from sni.experiments.records import environment, measurements
 from sni.experiments.reports import formats
+from sni.operators import Gram
 
-_NAME = "peers_svd"
+_NAME, _UNFINISHED = "peers_svd", "peers_svd.unfinished"
+_BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _RANK = 10
 _TARGET = 1e-10
 _NEAR_MISS = 2 * _TARGET  # on the pilot; such settings may do at full size, so they are tried
 _SIZES, _QUICK_SIZES = (20_000, 1_000), (600, 200)  # the matrix and its pilot
 _OURS, _OURS_ON_BLAS = "`sni.svd`", "`sni.svd`, through a LinearOperator"
-
-Settings = dict[str, Any]
-Triplets = tuple[Array, Array, Array]
 
 
 class _Counted(LinearOperator):
@@ -55,9 +60,16 @@ class _Solver:
 
     def products(self, matrix: Array, settings: Settings) -> list[int]:
         if self.widths is not None:
-            return self.widths(**settings)
+            return self.widths(matrix, **settings)
         self.solve(counted := _Counted(matrix), **settings)
         return counted.widths
+
+
+def _own_widths(matrix: Array, **settings: Any) -> list[int]:
+    """`sni.svd` takes another route on an array than through an operator that could count."""
+    with patch.object(Gram, "multiply", autospec=True, side_effect=Gram.multiply) as multiply:
+        sni.svd(matrix, _RANK, **settings)
+    return [call.args[1].shape[1] for call in multiply.call_args_list for _ in ("MX", "MᵀMX")]
 
 
 def _solvers() -> dict[str, _Solver]:
@@ -70,7 +82,7 @@ def _solvers() -> dict[str, _Solver]:
     # Whatever the tolerance, PROPACK's last vectors can stay short of the target; more avoid that.
     surplus = [{"tol": tol, "k": _RANK + more} for more in (1, 2, 4) for tol in (1e-6, 1e-10)]
     return {
-        _OURS: _Solver(partial(sni.svd, rank=_RANK), [tolerances]),
+        _OURS: _Solver(partial(sni.svd, rank=_RANK), [tolerances], _own_widths),
         _OURS_ON_BLAS: _Solver(through_operator, [tolerances]),
         "SciPy ARPACK": _Solver(
             partial(svds, k=_RANK, solver="arpack", rng=0),
@@ -85,17 +97,53 @@ def _solvers() -> dict[str, _Solver]:
                 [{"n_oversamples": width - _RANK, "n_iter": count} for count in range(3, 24)]
                 for width in (24, 32, 48, 64, 96)
             ],
-            lambda n_oversamples, n_iter: [_RANK + n_oversamples] * (2 * n_iter + 2),
+            lambda _, n_oversamples, n_iter: [_RANK + n_oversamples] * (2 * n_iter + 2),
         ),
     }
 
 
 def run(results: Path, quick: bool) -> None:
+    """Each finished row is kept, so a stopped run resumes if code and machine are the same."""
     size, pilot_size = _QUICK_SIZES if quick else _SIZES
-    measurements.save(results, _NAME, measure(size, pilot_size), size=size, pilot_size=pilot_size)
+    context: dict[str, Any] = {"size": size, "pilot_size": pilot_size, "blas": _blas_kernels()}
+    rows, grid = _resumed(results, context | {"environment": environment.describe()})
+
+    def keep(line: str) -> None:
+        measurements.save(results, _UNFINISHED, rows, **context, grid=grid)
+        print(line, file=sys.stderr, flush=True)
+
+    for row in peers_svd_grid.measure(quick, {(row["matrix"], row["rank"]) for row in grid}):
+        grid.append(row)
+        keep(
+            f"{row['matrix']}, rank {row['rank']}: {peers_svd_grid.speedup(row):.2f} times as fast"
+        )
+    for row in measure(size, pilot_size, {row["solver"] for row in rows}):
+        rows.append(row)
+        keep("{solver}: {error:.1e} in {seconds:.2f} s".format(**row))
+    measurements.save(results, _NAME, rows, **context, grid=grid)
+    (results / "benchmarks" / f"{_UNFINISHED}.json").unlink()
 
 
-def measure(size: int, pilot_size: int) -> list[dict[str, Any]]:
+def _resumed(results: Path, conditions: dict[str, Any]) -> tuple[list[Row], list[Row]]:
+    with suppress(FileNotFoundError):
+        kept = measurements.load(results, _UNFINISHED)
+        if all(kept.get(name) == value for name, value in conditions.items()):
+            return kept["rows"], kept["grid"]
+    return [], []
+
+
+def _blas_kernels() -> str:
+    """The environment can make OpenBLAS run older kernels than the processor has."""
+    kernels = {
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'own choice')})"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    forced = [f"{name}={os.environ[name]}" for name in _BLAS_OVERRIDES if name in os.environ]
+    return ", ".join([*sorted(kernels), *forced]) or "unknown"
+
+
+def measure(size: int, pilot_size: int, done: Container[str] = ()) -> Iterator[Row]:
     full, pilot = (matrices.load(name="synthetic_a", size=n) for n in (size, pilot_size))
 
     @cache
@@ -104,15 +152,14 @@ def measure(size: int, pilot_size: int) -> list[dict[str, Any]]:
         full.matrix.T @ (full.matrix @ X)
         return (perf_counter() - began) / 2
 
-    rows: list[dict[str, Any]] = []
     for name, solver in _solvers().items():
+        if name in done:
+            continue
         ladder = min(
             (_from_near_miss(solver, ladder, pilot) for ladder in solver.ladders),
             key=lambda ladder: _cost(solver, ladder, pilot, product_seconds),
         )
-        rows.append({"solver": name} | _confirm(solver, ladder, full, pilot))
-        print("{solver}: {error:.1e} in {seconds:.2f} s".format(**rows[-1]), file=sys.stderr)
-    return rows
+        yield {"solver": name} | _confirm(solver, ladder, full, pilot)
 
 
 def _attempt(solver: _Solver, settings: Settings, known: KnownMatrix) -> tuple[float, float]:
@@ -173,6 +220,8 @@ def section(results: Path) -> str:
             for row in rows
         ],
     )
+    blas = f"; BLAS: {measured['blas']}" if "blas" in measured else ""
+    grid = f"\n\n{peers_svd_grid.describe(measured['grid'])}" if measured.get("grid") else ""
     return (
         f"### Truncated SVD beside SciPy and scikit-learn\n\nThe leading {_RANK} triplets of the "
         f"synthetic matrix A, {size:,} × {size:,}, to a relative error of {_TARGET:g}. Each solver "
@@ -180,7 +229,8 @@ def section(results: Path) -> str:
         "same spectrum, where the products are also counted, and confirmed at full size. The peers "
         "get the plain array and all BLAS threads; through a LinearOperator, `sni.svd` uses the "
         "same BLAS in place of its own kernels. The better of two runs. "
-        f"`{measured['command']}` on {measured['hardware']}.\n\n{table}\n\n{_findings(rows)}"
+        f"`{measured['command']}` on {measured['hardware']}{blas}."
+        f"\n\n{table}\n\n{_findings(rows)}{grid}"
     )
 
 

@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sni.experiments.benchmarks import peers_svd, peers_svd_grid
+from sni.experiments.records import measurements
+
+RELEASED = Path(__file__).with_name("c556705")
+
+
+def test_a_file_without_a_grid_still_renders():
+    assert "Speed relative to the fastest peer, SciPy ARPACK" in peers_svd.section(RELEASED)
+
+
+def test_a_stopped_run_resumes(tmp_path, monkeypatch):
+    raced, race = [], peers_svd_grid._race
+
+    def stop_at_the_second(M, rank, seconds):
+        raced.append(rank)
+        if len(raced) == 2:
+            raise KeyboardInterrupt
+        return race(M, rank, seconds)
+
+    monkeypatch.setattr(peers_svd_grid, "_race", stop_at_the_second)
+    monkeypatch.setattr(peers_svd, "measure", lambda *_: [])
+    with pytest.raises(KeyboardInterrupt):
+        peers_svd.run(tmp_path, quick=True)
+    with pytest.raises(FileNotFoundError):
+        peers_svd.section(tmp_path)
+    peers_svd.run(tmp_path, quick=True)
+    assert raced == [1, 4, 4, 4]
+    assert [row["rank"] for row in measurements.load(tmp_path, "peers_svd")["grid"]] == [1, 4, 4]
+    assert [path.name for path in (tmp_path / "benchmarks").iterdir()] == ["peers_svd.json"]
+
+
+@pytest.mark.parametrize("loosest", [-2, 0, 3])
+def test_the_search_ends_on_the_loosest_tolerance_that_reaches_the_target(loosest):
+    def attempt(rung):
+        return {"settings": rung, "seconds": 10 + rung, "error": 1e-7 if rung >= loosest else 1e-5}
+
+    assert peers_svd_grid.fastest(attempt, [int], 1000)["settings"] == loosest
+
+
+def test_a_missed_copy_counts_as_an_error():
+    M, units = np.diag([2.0, 2.0, 1.0]), np.eye(3)[:, [0, 2]]
+    assert peers_svd_grid.error(M, np.array([2, 2]), units, np.array([2, 1]), units.T) == 0.5
+
+
+def test_the_ratio_is_to_the_faster_peer_even_if_it_just_misses():
+    def ratio(error):
+        runs = {"`sni.svd`": (1, 1e-7), "ARPACK": (3, 1e-7), "PROPACK": (2, error)}
+        solvers = {name: {"seconds": s, "error": e} for name, (s, e) in runs.items()}
+        return peers_svd_grid.speedup({"solvers": solvers})
+
+    assert (ratio(3e-6), ratio(1.0)) == (2, 3)
