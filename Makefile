@@ -5,7 +5,7 @@ ARGS ?=
 LINKS := sni/baselines sni/conf sni/data_scripts sni/experiments
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run test lint ui tune tables table1 table2 table3 quick install
+.PHONY: run test lint ui tune tables compare table1 table2 table3 quick install
 
 run: install
 	$(BIN)/python experiments/run.py $(ARGS)
@@ -24,9 +24,12 @@ $(LINKS):
 	ln -s ../$(@F) $@
 
 ui: install
-	$(BIN)/mlflow ui --backend-store-uri "$${MLFLOW_TRACKING_URI:-sqlite:///mlflow.db}" $(ARGS)
+	$(BIN)/sni ui $(ARGS)
 
-tune tables: install
+tune: install
+	$(BIN)/sni tune --output conf/tuned $(ARGS)
+
+tables compare: install
 	$(BIN)/sni $@ $(ARGS)
 
 table1 table2 table3: install

@@ -18,8 +18,13 @@ cache_dir: ${default_cache_dir:}
 tracking_uri: ${oc.env:MLFLOW_TRACKING_URI,sqlite:///mlflow.db}
 experiment_name: sni
 memory_limit_gb: null  # refuse a job estimated to need more; null is the memory available
+skip_finished: false  # reuse a finished run with the same settings and data
+sample_entries: null  # for tuning: keep random rows with about this many training entries
 
 hydra:
+  callbacks:
+    sweep:
+      _target_: sni.experiments.commands.sweep.Announce
   job:
     name: run
     chdir: false

@@ -29,10 +29,11 @@ ROOT = Path(__file__).parent.parent
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """Creating an MLflow database takes seconds, so tests copy this one."""
-    from sni.experiments.tracking.store import create_database
+    from sni.experiments.tracking import database, store
 
     path = tmp_path_factory.mktemp("store") / "mlflow.db"
-    create_database(path)
+    store.import_mlflow()
+    database.create(path)
     return path
 
 
@@ -53,7 +54,7 @@ def run(workdir):
 
     def run(*overrides):
         output = workdir / f"run{len(list(workdir.glob('run*')))}"
-        run_job(Job.from_config(compose(overrides)), output, overrides)
+        assert run_job(Job.from_config(compose(overrides), overrides), output).fault is None
         return json.loads((output / "metrics.json").read_text())
 
     return run
@@ -68,3 +69,11 @@ def command(workdir):
         return subprocess.run([sys.executable, script, *arguments], capture_output=True, text=True)
 
     return command
+
+
+@pytest.fixture
+def sni_command(workdir):
+    """Run `sni ...` in this process, which spares seconds of imports."""
+    from sni.experiments.commands.main import main
+
+    return lambda *arguments: main(list(map(str, arguments)))

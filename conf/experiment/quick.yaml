@@ -7,6 +7,7 @@ spectra: [gaussian, harmonic, geometric]
 spectra_size: 300
 rating_sets: [demo]
 rating_seeds: 2
+trials: 3
 rating_overrides: []
 rank_sets: [demo]
 ranks: [2, 4, 8]

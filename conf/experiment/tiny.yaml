@@ -7,6 +7,7 @@ spectra: [geometric]
 spectra_size: 60
 rating_sets: [demo]
 rating_seeds: 1
+trials: 0
 rating_overrides: [data.rows=120, data.cols=100, data.entries=4000, protocol.max_iter=8]
 rank_sets: [demo]
 ranks: [2]

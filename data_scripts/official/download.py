@@ -1,6 +1,7 @@
 """Download an archive once, checked and under its final name only when whole."""
 
 import logging
+import os
 import tempfile
 from pathlib import Path
 
@@ -45,7 +46,15 @@ def download_archive(
                 f"the download from {source.url} does not have the checksum {source.checksum} "
                 f"and was discarded. Try again, or do it by hand. {by_hand}"
             ) from error
+        _obey_umask(target)
     return target
+
+
+def _obey_umask(path: Path) -> None:
+    """Pooch renames a temporary file, which only its owner can read."""
+    umask = os.umask(0o077)
+    os.umask(umask)
+    path.chmod(0o666 & ~umask)
 
 
 def _is_writable(folder: Path) -> bool:

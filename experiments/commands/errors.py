@@ -5,20 +5,20 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import metadata
+
+from sni.experiments.records.hints import command_line, is_mendable
 
 
 def explain(error: BaseException) -> str | None:
     """A short message, or None for what looks like a bug and deserves its traceback."""
-    package = type(error).__module__.partition(".")[0]
-    if package in ("hydra", "omegaconf"):
+    if type(error).__module__.partition(".")[0] in ("hydra", "omegaconf"):
         return _explain_config(error)
-    if isinstance(error, ValueError | TypeError | OSError | MemoryError) or package == "mlflow":
-        return str(error) or type(error).__name__
-    return None
+    return (str(error) or type(error).__name__) if is_mendable(error) else None
 
 
 def _explain_config(error: BaseException) -> str:
-    from sni.experiments.job.config import compose, options, suggest
+    from sni.experiments.job.composition import compose, options, suggest
 
     text = str(error).partition("Config search path")[0].strip()
     if match := re.search(r"Could not find '(\w+)/(.*)'", text):
@@ -26,7 +26,7 @@ def _explain_config(error: BaseException) -> str:
         if options(group):
             return f"there is no {group}={name}; {suggest(name, options(group))}"
         if group == "hydra":
-            return f"{match[0]}: sweepers and launchers come with `pip install '.[sweeps]'`"
+            return f"{match[0]}: for other sweepers and launchers, run `{_install_plugins()}`"
     if match := re.search(r"Could not override '([\w.]+)'", text):
         group, _, key = match[1].rpartition(".")
         try:
@@ -45,6 +45,11 @@ def _explain_config(error: BaseException) -> str:
             "non-ASCII letter needs inner quotes, as in \"data.path='é.csv'\""
         )
     return text
+
+
+def _install_plugins() -> str:
+    extra = [item for item in metadata.requires("sni") or () if item.endswith('"sweeps"')]
+    return command_line("pip", "install", *(item.partition(";")[0] for item in extra))
 
 
 @contextmanager

@@ -4,9 +4,14 @@ import sys
 from importlib import import_module
 
 from sni.experiments.commands.errors import short_errors
+from sni.experiments.commands.streams import make_printing_safe
+from sni.experiments.tracking import passwords
 
 _COMMANDS = {
     "run": "run a method on a data set, as in: sni run method=sni data=ml1m",
+    "compare": "tune and compare any methods on any data, and write a report",
+    "ui": "open MLflow's UI on the runs",
+    "sync": "log the records that MLflow lacks",
     "tune": "choose each method's settings on validation entries",
     "tables": "run the missing cells of the paper's tables, and render them",
     "fetch": "download and verify data sets",
@@ -24,5 +29,8 @@ def main(arguments: list[str] | None = None) -> None:
             raise SystemExit(f"error: there is no command {command!r}\n{usage}")
         print(usage)
         return
+    argv = passwords.hide_in_command(argv)
+    # What `predict` prints is its product, so a failure to print it must show.
+    make_printing_safe(ignore_faults=command != "predict")
     with short_errors():
         import_module(f"sni.experiments.commands.{command}").main(argv)

@@ -1,10 +1,13 @@
-"""Run one method on one data set: `python experiments/run.py method=sni data=ml1m`."""
+"""`sni run`: one method on one data set, or with -m a sweep."""
 
+import argparse
 import atexit
 import gc
 import math
 import os
 import sys
+from contextlib import chdir, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import hydra
@@ -13,45 +16,75 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from sni.experiments.commands import sweep
 from sni.experiments.commands.errors import explain, short_errors
-from sni.experiments.job.config import Job
-from sni.experiments.tracking.runner import run_job
+from sni.experiments.commands.streams import make_printing_safe
+from sni.experiments.job.config import Job, is_local
+from sni.experiments.records.hints import describe_error
+from sni.experiments.tracking.runner import Company, Finished, run_job
+from sni.experiments.tracking.ticket import Ticket, read_ticket
+
+_CONFIG_DIR = "SNI_CONFIG_DIR"  # as typed, for the recorded command; workers inherit it
 
 
 @hydra.main(version_base="1.3", config_path="pkg://sni.conf", config_name="config")
 def task(config: DictConfig) -> float:
     """Return what a sweeper minimises: the validation RMSE, never the test RMSE."""
     context = HydraConfig.get()
-    if context.mode == RunMode.RUN:
+    make_printing_safe()
+    # With hydra.job.chdir, relative paths still mean what they meant on the command line.
+    with chdir(context.runtime.cwd):
+        if context.mode != RunMode.RUN:
+            return _sweep_job(config, context)
         with short_errors():
-            return _score(config, context, alone=True)
+            finished = _run(config, context, Company())
+            if finished.fault:
+                raise OSError(finished.fault)
+            return _score(finished)
+
+
+def _sweep_job(config: DictConfig, context: HydraConf) -> float:
     gc.collect()  # cycles may still hold the last job's data
+    folder, company = Path(context.runtime.output_dir), sweep.company(context)
+    overrides = [item for item in context.overrides.task if not is_local(item)]
     try:
-        # Slurm gives each job cores of its own; whether it did is measured, as for any run.
-        alone = context.runtime.choices["hydra/launcher"] in ("basic", "submitit_slurm")
-        return _score(config, context, alone=alone)
-    except Exception as error:  # Hydra would show only a sweep's first error
-        job = " ".join(context.overrides.task)
-        print(f"failed: {job}: {explain(error) or repr(error)}", file=sys.stderr)
-        raise
+        finished = _run(config, context, company)
+        if finished.fault and not (read_ticket(folder) or Ticket(overrides=[])).unlogged:
+            raise OSError(finished.fault)
+        return _score(finished)
+    except BaseException as error:  # Hydra would show only the first error, and only at the end
+        message = explain(error) or describe_error(error)
+        print(f"failed: {' '.join(overrides)}: {message}", file=sys.stderr)
+        with suppress(OSError, ValueError):
+            ticket = read_ticket(folder) or Ticket(overrides=[])
+            replace(ticket, overrides=overrides, group=company.group, error=message).save(folder)
+        if isinstance(error, Exception) or context.runtime.choices["hydra/launcher"] == "basic":
+            raise
+        raise InterruptedError("interrupted") from None  # or its launcher would wait for ever
 
 
-def _score(config: DictConfig, context: HydraConf, *, alone: bool) -> float:
-    job, output = Job.from_config(config), Path(context.runtime.output_dir)
-    record = run_job(job, output, list(context.overrides.task), alone=alone)
-    print(f"  MLflow run {record.run_id}; files in {output}")
+def _run(config: DictConfig, context: HydraConf, company: Company) -> Finished:
+    job = Job.from_config(config, list(context.overrides.task), os.environ.get(_CONFIG_DIR) or None)
+    if job.skip_finished:
+        company = sweep.reusing(company, context)
+    return run_job(job, Path(context.runtime.output_dir), company)
+
+
+def _score(finished: Finished) -> float:
+    record = finished.record
     if record.status == "diverged":
         raise ValueError("the method diverged: try a smaller step or rank")
-    score = record.metrics["validation_rmse" if job.protocol else "relative_error"]
-    return math.inf if score is None or record.status == "timeout" else score
+    return math.inf if record.score is None or record.status == "timeout" else record.score
 
 
 def main(argv: list[str]) -> None:
     sys.argv[1:] = argv
-    os.environ["HYDRA_FULL_ERROR"] = (
-        "1"  # errors then reach `short_errors` instead of Hydra's trace
-    )
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config-dir", "-cd", default="")
+    os.environ[_CONFIG_DIR] = parser.parse_known_args(argv)[0].config_dir
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # errors then reach `short_errors`, without Hydra's trace
     # Collecting among the objects of MLflow's import, and again at exit, is a third of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    task()
+    with sweep.summarised():
+        task()

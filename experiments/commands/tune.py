@@ -1,99 +1,119 @@
 """`sni tune`: try each method's grid on validation entries, and keep the winners."""
 
 import argparse
-import itertools
-import sys
+import tempfile
+from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-from omegaconf import OmegaConf
-from tqdm import tqdm
-
-from sni.experiments.job.config import CONF_DIR, Job, compose
+from sni.experiments.commands import study_options
+from sni.experiments.job import tuned
+from sni.experiments.job.composition import key_of
+from sni.experiments.job.config import is_local
 from sni.experiments.records import paper
 from sni.experiments.records.files import write_atomically
-from sni.experiments.studies.batch import Batch, add_location_options
-from sni.fitting import is_complete
-
-Grid = dict[str, list[Any]]
+from sni.experiments.studies import planner as planning
+from sni.experiments.studies import tuning
+from sni.experiments.studies.campaign import Campaign
+from sni.experiments.studies.planner import Planner
+from sni.experiments.studies.results import Results, Tuning
+from sni.experiments.studies.study import Cell, Study, as_overrides
 
 
 def main(argv: list[str]) -> None:
     options = _parser().parse_intermixed_args(argv)
-    grids = {method: search_grid(method) for method in options.method or (*paper.METHODS, "sni_ls")}
-    counts = {method: len(trials(grid)) for method, grid in grids.items()}
+    setup = study_options.setup_of(options, "sni-tune")
+    given = [item for item in options.overrides if not is_local(item)]
+    fields = {
+        "methods": study_options.listed(options.method) or [*paper.METHODS, "sni_ls"],
+        "data": study_options.listed(options.data) or ["ml100k", "ml1m"],
+        "overrides": given,
+        "time_limit": options.time_limit,
+        "config_dir": options.config_dir,
+        "seeds": 1,
+    }
+    study = Study.parse("winners", fields)
+    study = Study.parse(study.name, fields | {"trials": _trials_each(Planner(study, setup))})
+    planner = Planner(study, setup)
+    folder = Path("multirun", f"{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+    results = Results(folder, [study], "tune")
+    campaign = Campaign(results, [study], setup, "tune", study_options.warn, use_stored=False)
+    if options.dry_run:
+        return study_options.print_plan(campaign.trial_tasks())
+    if any(_is_kept(planner, cell) for cell in study.cells()):
+        _check_writable(options.output)
+    study_options.announce_if_long(campaign.trial_tasks())
+    winners = campaign.tune()
+    campaign.log_the_rest()
+    for cell, how in winners.items():
+        if how.trials:
+            _keep(planner, cell, how, options.output)
+    study_options.exit_if_unfinished(campaign)
+    for cell in study.cells():
+        if cell not in winners or not winners[cell].trials:
+            raise ValueError(f"no trial of {cell.method} on {cell.data} finished")
+
+
+def _trials_each(planner: Planner) -> int:
+    counts = {}
+    for cell in planner.study.cells():
+        if not tuning.is_tunable(planner.job(cell)):
+            raise ValueError("tuning needs ratings and the fair protocol")
+        if not planner.grid(cell):
+            raise ValueError(f"{cell.method} has nothing to tune: its config has no `search` grid")
+        counts[cell.method] = len(tuning.points(planner.grid(cell)))
     if len(set(counts.values())) > 1:
         raise ValueError(f"every method must get the same number of trials, not {counts}")
-    batch = Batch(options, "sni-tune", options.time_limit)
-    for data, method in itertools.product(options.data or ("ml100k", "ml1m"), grids):
-        base = [f"method={method}", f"data={data}", "protocol.score_test=false", *options.overrides]
-        score, winner = _search(batch, base, grids[method], f"{method} {data}")
-        print(
-            f"{method} on {data}: validation RMSE {score:.4f} with {' '.join(_overrides(winner))}"
+    return max(counts.values())
+
+
+def _is_kept(planner: Planner, cell: Cell) -> bool:
+    """Winners under other settings would be wrong for later runs. A file's go by its content."""
+    harmless = ("data.",) if planner.job(cell).data.is_user_file else ()
+    return all(key_of(item).startswith(harmless) for item in planner.study.overrides)
+
+
+def _check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(
+            f"cannot keep the winners in {folder}: {error.strerror}; set --output"
+        ) from None
+
+
+def _keep(planner: Planner, cell: Cell, how: Tuning, output: Path) -> None:
+    settings, job = " ".join(as_overrides(tuning.as_point(how.settings))), planner.job(cell)
+    sample = f" on a sample of {how.sample_entries:,} entries" if how.sample_entries else ""
+    print(f"{cell.method} on {cell.data}: validation RMSE {how.rmse:.4f}{sample} with {settings}")
+    for key in how.edges:
+        study_options.warn(
+            f"warning: {key}={how.settings[key]} is on the edge of {planner.grid(cell)[key]}; "
+            f"widen `search` in the config of {cell.method}"
         )
-        for key in on_edge(winner, grids[method]):
-            print(
-                f"warning: {key}={winner[key]} is on the edge of {grids[method][key]}; "
-                f"widen `search` in conf/method/{method}.yaml",
-                file=sys.stderr,
-            )
-        # Winners under other settings, or for one user's file, would be wrong for later runs.
-        if not options.overrides:
-            note = f"# Best of {counts[method]} trials by `sni tune`: validation RMSE {score:.4f}."
-            text = f"# @package _global_\n{note}\n{OmegaConf.to_yaml({'method': winner})}"
-            write_atomically(options.output / f"{method}_{data}_fair.yaml", text)
-    print("pass these settings to `sni run`" if options.overrides else f"wrote {options.output}")
+    if not _is_kept(planner, cell):
+        return print("  not kept, since it was found under overrides: pass it to `sni run`")
+    content = planning.load(job).fingerprint if job.data.is_user_file else None
+    path = output / tuned.file_name(job.method_name, job.data.name, content)
+    note = f"Best of {how.trials} trials by `sni tune`{sample}: validation RMSE {how.rmse:.4f}."
+    write_atomically(path, tuned.text(how.settings, note))
+    print(f"  wrote {path}")
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sni tune", description=__doc__)
-    parser.add_argument(
-        "overrides", nargs="*", help="as for `sni run`; winners are then only printed"
-    )
+    parser.add_argument("overrides", nargs="*", help="as for `sni run`")
     parser.add_argument("--method", action="append", help="repeatable (default: all with a grid)")
-    parser.add_argument("--data", action="append", help="repeatable (default: ml100k and ml1m)")
-    parser.add_argument("--output", type=Path, default=CONF_DIR / "tuned", help="for the winners")
+    parser.add_argument(
+        "--data", action="append", help="a set's name or a file (default: ml100k and ml1m)"
+    )
+    parser.add_argument(
+        "--output",
+        type=Path,
+        default=tuned.USER_TUNED,
+        help="for the winners (default: %(default)s)",
+    )
     parser.add_argument("--time-limit", type=float, default=3600.0, help="seconds for a trial")
-    add_location_options(parser)
+    parser.add_argument("--config-dir", help="a folder with configs of your own")
+    study_options.add_to(parser)
     return parser
-
-
-def search_grid(method: str) -> Grid:
-    config = compose([f"method={method}"]).method
-    if "search" not in config:
-        raise ValueError(f"{method} has nothing to tune: its config has no `search` grid")
-    return {key: list(values) for key, values in config.search.items()}
-
-
-def trials(grid: Grid) -> list[dict[str, Any]]:
-    return [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
-
-
-def on_edge(winner: dict[str, Any], grid: Grid) -> list[str]:
-    """A setting with two values is a switch, and has no inside."""
-    ranges = [key for key in grid if len(grid[key]) > 2 and not isinstance(winner[key], str)]
-    return [key for key in ranges if winner[key] in (min(grid[key]), max(grid[key]))]
-
-
-def _search(batch: Batch, base: list[str], grid: Grid, label: str) -> tuple[float, dict[str, Any]]:
-    scored = []
-    for trial in tqdm(trials(grid), desc=label, leave=False):
-        overrides = [*base, *_overrides(trial)]
-        job = batch.prepare(Job.from_config(compose(overrides)))
-        if job.protocol is None or job.protocol.score_test:
-            raise ValueError("tuning needs ratings, and never scores the test set")
-        batch.load(job)
-        try:
-            record = batch.finished(job) or batch.run(job, overrides)
-        except (ValueError, MemoryError) as error:  # such as a rank too high for this data
-            tqdm.write(f"skipped {' '.join(overrides)}: {error}", file=sys.stderr)
-            continue
-        if is_complete(record.status):
-            scored.append((record.metrics["validation_rmse"], trial))
-    if not scored:
-        raise ValueError(f"no trial of {label} finished")
-    return min(scored, key=lambda entry: entry[0])
-
-
-def _overrides(trial: dict[str, Any]) -> list[str]:
-    return [f"method.{key}={value}" for key, value in trial.items()]

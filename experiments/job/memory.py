@@ -18,7 +18,7 @@ _ASSUMED_RANK = 30  # for a method that finds its own
 
 
 def estimate_bytes(job: Job, m: int, n: int, entries: int) -> float:
-    itemsize = np.dtype(job.data.get("dtype", "float64")).itemsize
+    itemsize = np.dtype(job.data.arguments.get("dtype", "float64")).itemsize
     rank = min(getattr(job.method, "rank", _ASSUMED_RANK), m, n)
     factors = _FACTOR_COPIES * (m + n) * rank * itemsize
     if job.protocol is None:
@@ -29,7 +29,7 @@ def estimate_bytes(job: Job, m: int, n: int, entries: int) -> float:
 
 def check_fits(job: Job, m: int, n: int, entries: int) -> None:
     needed = estimate_bytes(job, m, n, entries) / 1e9
-    limit = job.memory_limit_gb or _available_bytes() / 1e9
+    limit = job.memory_limit_gb or available_bytes() / 1e9
     if needed > limit:
         raise MemoryError(
             f"this job needs about {needed:.1f} GB ({entries:,} entries of a {m:,}×{n:,} matrix) "
@@ -38,7 +38,7 @@ def check_fits(job: Job, m: int, n: int, entries: int) -> None:
         )
 
 
-def _available_bytes() -> float:
+def available_bytes() -> float:
     """What is free plus what this process already holds, within any container's limit."""
     available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
     return min(available, cgroup.memory_limit())

@@ -1,16 +1,10 @@
-"""What a run shows its user: a few lines, and a plot of its convergence."""
+"""What a run shows its user: a few lines, or a row of a table."""
 
-from pathlib import Path
+from collections.abc import Sequence
 
 from sni.data_scripts.datasets import KnownMatrix, Ratings
 from sni.experiments.records import paper
 from sni.experiments.records.record import Record
-
-_CURVE_LABELS = {
-    "train_rmse": "training RMSE",
-    "validation_rmse": "validation RMSE",
-    "relative_error": "relative error",
-}
 
 
 def describe_data(data: Ratings | KnownMatrix) -> str:
@@ -23,16 +17,9 @@ def describe_data(data: Ratings | KnownMatrix) -> str:
     return "\n  ".join([line, *data.notes])
 
 
-def run_name(settings: dict) -> str:
-    protocol = f" {settings['protocol']['name']}" if "protocol" in settings else ""
-    return (
-        f"{settings['method']['name']} {settings['data']['name']}{protocol} seed {settings['seed']}"
-    )
-
-
 def describe_result(record: Record) -> str:
     metrics, printed = record.metrics, _paper_figures(record)
-    lines = [f"{run_name(record.settings)}: {record.status}, {metrics['iterations']} iterations"]
+    lines = [f"{record.title}: {record.status}, {metrics['iterations']} iterations"]
     for name, label, form in (
         ("relative_error", "relative error", "{:.1e}"),
         ("test_rmse", "test RMSE", "{:.4f}"),
@@ -51,7 +38,11 @@ def describe_result(record: Record) -> str:
             f"  {metrics['cold_test_entries']:,} of {metrics['test_entries']:,} test entries have "
             "a user or item not in training, and are predicted from the offsets"
         )
-    if record.status == "timeout":
+    if record.status == "timeout" and record.has_result:
+        lines.append(
+            f"  the search reached the time limit ({record.time_limit:g} s), and kept its best"
+        )
+    elif record.status == "timeout":
         lines.append(f"  stopped at the time limit (> {record.time_limit:g} s), without a result")
     elif metrics["iterations"] == 0 and record.status != "diverged":
         lines.append("  no iterate validated better than the offsets alone, so they are the model")
@@ -61,7 +52,7 @@ def describe_result(record: Record) -> str:
 def _paper_figures(record: Record) -> dict[str, str | None]:
     method, data = record.settings["method"]["name"], record.settings["data"]
     name = data["name"]
-    if name in paper.MATRICES and data["size"] == paper.FULL_SIZE:
+    if name in paper.MATRICES and data.get("size") == paper.FULL_SIZE:
         return {"relative_error": paper.ERROR.get(method, {}).get(name)}
     if name in paper.RATING_SETS and method in paper.METHODS and not record.data["partial"]:
         seconds = paper.SECONDS[name][method]
@@ -69,20 +60,7 @@ def _paper_figures(record: Record) -> dict[str, str | None]:
     return {}
 
 
-def plot_curve(curve: dict[str, list[float]], title: str, path: Path) -> None:
-    from matplotlib.figure import Figure  # slow to import, and not needed until the end
-    from matplotlib.ticker import MaxNLocator
-
-    figure = Figure(figsize=(6, 3.8))
-    figure.subplots_adjust(left=0.13, bottom=0.13, right=0.96, top=0.91)
-    axes = figure.add_subplot()
-    for name, label in _CURVE_LABELS.items():
-        if name in curve:
-            axes.plot(curve["iteration"], curve[name], ".-", markersize=3, label=label)
-    if any(curve.get("relative_error", ())):
-        axes.set_yscale("log")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_xlabel("iteration")
-    axes.set_title(title, parse_math=False)
-    axes.legend(loc="upper right")
-    figure.savefig(path, dpi=110)
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A table for the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

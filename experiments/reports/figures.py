@@ -1,19 +1,16 @@
-"""The figures of the results page. Each function returns its Markdown, or nothing without runs."""
+"""What all figures share, and the figure of score against time."""
 
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from sni.experiments.records import measurements, paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import entry, timed
-from sni.experiments.studies.folder import Results
-from sni.experiments.studies.plan import APPROXIMATORS, EXTRA_COMPLETERS, RANKED_COMPLETERS
-from sni.experiments.theory import phase
-from sni.fitting import is_complete
+from sni.experiments.reports.entries import entry, scores_of, timed
+from sni.experiments.reports.formats import escaped
+from sni.experiments.studies.results import Results
 
 # Colour, dash and marker all differ, so that the figures survive grey print.
 _STYLES = {
@@ -28,6 +25,7 @@ _STYLES = {
     "scgrass": ("#CC79A7", "--", ">"),
     "lrgeomcg": ("#7A4FBF", "-.", "P"),
     "vbmf": ("#B2182B", ":", "*"),
+    "vbmf_large": ("#B2182B", "-.", "d"),
     "offsets": ("#888888", ":", "h"),
     "dlra": ("#009E73", "-.", "^"),
     "rsvd": ("#CC79A7", "", "D"),
@@ -36,19 +34,22 @@ _STYLES = {
     "sni_krylov": ("#0072B2", "-", "s"),
     "svds": ("#56B4E9", "", "P"),
 }
+_SPARE_COLOURS = ("#117733", "#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#661100")
 
 
 def style(method: str, *, markers: bool = True) -> dict[str, Any]:
-    colour, dash, marker = _STYLES[method]
-    shown = marker if markers else ""
-    return {"color": colour, "linestyle": dash, "marker": shown, "label": labels.METHODS[method]}
+    number = zlib.crc32(method.encode())
+    other = (_SPARE_COLOURS[number % 7], ("-", "--", "-.")[number % 3], "p8Hx1"[number % 5])
+    colour, dash, marker = _STYLES.get(method, other)
+    shown, label = marker if markers else "", _plain(labels.method(method))
+    return {"color": colour, "linestyle": dash, "marker": shown, "label": label}
 
 
 def panels(count: int, title: str, **sharing: Any) -> tuple[Figure, Sequence[Any]]:
     figure = Figure(
         figsize=(max(8.0, 2 + 3.2 * count, 11.0 * (count > 1)), 4.4), layout="constrained"
     )
-    figure.suptitle(title)
+    figure.suptitle(title, parse_math=False)
     axes = figure.subplots(1, count, squeeze=False, **sharing)[0]
     for panel in axes:
         panel.grid(alpha=0.25)
@@ -65,89 +66,47 @@ def save(figure: Figure, results: Path, name: str) -> str:
         figure.legend(handles.values(), handles, loc=place, frameon=False)
     (results / "figures").mkdir(parents=True, exist_ok=True)
     figure.savefig(results / "figures" / f"{name}.png", dpi=110, metadata={"Software": None})
-    return f"![{figure.get_suptitle()}](figures/{name}.png)"
+    return f"![{escaped(figure.get_suptitle())}](figures/{name}.png)"
 
 
-def error_against_products(results: Results) -> str:
-    if not results.records("approximation"):
+def score_against_time(
+    results: Results, study: str, title: str, name: str, **wanted: object
+) -> str:
+    """The first seed's curves beside the final figures. Nothing if no run was timed alone."""
+    if not (records := timed(results, results.select(study, **wanted))):
         return ""
-    size = results.profile.matrix_size
-    title = f"Error against work on synthetic {size:,} × {size:,} matrices, first seed"
-    figure, axes = panels(3, title, sharey=True)
-    for panel, (data, letter) in zip(axes, paper.MATRICES.items(), strict=True):
-        for method in APPROXIMATORS:
-            for record in results.records("approximation", data=data, method=method)[:1]:
-                products, errors = record.curve["products"], record.curve["relative_error"]
-                layer = 3 if method == "power" else 2  # power lies exactly on SNI
-                panel.semilogy(
-                    products, errors, zorder=layer, **style(method, markers=len(errors) == 1)
+    completing = "protocol" in records[0].settings
+    metric, score = ("test_rmse", "RMSE") if completing else ("relative_error", "relative error")
+    figure, (curves, finals) = panels(2, title)
+    shown = []
+    for method in results.methods(study):
+        for record in timed(results, results.select(study, method=method, **wanted))[:1]:
+            if record.has_result and (scores := scores_of(record)):
+                curves.semilogx(
+                    record.curve["seconds"], scores, **style(method, markers=len(scores) == 1)
                 )
-        panel.set(title=f"Matrix {letter}", xlabel="products with M (svds: single vectors)")
-    axes[0].set_ylabel("relative distance to the best rank 10")
-    return save(figure, results.folder, "error_products")
-
-
-def rmse_against_time(results: Results, data: str) -> str:
-    if not timed(results, results.records("completion", data=data, variant="fair")):
-        return ""
-    figure, (curves, finals) = panels(2, f"{labels.data_set(data)}, fair protocol")
-    for method in (*paper.METHODS, *EXTRA_COMPLETERS):
-        cell = {"data": data, "method": method, "variant": "fair"}
-        for record in timed(results, results.records("completion", **cell))[:1]:
-            times, scores = record.curve["seconds"], record.curve["validation_rmse"]
-            curves.semilogx(times, scores, **style(method, markers=len(times) == 1))
+                shown.append(scores)
         time, error = (
-            entry(results, "completion", m, **cell) for m in ("fit_seconds", "test_rmse")
+            entry(results, study, key, method=method, **wanted) for key in ("fit_seconds", metric)
         )
         if time.values and error.values:
             finals.semilogx(time.mean, error.mean, markersize=8, **style(method))
-    shown = np.concatenate([line.get_ydata() for line in curves.lines])
-    bests = [min(line.get_ydata()) for line in curves.lines if len(line.get_ydata())]
-    if bests:  # overfitted tails would flatten everything else
-        margin = 0.25 * (max(bests) - min(bests)) + 1e-3
-        curves.set_ylim(min(bests) - margin / 4, min(shown.max(), max(bests)) + margin)
-    curves.set(title="During validation, first seed", xlabel="seconds", ylabel="validation RMSE")
-    finals.set(title="Final fit, mean over seeds", xlabel="seconds", ylabel="test RMSE")
-    return save(figure, results.folder, f"rmse_time_{data}")
-
-
-def rmse_against_rank(results: Results) -> str:
-    sets = [data for data in results.profile.rank_sets if results.records("ranks", data=data)]
-    if not sets:
-        return ""
-    figure, axes = panels(len(sets), "Test RMSE against rank, fair protocol, first seed")
-    for panel, data in zip(axes, sets, strict=True):
-        for method in RANKED_COMPLETERS:
-            records = results.records("ranks", data=data, method=method)
-            done = [record for record in records if is_complete(record.status)]
-            ranks = [record.settings["method"]["rank"] for record in done]
-            panel.plot(ranks, [record.metrics["test_rmse"] for record in done], **style(method))
-        panel.set(title=labels.data_set(data), xlabel="rank, or its cap", ylabel="test RMSE")
-        panel.set_xticks(results.profile.ranks)
-    return save(figure, results.folder, "rmse_rank")
-
-
-def phase_diagram(results: Results) -> str:
-    try:
-        study = measurements.load(results.folder, "phase")
-    except FileNotFoundError:
-        return ""
-    rows, (size, _, trials) = study["rows"], study["arguments"]
-    ranks, fractions = (sorted({row[key] for row in rows}) for key in ("rank", "fraction"))
-    methods = list(dict.fromkeys(row["method"] for row in rows))
-    title = (
-        f"Recovery of synthetic {size} × {size} matrices to {phase.RECOVERED:g} within "
-        f"{phase.ITERATIONS} iterations (grey: fewer entries than unknowns)"
+    if shown and completing:  # overfitted tails would flatten everything else
+        low, high = min(map(min, shown)), max(map(min, shown))
+        margin = 0.25 * (high - low) + 1e-3 * high
+        curves.set_ylim(low - margin / 4, high + margin)
+    if shown and not completing:
+        curves.set_yscale("log")
+        finals.set_yscale("log")
+    during = (
+        ("During validation", f"validation {score}") if completing else ("During the fit", score)
     )
-    figure, axes = panels(len(methods), title, sharey=True)
-    for panel, method in zip(axes, methods, strict=True):
-        shares = np.array([row["recovered"] for row in rows if row["method"] == method], float)
-        grid = shares.reshape(len(ranks), len(fractions))
-        mesh = panel.pcolormesh(fractions, ranks, grid, vmin=0, vmax=1, cmap="cividis")
-        panel.set(
-            title=labels.METHODS[method], xlabel="share of entries observed", facecolor="0.85"
-        )
-        panel.grid(False)
-    axes[0].set(ylabel="rank", yticks=ranks)
-    figure.colorbar(mesh, ax=list(axes), label=f"share of {trials} trials recovered")
-    return save(figure, results.folder, "phase")
+    curves.set(title=f"{during[0]}, first seed", xlabel="seconds", ylabel=during[1])
+    final = f"test {score}" if completing else score
+    finals.set(title="Final fit, mean over seeds", xlabel="seconds", ylabel=final)
+    return save(figure, results.folder, f"rmse_time_{name}")
+
+
+def _plain(label: str) -> str:
+    """Matplotlib would typeset what lies between dollars, and hide a label that starts with _."""
+    return label.replace("$", r"\$").lstrip("_")

@@ -13,11 +13,20 @@ METHODS = paper.METHODS | {
     "offsets": "offsets alone",
     "sni_ls": "SNI, line search",
     "vbmf": "variational Bayes",
+    "vbmf_large": "variational Bayes, large",
 }
-PROTOCOLS = {"fair": "fair", "as_released": "as released"}
 SPECTRA = {"gaussian": "flat (Gaussian)", "harmonic": "1/i", "geometric": "geometric, 0.9"}
 
 
-def data_set(name: str) -> str:
-    """Every set but the paper's five is generated."""
-    return paper.RATING_SETS.get(name, f"{name} (synthetic)")
+def method(name: str) -> str:
+    return METHODS.get(name, name)
+
+
+def protocol(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def data_set(name: str, *, synthetic: bool | None = None) -> str:
+    """Unless told, every set but the paper's five counts as generated."""
+    generated = name not in paper.RATING_SETS if synthetic is None else synthetic
+    return paper.RATING_SETS.get(name, name) + " (synthetic)" * generated

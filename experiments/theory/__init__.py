@@ -3,21 +3,21 @@
 from pathlib import Path
 
 from sni.experiments.records import measurements
-from sni.experiments.studies.plan import Profile
+from sni.experiments.studies.profile import Profile
 from sni.experiments.theory import orders, phase, theorems
 
 
-def run_missing_studies(results: Path, profile: Profile) -> None:
-    studies = {
+def run_missing_checks(results: Path, profile: Profile) -> None:
+    checks = {
         "theorems": (theorems.measure, [profile.theorem_problems]),
         "orders": (orders.measure, [max(1, profile.theorem_problems // 10)]),
         "phase": (phase.measure, [profile.phase_size, profile.phase_grid, profile.phase_trials]),
     }
-    for name, (measure, arguments) in studies.items():
+    for name, (measure, arguments) in checks.items():
         try:
             if measurements.load(results, name)["arguments"] == arguments:
                 continue
         except FileNotFoundError:
             pass
-        print(f"running the study: {name}")
+        print(f"checking: {name}")
         measurements.save(results, name, measure(*arguments), arguments=arguments)  # type: ignore[operator]

@@ -35,7 +35,7 @@ def test_a_new_method_runs_from_the_command_line(workdir):
     variable, value = assignment.split("=")
     finished = subprocess.run(
         [Path(sys.executable).parent / program, *arguments],
-        env=os.environ | {variable: value},
+        env=os.environ | {variable: os.pathsep.join([value, os.environ.get(variable, "")])},
         capture_output=True,
         text=True,
     )

@@ -111,6 +111,8 @@ def test_four_loads_at_once_download_and_parse_once(load, parses, tmp_path):
     assert results == [STARS] * 4
     assert (len(requests), len(parses)) == (1, 1)
     assert (tmp_path / "data/ml-100k.zip").read_bytes() == ARCHIVE
+    (plain := tmp_path / "plain").touch()  # others may read it, as they may any new file
+    assert (tmp_path / "data/ml-100k.zip").stat().st_mode == plain.stat().st_mode
 
 
 def test_download_goes_to_the_cache_when_data_dir_cannot_be_written(load, tmp_path):

@@ -7,8 +7,9 @@ from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entries import entry
 from sni.experiments.reports.formats import Table
-from sni.experiments.studies.folder import Results
-from sni.experiments.studies.plan import APPROXIMATORS, EXTRA_COMPLETERS
+from sni.experiments.reports.remarks import tuning_caveat
+from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.results import Results
 
 PAPER_ROWS = ("dlra", "rsvd", "power", "power_oversampled", "sni")
 _BRACKETS = "Mean ± standard deviation over {} seeds"
@@ -21,26 +22,32 @@ _METRICS = {
 }
 
 
-def table1(results: Results) -> Table:
-    job = results.select("approximation", method="dlra")[0].job
-    size = results.profile.matrix_size
+def table1(results: Results, profile: Profile) -> Table:
+    size = profile.matrix_size
+    budgets = [
+        f", after at most {run.settings['max_products']} products with the matrix. "
+        f"DLRA's step is {run.settings['method']['step']}"
+        for run in results.records("approximation", method="dlra")[:1]
+    ]
     caption = (
         f"Table 1. Relative distance to the best rank-10 approximation of synthetic {size:,} × "
-        f"{size:,} matrices with singular values 1/i, after at most {job.max_products} products "
-        f"with the matrix. DLRA's step is {job.settings()['method']['step']}. "
-        f"{_BRACKETS.format(results.profile.matrix_seeds)}"
+        f"{size:,} matrices with singular values 1/i{''.join(budgets)}. "
+        f"{_BRACKETS.format(profile.matrix_seeds)}"
         + ("; the paper's figure in brackets." if size == paper.FULL_SIZE else ".")
     )
-    return _by_matrix(results, "table1", caption, PAPER_ROWS)
+    return _by_matrix(results, profile, "table1", caption, PAPER_ROWS)
 
 
-def beyond_table1(results: Results) -> Table:
+def beyond_table1(results: Results, profile: Profile) -> Table:
+    others = [method for method in results.methods("approximation") if method not in PAPER_ROWS]
     caption = "The matrices of Table 1: SNI from the orthogonal complement, and two Krylov methods."
-    return _by_matrix(results, "beyond_table1", caption, ("sni_complement", "sni_krylov", "svds"))
+    return _by_matrix(results, profile, "beyond_table1", caption, others)
 
 
-def _by_matrix(results: Results, name: str, caption: str, methods: Sequence[str]) -> Table:
-    printed = paper.ERROR if results.profile.matrix_size == paper.FULL_SIZE else {}
+def _by_matrix(
+    results: Results, profile: Profile, name: str, caption: str, methods: Sequence[str]
+) -> Table:
+    printed = paper.ERROR if profile.matrix_size == paper.FULL_SIZE else {}
     ranks = dict(zip(paper.MATRICES, ("full rank", "rank 10%", "rank 1%"), strict=True))
     rows = {
         labels.METHODS[method]: {
@@ -59,16 +66,16 @@ def _by_matrix(results: Results, name: str, caption: str, methods: Sequence[str]
     return Table(name, caption, "Method", rows, formats.scientific)
 
 
-def spectra(results: Results) -> Table:
-    size = results.profile.spectra_size
+def spectra(results: Results, profile: Profile) -> Table:
+    size = profile.spectra_size
     rows = {
         labels.METHODS[method]: {
             labels.SPECTRA[spectrum]: entry(
-                results, "spectra", "relative_error", method=method, variant=spectrum
+                results, "spectra", "relative_error", method=method, value=spectrum
             )
-            for spectrum in results.profile.spectra
+            for spectrum in profile.spectra
         }
-        for method in APPROXIMATORS
+        for method in results.methods("spectra")
     }
     caption = f"Table 1's protocol on synthetic {size:,} × {size:,} matrices, by spectrum."
     return Table("spectra", caption, "Method", rows, formats.scientific)
@@ -87,25 +94,32 @@ def completion(
                 printed.get(data, {}).get(method, ""),
                 data=data,
                 method=method,
-                variant=protocol,
+                protocol=protocol,
             )
             for method in methods
         }
-        for data in results.profile.rating_sets
+        for data in results.data("completion")
     }
     beside = any(item.paper for row in rows.values() for item in row.values())
     if not beside:  # a row without data then says nothing
         absent = {labels.data_set(data) for data in results.unavailable}
         rows = {row: items for row, items in rows.items() if row not in absent} or rows
     caption = (
-        f"{title}, protocol: {labels.PROTOCOLS[protocol]}. "
-        + _BRACKETS.format(results.profile.rating_seeds)
+        f"{title}, protocol: {labels.protocol(protocol)}. "
+        + _BRACKETS.format(results.studies["completion"].seeds)
         + ("; the paper's figure in brackets." if beside else ".")
+        + tuning_caveat(results, results.select("completion", protocol=protocol))
+        + "".join(
+            f" {labels.data_set(data)} has {seeds}."
+            for data, seeds in results.studies["completion"].seeds_by_data.items()
+            if results.records("completion", data=data)
+        )
     )
     return Table(f"{name}_{protocol}", caption, "Data set", rows, number)
 
 
 def beyond_completion(results: Results, metric: str) -> Table:
-    table = completion(results, metric, "fair", (*EXTRA_COMPLETERS, "sni"))
+    others = [method for method in results.methods("completion") if method not in paper.METHODS]
+    table = completion(results, metric, "fair", (*others, "sni"))
     caption = table.caption.partition(". ")[2]
     return replace(table, name=f"beyond_{table.name}", caption=caption)

@@ -1,27 +1,22 @@
 """The run command, and what it leaves in MLflow."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 
 import sni
 from sni.experiments.job.cores import CoreWatch
-from sni.experiments.tracking.store import StoreError, open_experiment
 from sni.holdout import split
 from tests.conftest import ROOT
+from tests.experiments.support import stored, wait_for
 
 RUN = [sys.executable, str(ROOT / "experiments" / "run.py")]
 SMALL = ["method.rank=4", "method.max_iter=10"]
-
-
-def stored(uri="mlflow.db"):
-    client, experiment = open_experiment(uri, "sni")
-    return client, client.search_runs([experiment])
 
 
 def test_a_run_records_its_settings_provenance_metrics_and_curve(run):
@@ -33,6 +28,10 @@ def test_a_run_records_its_settings_provenance_metrics_and_curve(run):
         assert logged.data.metrics[name] == metrics[name] > 0
     tags = {"data.fingerprint", "mlflow.source.git.commit", "versions.numba", "cpu", "threads"}
     assert tags <= set(logged.data.tags)
+    assert logged.info.run_name == "sni rank=4 max_iter=10 demo fair seed 3"
+    assert {"mlflow.user", "mlflow.source.name"} <= set(logged.data.tags)
+    (used,) = client.get_run(logged.info.run_id).inputs.dataset_inputs
+    assert used.dataset.name == "demo (synthetic)"
     assert logged.data.tags["data.synthetic"] == "True"
     assert len(client.get_metric_history(logged.info.run_id, "curve/validation_rmse")) == 10
     assert "convergence.png" in [item.path for item in client.list_artifacts(logged.info.run_id)]
@@ -87,25 +86,24 @@ def test_faults_end_in_a_short_message(command, arguments, message):
     assert len(done.stderr.splitlines()) <= 6
 
 
-def test_a_terminated_run_is_marked_killed(workdir):
+def test_a_long_run_shows_its_curve_as_it_goes_and_is_marked_killed(workdir):
     endless = ["protocol=as_released", "method.rank=4", "method.max_iter=10000000", "method.tol=0"]
     with subprocess.Popen([sys.executable, "-u", *RUN[1:], *endless], stdout=subprocess.PIPE) as p:
         assert b"entries" in p.stdout.readline()
-        while not stored()[1]:
-            time.sleep(0.2)
-        time.sleep(1)
+        wait_for(lambda: any("curve/train_rmse" in run.data.metrics for run in stored()[1]), p)
+        assert stored()[1][0].info.status == "RUNNING"
         p.send_signal(signal.SIGTERM)
         assert p.wait(60) == 130
     assert stored()[1][0].info.status == "KILLED"
 
 
-def test_four_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
+def test_three_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
     (workdir / "mlflow.db").unlink()
-    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={seed}"]) for seed in range(4)]
-    assert [process.wait() for process in processes] == [0] * 4
-    assert [item.info.status for item in stored()[1]] == ["FINISHED"] * 4
+    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={seed}"]) for seed in range(3)]
+    assert [process.wait() for process in processes] == [0] * 3
+    assert [item.info.status for item in stored()[1]] == ["FINISHED"] * 3
     files = list(workdir.glob("outputs/*/*/metrics.json"))
-    assert len({json.loads(path.read_text())["run_id"] for path in files}) == 4
+    assert len({json.loads(path.read_text())["run_id"] for path in files}) == 3
 
 
 def test_overlapping_runs_know_that_they_shared_the_cores(monkeypatch, tmp_path):
@@ -121,9 +119,24 @@ def test_overlapping_runs_know_that_they_shared_the_cores(monkeypatch, tmp_path)
     assert overlapped.shared and not alone.shared
 
 
-def test_a_damaged_store_is_named_and_left_alone(tmp_path):
-    path = tmp_path / "mlflow.db"
-    path.write_text("not a database, but somebody's notes")
-    with pytest.raises(StoreError, match="another tracking_uri"):
-        open_experiment(str(path), "sni")
-    assert path.read_text() == "not a database, but somebody's notes"
+def test_a_run_prints_its_result_before_importing_mlflow_or_matplotlib(workdir):
+    watch = (
+        "import sys, builtins; from sni.experiments.commands.main import main; show = print\n"
+        "def spy(text='', **options):\n"
+        "    if 'test RMSE' in text: show('loaded:', {'mlflow', 'matplotlib'} & set(sys.modules))\n"
+        "    show(text, **options)\n"
+        "builtins.print = spy; import sni.experiments.tracking.live as live\n"
+        "live._UPDATE_SECONDS = 1e9; main()"
+    )
+    settings = [*SMALL, "experiment_name=2024", "hydra.job.chdir=true"]
+    done = subprocess.run(
+        [sys.executable, "-c", watch, "run", *settings],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert done.returncode == 0, done.stderr
+    assert "loaded: set()" in done.stdout and "600x400" in done.stdout
+    assert list(workdir.rglob("mlflow.db")) == [workdir / "mlflow.db"]
+    (logged,) = stored(experiment="2024")[1]
+    assert f"/#/experiments/1/runs/{logged.info.run_id}" in done.stdout

@@ -1,4 +1,5 @@
 import os
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import sni
 from sni.data_scripts.sizes import is_available
 from sni.experiments.job.completion import evaluate
 from sni.experiments.job.config import Job, compose
+from sni.experiments.job.data import sample_of_rows
 from sni.holdout import split
 
 
@@ -62,6 +64,35 @@ def test_as_released_does_not_depend_on_its_validation_fit():
     job = job_of("protocol=as_released")
     metrics = outcome_of(job, job.load_data(), DivergesOnPartOfTheData(max_iter=5)).metrics
     assert metrics.validation_rmse is None and metrics.test_rmse > 0
+
+
+def test_a_search_that_runs_out_of_time_keeps_its_best_iterate(monkeypatch):
+    skipped = [0.0]
+    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+
+    @dataclass(frozen=True, kw_only=True)
+    class Slow(sni.SNI):
+        def iterate(self, data, start, rng):
+            for Y in super().iterate(data, start, rng):
+                skipped[0] += 100
+                yield Y
+
+    job = job_of()
+    ratings = job.load_data()
+    cut = evaluate(Slow(rank=4, tol=0), ratings, job.protocol, 0, 250)
+    capped = outcome_of(job, ratings, sni.SNI(rank=4, tol=0, max_iter=3))
+    assert (cut.status, cut.metrics.iterations) == ("timeout", 3)
+    assert cut.metrics.test_rmse == capped.metrics.test_rmse
+
+
+def test_a_sample_for_tuning_holds_whole_rows_and_no_test_entry():
+    ratings = job_of().load_data()
+    numbered = ratings.observations.with_values(np.arange(ratings.observations.nnz))
+    sample = sample_of_rows(replace(ratings, observations=numbered), 5000, 0.2, 0).observations
+    train = split(numbered, 0.2, 0)[0]
+    rows = np.unique(train.rows[np.isin(train.values, sample.values)])
+    assert np.array_equal(sample.values, train.values[np.isin(train.rows, rows)])
+    assert 5000 <= sample.nnz < 5400 and sample.shape == (len(rows), 400)
 
 
 def test_tuning_runs_never_score_the_test_set():

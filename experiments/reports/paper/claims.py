@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import scipy.stats
-
 from sni.experiments.records import measurements, paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import entry
+from sni.experiments.reports.entries import difference, entry, sign_of
 from sni.experiments.reports.formats import Entry, markdown_table, scientific, seconds
-from sni.experiments.studies.folder import Results
-from sni.experiments.studies.plan import PROTOCOLS
+from sni.experiments.studies.results import Results
 from sni.experiments.theory import orders, theorems
 
 BASELINES = tuple(method for method in paper.METHODS if method != "sni")
@@ -36,7 +33,7 @@ def ledger(results: Results) -> list[Claim]:
 
 
 def to_markdown(results: Results) -> str:
-    name = results.profile.name
+    name = results.kind
     suffix = "" if name == "paper" else f" --profile {name}"
     rows = [
         [
@@ -51,15 +48,10 @@ def to_markdown(results: Results) -> str:
     return markdown_table(["Claim", "Verdict", "Reproduced if", "Measured", "Command"], rows)
 
 
-def _whole(item: Entry) -> float | None:
-    """The mean, if every seed has a figure."""
-    return None if item.note else item.mean
-
-
 def _errors(results: Results, method: str) -> list[float]:
     """The mean error on each matrix of Table 1; empty unless all are complete."""
     means = [
-        _whole(entry(results, "approximation", "relative_error", method=method, data=data))
+        entry(results, "approximation", "relative_error", method=method, data=data).whole
         for data in paper.MATRICES
     ]
     return [] if None in means else [mean for mean in means if mean is not None]
@@ -75,7 +67,7 @@ def _approximation(results: Results) -> Iterator[Claim]:
         holds = all(a <= factor * b for a, b in zip(ours, other, strict=True))
         return Claim(text, rule, holds, f"SNI {_listed(ours)}; {name} {_listed(other)}", command)
 
-    full_size = results.profile.matrix_size == paper.FULL_SIZE
+    full_size = any(r.data["shape"][0] == paper.FULL_SIZE for r in results.records("approximation"))
     printed = [float(error) for error in paper.ERROR["sni"].values()] if full_size else []
     rule = "at full size, its mean error is at most 10 times the printed one on A, B and C"
     yield compare("SNI reaches Table 1's accuracy", rule, printed, "paper", 10)
@@ -141,33 +133,24 @@ def _orders(results: Results) -> Iterator[Claim]:
 
 
 def _cell(results: Results, metric: str, data: str, protocol: str, method: str) -> Entry:
-    return entry(results, "completion", metric, data=data, method=method, variant=protocol)
+    return entry(results, "completion", metric, data=data, method=method, protocol=protocol)
 
 
-def paired_interval(baseline: Entry, ours: Entry) -> tuple[float, float] | None:
-    """The mean of baseline − SNI over the splits, and the half-width of its 95% t interval."""
-    if baseline.note or ours.note or len(ours.values) < 2:
-        return None
-    gaps = Entry(tuple(a - b for a, b in zip(baseline.values, ours.values, strict=True)))
-    count = len(gaps.values)
-    quantile = float(scipy.stats.t.ppf(0.975, count - 1))
-    return gaps.mean or 0.0, quantile * (gaps.std or 0.0) / math.sqrt(count)
+def _gaps(results: Results, metric: str, data: str, protocol: str) -> dict[str, Entry]:
+    ours = _cell(results, metric, data, protocol, "sni")
+    return {m: difference(_cell(results, metric, data, protocol, m), ours) for m in BASELINES}
 
 
-def _intervals(results: Results, data: str, protocol: str) -> dict[str, tuple[float, float] | None]:
-    ours = _cell(results, "test_rmse", data, protocol, "sni")
-    return {
-        method: paired_interval(_cell(results, "test_rmse", data, protocol, method), ours)
-        for method in BASELINES
-    }
+def _outcomes(gaps: dict[str, Entry], sign: int) -> dict[str, bool | None]:
+    return {m: None if sign_of(gap) is None else sign_of(gap) == sign for m, gap in gaps.items()}
 
 
 def paired_table(results: Results) -> str:
     rows = [
         [_setting(data, protocol)]
         + [
-            "no interval" if gap is None else f"{gap[0]:+.4f} ± {gap[1]:.4f}"
-            for gap in _intervals(results, data, protocol).values()
+            "no interval" if gap.interval is None else f"{gap.mean:+.4f} ± {gap.interval:.4f}"
+            for gap in _gaps(results, "test_rmse", data, protocol).values()
         ]
         for data, protocol in _settings(results)
     ]
@@ -175,12 +158,12 @@ def paired_table(results: Results) -> str:
 
 
 def _settings(results: Results) -> list[tuple[str, str]]:
-    present = [d for d in results.profile.rating_sets if results.records("completion", data=d)]
-    return list(product(present, PROTOCOLS))
+    present = [d for d in results.data("completion") if results.records("completion", data=d)]
+    return list(product(present, ("fair", "as_released")))
 
 
 def _setting(data: str, protocol: str) -> str:
-    return f"{labels.data_set(data)}, {labels.PROTOCOLS[protocol]}"
+    return f"{labels.data_set(data)}, {labels.protocol(protocol)}"
 
 
 def _at_least(needed: int, wins: dict[str, bool | None]) -> bool | None:
@@ -198,7 +181,7 @@ def _accuracy(results: Results) -> Iterator[Claim]:
     for data, protocol in _settings(results):
         if data in paper.RMSE:
             ours, printed = (
-                _whole(_cell(results, "test_rmse", data, protocol, "sni")),
+                _cell(results, "test_rmse", data, protocol, "sni").whole,
                 paper.RMSE[data]["sni"],
             )
             yield Claim(
@@ -209,9 +192,8 @@ def _accuracy(results: Results) -> Iterator[Claim]:
                 command,
             )
     for data, protocol in _settings(results):
-        gaps = _intervals(results, data, protocol)
-        wins = {m: None if gap is None else gap[0] > gap[1] for m, gap in gaps.items()}
-        losses = {m: None if gap is None else gap[0] < -gap[1] for m, gap in gaps.items()}
+        gaps = _gaps(results, "test_rmse", data, protocol)
+        wins, losses = _outcomes(gaps, 1), _outcomes(gaps, -1)
         yield Claim(
             f"SNI has a lower RMSE than most baselines: {_setting(data, protocol)}",
             "the paired 95% interval favours SNI against at least 4 of 7",
@@ -223,17 +205,9 @@ def _accuracy(results: Results) -> Iterator[Claim]:
 
 def _speed(results: Results) -> Iterator[Claim]:
     for data, protocol in _settings(results):
-        times = _cell(results, "fit_seconds", data, protocol, "sni")
-        ours = _whole(times)
-        wins: dict[str, bool | None] = {}
-        losses: dict[str, bool | None] = {}
-        for method in BASELINES:
-            theirs = _cell(results, "fit_seconds", data, protocol, method)
-            gap = paired_interval(theirs, times)
-            if ours is not None and theirs.note.startswith(">"):
-                gap = (math.inf, 0.0)
-            wins[method] = None if gap is None else gap[0] > gap[1]
-            losses[method] = None if gap is None else gap[0] < -gap[1]
+        ours = _cell(results, "fit_seconds", data, protocol, "sni").whole
+        gaps = _gaps(results, "fit_seconds", data, protocol)
+        wins, losses = _outcomes(gaps, 1), _outcomes(gaps, -1)
         figures = f"faster than: {_names(wins, True)}; slower than: {_names(losses, True)}"
         yield Claim(
             f"SNI is faster than almost all baselines: {_setting(data, protocol)}",
@@ -249,9 +223,9 @@ def _scalability(results: Results) -> Iterator[Claim]:
         None,
         "These data sets have no runs. `sni bench scaling` times synthetic twins.",
     )
-    large = [data for data in ("netflix", "yahoo") if data in results.profile.rating_sets]
+    large = [data for data in ("netflix", "yahoo") if data in results.data("completion")]
     entries = {data: _cell(results, "fit_seconds", data, "fair", "sni") for data in large}
-    times = {data: math.inf if e.note.startswith(">") else _whole(e) for data, e in entries.items()}
+    times = {data: math.inf if e.note.startswith(">") else e.whole for data, e in entries.items()}
     known = {data: time for data, time in times.items() if time is not None}
     if len(known) == 2:
         holds = all(time <= float(paper.SECONDS[data]["sni"]) for data, time in known.items())

@@ -3,9 +3,10 @@ import dataclasses
 import pytest
 from omegaconf import OmegaConf
 
-from sni.experiments.commands.tune import search_grid, trials
-from sni.experiments.job.config import CONF_DIR, Job, compose, options
+from sni.experiments.job.composition import CONF_DIR, compose, options
+from sni.experiments.job.config import Job
 from sni.experiments.records import paper
+from sni.experiments.studies.tuning import points
 
 TUNED = [(m, d) for m in (*paper.METHODS, "sni_ls") for d in ("ml100k", "ml1m")]
 
@@ -32,7 +33,7 @@ def test_every_method_config_builds_and_lists_its_fields(name):
 
 @pytest.mark.parametrize("name", options("data"))
 def test_every_data_config_builds(name):
-    assert job_of(f"data={name}", *["data.path=x.csv"] * (name == "file")).data["name"] == name
+    assert job_of(f"data={name}", *["data.path=x.csv"] * (name == "file")).data.name == name
 
 
 def test_tuned_files_are_named_so_that_hydra_finds_them():
@@ -43,7 +44,7 @@ def test_tuned_files_are_named_so_that_hydra_finds_them():
 def test_tuned_settings_apply_and_come_from_the_grid(method, data):
     winner = OmegaConf.load(CONF_DIR / "tuned" / f"{method}_{data}_fair.yaml").method
     built = job_of(f"method={method}", f"data={data}").method
-    grid = trials(search_grid(method))
+    grid = points(compose([f"method={method}"]).method.search)
     assert len(grid) == 12 and winner in grid
     assert all(getattr(built, key) == value for key, value in winner.items())
 
@@ -58,7 +59,7 @@ def test_the_command_line_beats_tuning_and_as_released_ignores_it():
 def test_the_key_follows_settings_and_nothing_else():
     key = job_of("data=ml1m").key()
     assert key == job_of("data=ml1m", "data_dir=/elsewhere", "method.step=1", "time_limit=5").key()
-    for change in ("seed=1", "method.step=0.9", "protocol.damping=4", "data.dtype=float32"):
+    for change in ("seed=1", "method.step=0.9", "protocol.damping=4", "protocol.sweeps=4"):
         assert key != job_of("data=ml1m", change).key()
 
 

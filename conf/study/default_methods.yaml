@@ -1,0 +1,3 @@
+# What `sni compare` compares when no method is named.
+completion: [sni, sni_ls, als, vbmf, offsets]
+approximation: [sni, power, rsvd, sni_krylov, svds]

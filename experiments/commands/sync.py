@@ -1,0 +1,45 @@
+"""`sni sync`: log the records that MLflow lacks, each once."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from sni.experiments.tracking.store import default_uri
+from sni.experiments.tracking.sync import Syncer
+
+_USUAL = ("outputs", "multirun", "*/jobs", "comparisons/*/jobs", "*/job.json")
+
+
+def main(argv: list[str]) -> None:
+    parser = argparse.ArgumentParser(prog="sni sync", description=__doc__)
+    parser.add_argument(
+        "folders",
+        nargs="*",
+        type=Path,
+        metavar="FOLDER",
+        help="of runs, sweeps or studies (default: those that ran in this folder)",
+    )
+    parser.add_argument("--tracking-uri", help="default: the store that each run was meant for")
+    parser.add_argument("--experiment-name", help="default: each run's own")
+    options = parser.parse_args(argv)
+    for folder in options.folders:
+        if not folder.is_dir():
+            raise FileNotFoundError(f"there is no folder {folder}")
+    usual = [p if p.is_dir() else p.parent for pattern in _USUAL for p in Path().glob(pattern)]
+    syncer = Syncer(default_uri(), options.tracking_uri, options.experiment_name)
+    with _one_at_a_time():
+        syncer.sync(options.folders or usual)
+    print(f"logged {syncer.logged} runs; {syncer.present} were in MLflow already")
+    if syncer.faults:
+        raise OSError("\n".join(f"{n} not logged: {fault}" for fault, n in syncer.faults.items()))
+
+
+def _one_at_a_time() -> FileLock:
+    """Two at once would both find a run missing."""
+    try:
+        return FileLock(user_cache_path("sni", appauthor=False, ensure_exists=True) / "sync.lock")
+    except OSError:
+        return FileLock(Path(tempfile.gettempdir()) / "sni-sync.lock")

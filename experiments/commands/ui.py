@@ -1,0 +1,111 @@
+"""`sni ui`: start a light MLflow server on the store, and open its table of runs."""
+
+import argparse
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from sni.experiments.tracking import passwords, view
+from sni.experiments.tracking.store import Store, default_uri
+
+_START_SECONDS = 120
+
+
+def main(argv: list[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="sni ui", description=__doc__, epilog="Other options go to `mlflow ui`."
+    )
+    parser.add_argument("--tracking-uri", help="default: $MLFLOW_TRACKING_URI, else mlflow.db")
+    parser.add_argument("--experiment-name", help="default: the one with the newest run")
+    parser.add_argument("--port", "-p", type=int, help="default: 5000, or any free one")
+    parser.add_argument("--host", default="127.0.0.1", help="default: this machine only")
+    parser.add_argument("--no-browser", action="store_true", help="only print the link")
+    options, others = parser.parse_known_args(argv)
+    store = Store.at(options.tracking_uri or default_uri(), options.experiment_name or "sni")
+    if store.path and not store.path.exists():
+        raise FileNotFoundError(
+            f"there is no store {store.path}: run something first, or give --tracking-uri"
+        )
+    if options.experiment_name is None:
+        store = store.at_newest_experiment()
+    connection = store.connect()
+    if store.is_server:
+        return _show(view.table_link(store, connection, view.address(store)), options.no_browser)
+    port = _free_port(options.host, options.port)
+    link = view.table_link(store, connection, view.address(store, port))
+    with _server(store, options.host, port, others) as server:
+        _show(link, options.no_browser)
+        print("Press Ctrl-C to stop the server.")
+        with suppress(KeyboardInterrupt):
+            raise OSError(f"the MLflow server stopped with the code {server.wait()}")
+
+
+def _show(link: str, no_browser: bool) -> None:
+    print(link)
+    # Without a display, Linux would start a text browser in this terminal.
+    display = sys.platform != "linux" or os.environ.keys() & {
+        "DISPLAY",
+        "WAYLAND_DISPLAY",
+        "BROWSER",
+    }
+    if display and not no_browser:
+        with suppress(webbrowser.Error):
+            webbrowser.open(link)
+
+
+def _free_port(host: str, wanted: int | None) -> int:
+    for port in [wanted] if wanted else [view.DEFAULT_PORT, 0]:
+        with suppress(OSError), socket.create_server((host, port)) as probe:
+            if port == 0:
+                print(f"port {view.DEFAULT_PORT} is taken, so the links of runs need this one")
+            return int(probe.getsockname()[1])
+    raise OSError(f"cannot listen on {host}, port {wanted}: choose another --port")
+
+
+@contextmanager
+def _server(store: Store, host: str, port: int, others: list[str]) -> Iterator[psutil.Popen]:
+    # In the environment, since other users can read a command line.
+    settings = {
+        "MLFLOW_BACKEND_STORE_URI": store.mlflow_uri(),
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # spares a dozen idle processes
+    }
+    command = [sys.executable, "-m", "mlflow", "ui", "--host", host, "--port", str(port)]
+    if store.path:
+        command += ["--artifacts-destination", (store.path.parent / "mlartifacts").as_uri()]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryFile("w+") as log:
+        server = psutil.Popen(
+            [*command, "--workers", "1", *others],
+            env=os.environ | settings,
+            stdout=log,
+            stderr=subprocess.STDOUT,
+        )
+        try:
+            if not _answers(server, host, port):
+                log.seek(0)
+                last = "".join(log.readlines()[-3:]).strip()
+                raise OSError(f"the MLflow server did not start: {passwords.scrubbed(last)}")
+            yield server
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for process in (*server.children(recursive=True), server):
+                    with suppress(psutil.NoSuchProcess):
+                        process.terminate()
+
+
+def _answers(server: psutil.Popen, host: str, port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((host, port), timeout=1):
+            return True
+        time.sleep(0.2)
+    return False

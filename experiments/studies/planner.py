@@ -1,0 +1,99 @@
+"""From a study's cells to jobs."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from omegaconf import DictConfig, OmegaConf
+
+from sni.experiments.job.composition import compose, key_of, options, suggest
+from sni.experiments.job.config import Job
+from sni.experiments.job.data import Data, LastLoaded, Size, size_of
+from sni.experiments.studies.study import Cell, Point, Study, Value, as_overrides
+
+_loaded = LastLoaded()
+
+
+def load(job: Job) -> Data:
+    """Once for all the jobs that follow each other on one data set in this process."""
+    sample = job.sample_entries and (job.sample_entries, job.seed, job.protocol)
+    return _loaded.get((job.data, sample), job.load_data)
+
+
+def unload() -> None:
+    _loaded.clear()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Where and how a study runs, which decides none of its figures.
+
+    Attributes:
+        overrides: Local ones, such as `data_dir=…`, and the launcher's.
+        retime: Repeat timed cells whose runs shared the cores.
+    """
+
+    overrides: tuple[str, ...] = ()
+    offline: bool = False
+    launcher: str = "basic"
+    retime: bool = False
+
+
+class Planner:
+    def __init__(self, study: Study, setup: Setup) -> None:
+        self.study, self._offline = study, setup.offline
+        self._local = [item for item in setup.overrides if not item.lstrip("+").startswith("hydra")]
+        self._composed: dict[tuple[str, ...], DictConfig] = {}
+
+    def check(self) -> None:
+        """Refuse a misspelt name or setting before any work is done."""
+        cells = [cell for cell in self.study.cells() if cell.seed == 0]
+        for cell in cells:
+            self.job(cell)
+        for key in [*map(key_of, self.study.overrides), *self.study.vary]:
+            added = any(
+                item.startswith("+") and key_of(item) == key for item in self.study.overrides
+            )
+            if cells and not added and not any(self._has(cell, key) for cell in cells):
+                raise ValueError(f"no method of the study has the setting {key}")
+
+    def job(self, cell: Cell, more: Point = ()) -> Job:
+        """A `method.` setting of the whole study passes over the methods that lack it."""
+        general = {*self.study.overrides, *as_overrides(cell.point)}
+        shared = [o for o in cell.shared if o not in general or self._has(cell, key_of(o), o)]
+        point = tuple(item for item in cell.point if self._has(cell, item[0]))
+        point = (*point, *more, ("seed", cell.seed))
+        config = copy.deepcopy(self._compose(cell, shared))  # composing takes ten times as long
+        for key, value in point:
+            OmegaConf.update(config, key, value, merge=False)
+        if self._offline and "download" in config.data:
+            config.data.download = False
+        job = Job.from_config(config, [*shared, *as_overrides(point)], self.study.config_dir)
+        job = replace(job, time_limit=job.time_limit or self.study.time_limit)
+        return job if job.data.size() else job.suited_to(load(replace(job, sample_entries=None)))
+
+    def size(self, job: Job) -> Size:
+        """Of the whole data set, even for a job on a sample."""
+        return job.data.size() or size_of(load(replace(job, sample_entries=None)))
+
+    def grid(self, cell: Cell) -> dict[str, list[Value]]:
+        """The method's `search`, less the settings that the study fixes."""
+        search = self._method(cell).get("search") or {}
+        fixed = {*map(key_of, cell.shared), *dict(cell.point)}
+        return {key: list(values) for key, values in search.items() if f"method.{key}" not in fixed}
+
+    def _has(self, cell: Cell, key: str, override: str = "") -> bool:
+        group, _, name = key.partition(".")
+        return group != "method" or override.startswith("+") or name in self._method(cell)
+
+    def _method(self, cell: Cell) -> DictConfig:
+        method: DictConfig = self._compose(cell, cell.shared[:1]).method
+        return method
+
+    def _compose(self, cell: Cell, overrides: Sequence[str]) -> DictConfig:
+        if (key := tuple(overrides)) not in self._composed:
+            for group, _, name in (item.partition("=") for item in cell.shared[:3]):
+                if name not in (known := options(group, self.study.config_dir)):
+                    raise ValueError(f"there is no {group}={name}; {suggest(name, known)}")
+            self._composed[key] = compose([*overrides, *self._local], self.study.config_dir)
+        return self._composed[key]

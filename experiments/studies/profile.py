@@ -1,0 +1,52 @@
+"""The paper's tables as studies, at the scale that a profile in `conf/experiment` sets."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from sni.experiments.job.composition import CONF_DIR, options, refuse_unknown, suggest
+from sni.experiments.studies.study import Study, read_study_file
+
+
+@dataclass(frozen=True, kw_only=True)
+class Profile:
+    name: str
+    results: str
+    time_limit: float
+    matrix_size: int
+    matrix_seeds: int
+    spectra: list[str]
+    spectra_size: int
+    rating_sets: list[str]
+    rating_seeds: int
+    rating_overrides: list[str]
+    rank_sets: list[str]
+    ranks: list[int]
+    theorem_problems: int
+    phase_size: int
+    phase_grid: int
+    phase_trials: int
+    seeds_by_data: dict[str, int] = field(default_factory=dict)
+    trials: int = 12
+
+    @classmethod
+    def load(cls, name: str) -> "Profile":
+        """By its name in `conf/experiment`, or from a YAML file of the same form."""
+        path = Path(name) if name.endswith(".yaml") else CONF_DIR / "experiment" / f"{name}.yaml"
+        if not path.is_file():
+            raise ValueError(f"there is no profile {name}; {suggest(name, options('experiment'))}")
+        fields = read_study_file(path)
+        refuse_unknown("", fields, [item.name for item in dataclasses.fields(cls)])
+        return cls(name=name, **fields)
+
+    def studies(self) -> list[Study]:
+        template = OmegaConf.load(CONF_DIR / "study" / "paper.yaml")
+        filled: Any = OmegaConf.to_container(
+            OmegaConf.merge(template, {"profile": dataclasses.asdict(self)}), resolve=True
+        )
+        del filled["profile"]
+        limit = {"time_limit": self.time_limit}
+        return [Study.parse(name, limit | fields) for name, fields in filled.items()]

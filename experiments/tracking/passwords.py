@@ -1,0 +1,51 @@
+"""Keeping the password in a tracking URI out of every message and file.
+
+It is taken off before Hydra sees it, since Hydra writes its arguments down. It travels to workers
+in the environment, and is put back only to connect.
+"""
+
+import json
+import os
+import re
+from urllib.parse import unquote
+
+_VARIABLE = "SNI_STORE_LOGINS"
+_LOGIN = re.compile(r"(?<=://)(?!/)\S*@|(?<=[?&])password=[^&\s]*&?")
+_URI = re.compile(r"[a-zA-Z][\w+.-]*://.*?(?=['\"]?$)")
+
+
+def hide_in_command(arguments: list[str]) -> list[str]:
+    """The arguments without their store's login, which leaves $MLFLOW_TRACKING_URI too."""
+    if "MLFLOW_TRACKING_URI" in os.environ:
+        os.environ["MLFLOW_TRACKING_URI"] = hidden(os.environ["MLFLOW_TRACKING_URI"])
+    return [
+        _URI.sub(lambda uri: hidden(uri[0]), argument)
+        if argument.lstrip("+").startswith(("tracking_uri=", "--tr")) or before.startswith("--tr")
+        else argument
+        for before, argument in zip(["", *arguments], arguments, strict=False)
+    ]
+
+
+def hidden(uri: str) -> str:
+    bare = _LOGIN.sub("", uri)
+    if bare != uri:
+        os.environ[_VARIABLE] = json.dumps(_logins() | {bare: uri})
+    return bare
+
+
+def restored(uri: str) -> str:
+    return _logins().get(uri, uri)
+
+
+def scrubbed(text: str) -> str:
+    """Somebody else's message, less any login."""
+    for uri in _logins().values():
+        for login in _LOGIN.findall(uri):
+            password = re.split("[:=]", login, maxsplit=1)[-1].rstrip("@&")
+            for form in filter(None, {login, password, unquote(password)}):
+                text = text.replace(form, "" if form == login else "***")
+    return text
+
+
+def _logins() -> dict[str, str]:
+    return dict(json.loads(os.environ.get(_VARIABLE, "{}")))

@@ -1,0 +1,104 @@
+import re
+import shutil
+from dataclasses import replace
+
+import pytest
+import scipy.stats
+
+from sni.experiments.reports.entries import difference, entry, sign_of
+from sni.experiments.reports.formats import Entry
+from sni.experiments.reports.paper import claims
+from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.results import Results
+from tests.conftest import ROOT
+
+
+@pytest.fixture
+def published(tmp_path):
+    folder = shutil.copytree(
+        ROOT / "results", tmp_path / "results", ignore=shutil.ignore_patterns("jobs")
+    )
+    return Results(folder, Profile.load("paper").studies(), "paper")
+
+
+def test_rendering_the_committed_records_changes_no_table(published, sni_command):
+    shutil.rmtree(published.folder / "tables")
+    (published.folder / "README.md").unlink()
+    sni_command("tables", "--render-only", "--results", published.folder)
+    committed = [ROOT / "results" / "README.md", *(ROOT / "results" / "tables").iterdir()]
+    for path in committed:
+        again = published.folder / path.relative_to(ROOT / "results")
+        assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
+
+
+def test_the_readme_repeats_the_recorded_figures():
+    headline = (ROOT / "README.md").read_text("utf-8").partition("## Results")[2]
+    table = [line for line in headline.partition("\n## ")[0].splitlines() if line.startswith("|")]
+    figures = re.findall(r"\d+\.\d+", "\n".join(table))
+    page = (ROOT / "results" / "README.md").read_text("utf-8")
+    assert len(figures) > 20 and [figure for figure in figures if figure not in page] == []
+
+
+CELL = {"data": "ml1m", "method": "sni", "protocol": "fair"}
+
+
+def change_first_seed(results, **changes):
+    cell = results.select("completion", **CELL)[0]
+    results.add(cell, replace(results.record(cell), **changes))
+
+
+def test_shared_cores_or_another_machine_keep_a_run_out_of_table_3_only(published):
+    elsewhere = published.records("completion", **CELL)[0].environment | {"cpu": "another"}
+    for changes in ({"shared_cores": True}, {"shared_cores": False, "environment": elsewhere}):
+        change_first_seed(published, **changes)
+        assert entry(published, "completion", "fit_seconds", **CELL).note == "4 of 5 seeds"
+        assert len(entry(published, "completion", "test_rmse", **CELL).values) == 5
+
+
+def test_a_timeout_is_never_averaged_away(published):
+    change_first_seed(published, status="timeout", metrics={"test_rmse": None})
+    assert entry(published, "completion", "test_rmse", **CELL) == Entry((), "> 3600 s in 1 of 5")
+
+
+def test_a_search_cut_short_is_marked_and_is_nobodys_win(published):
+    def sign():
+        cells = (CELL | {"method": "geco"}, CELL)
+        return sign_of(
+            difference(*(entry(published, "completion", "test_rmse", **c) for c in cells))
+        )
+
+    assert sign() == 1
+    change_first_seed(published, status="timeout")
+    assert entry(published, "completion", "test_rmse", **CELL).marks == "‡" and sign() is None
+
+
+def test_other_settings_or_data_are_never_mixed_in(published):
+    changed = replace(Profile.load("paper"), rating_overrides=["protocol.damping=4"]).studies()
+    assert Results(published.folder, changed, "paper").records("completion", **CELL) == []
+    settings = published.records("completion", **CELL)[0].settings
+    change_first_seed(published, settings=settings | {"method": settings["method"] | {"rank": 3}})
+    assert entry(published, "completion", "test_rmse", **CELL).values == ()
+    data = published.records("completion", **CELL)[0].data
+    with pytest.raises(ValueError, match="different copies of ml1m"):
+        change_first_seed(published, data=data | {"fingerprint": "another"})
+    with pytest.raises(ValueError, match="profile paper"):
+        Results(published.folder, Profile.load("quick").studies(), "quick")
+
+
+def test_verdicts_follow_the_records(published):
+    def verdict():
+        (claim,) = [c for c in claims.ledger(published) if c.text.endswith("accurate than RSVD")]
+        return claim.holds
+
+    assert verdict() is True
+    for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
+        published.add(cell, replace(published.record(cell), metrics={"relative_error": 1e-15}))
+    assert verdict() is False
+
+
+def test_the_paired_interval_is_students():
+    baseline, ours = (0.91, 0.93, 0.92, 0.95), (0.90, 0.91, 0.92, 0.91)
+    gap = difference(Entry(baseline), Entry(ours))
+    mean, half = gap.mean, gap.interval
+    expected = scipy.stats.ttest_rel(baseline, ours).confidence_interval()
+    assert (mean - half, mean + half) == pytest.approx(tuple(expected))

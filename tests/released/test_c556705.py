@@ -1,0 +1,130 @@
+"""The two promises, held to files that the release c556705 wrote. Never regenerate them."""
+
+import csv
+import gzip
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from omegaconf import OmegaConf
+
+import sni
+from sni import baselines
+from sni.data_scripts.generated import twins
+from sni.experiments.job.config import Job, compose
+from sni.experiments.job.data import locate
+from sni.experiments.records.record import read_record, read_records
+from sni.experiments.studies.profile import Profile
+from tests.conftest import ROOT
+from tests.experiments.support import stored
+
+OLD = Path(__file__).parent / "c556705"
+NAMES = {
+    "sni": "SNI ConvergenceWarning KrylovSNI LowRank LowRankImputer Method Observations Offsets "
+    "Posterior Predictor Result SavedModel Status Step TruncatedSVD solve svd",
+    "sni.toolkit": "PlusLowRank leading_svd random_start spectral_start thin_qr thin_svd",
+    "baselines": "DLRA GECO RSVD SVDS VBMF LMaFit LRGeomCG OffsetsOnly Power RiemannianPursuit "
+    "ScGrass SoftImpute SoftImputeALS",
+}
+
+
+@pytest.mark.parametrize("inside_checkout", [False, True])
+def test_the_public_names_import_and_are_the_same_objects(inside_checkout, tmp_path):
+    lines = [f"from {module} import {', '.join(names.split())}" for module, names in NAMES.items()]
+    lines += [
+        "import pickle, sni.baselines",
+        "assert GECO is sni.baselines.GECO is pickle.loads(b'cbaselines.geco\\nGECO\\n.')",
+    ]
+    folder = ROOT if inside_checkout else tmp_path
+    assert subprocess.run([sys.executable, "-c", "\n".join(lines)], cwd=folder).returncode == 0
+
+
+@pytest.mark.parametrize("path", sorted(OLD.glob("conf/[md]*/*.yaml")), ids=lambda path: path.stem)
+def test_a_copied_config_still_builds_the_same_thing(path, tmp_path):
+    group, name = path.parent.name, path.stem
+    (tmp_path / group).mkdir()
+    shutil.copy(path, tmp_path / group / "copy.yaml")
+    present = compose([f"{group}={name}"])[group]
+    assert locate(OmegaConf.load(path)._target_) is locate(present._target_)
+    assert set(OmegaConf.load(path)) <= set(present)
+    approximating = group == "method" and "completion" not in locate(present._target_).problems
+    overrides = [f"{group}=copy", *["data=synthetic_a"] * approximating]
+    job = Job.from_config(compose(overrides, str(tmp_path)))
+    assert name in (job.method_name, job.data.name)
+
+
+def test_pickles_open_and_work():
+    old = pickle.loads((OLD / "objects.pickle").read_bytes())
+    np.testing.assert_allclose(old["imputer"].transform(old["gappy"]), old["imputed"])
+    np.testing.assert_allclose(old["svd"].transform(old["X"]), old["projected"])
+    np.testing.assert_allclose(old["result"].model.to_dense(), old["dense"])
+    np.testing.assert_allclose(old["posterior"].model.predict_std([0, 1], [2, 3]), old["std"])
+    assert old["result"].status is sni.Status.MAX_ITER and old["result"].history[0].train_rmse > 0
+    assert old["methods"][0] == sni.SNI(rank=3)
+    for method in old["methods"][2:]:
+        assert method == getattr(baselines, type(method).__name__)()
+    again = sni.solve(baselines.SoftImputeALS(lam=0.1, max_iter=5), old["data"])
+    np.testing.assert_allclose(again.model.to_dense(), old["dense"], atol=1e-9)
+    for model in (old["model"], sni.SavedModel.load(OLD / "run" / "model.npz")):
+        found = model.predict([0, 1, 999], [2, 3, 4])
+        np.testing.assert_allclose(found.values, old["predictions"].values)
+        np.testing.assert_allclose(found.std, old["predictions"].std)
+
+
+def test_a_results_folder_renders_the_same_figures(workdir, sni_command):
+    folder = shutil.copytree(OLD / "results-tiny", workdir / "results-tiny")
+    shutil.rmtree(folder / "tables")
+    sni_command("tables", "--profile", "tiny", "--render-only")
+
+    def figures(path):
+        return {
+            (r["row"], r["column"]): (r["mean"], r["runs"]) for r in csv.DictReader(path.open())
+        }
+
+    for old in (OLD / "results-tiny" / "tables").iterdir():
+        assert figures(old).items() <= figures(folder / "tables" / old.name).items(), old.name
+    assert {"error_products", "phase", "rmse_time_demo"} <= {
+        p.stem for p in folder.glob("figures/*")
+    }
+    assert "Not tuned on demo" in (folder / "tables" / "table2_fair.md").read_text()
+    assert Profile.load(str(OLD / "conf" / "experiment" / "tiny.yaml")).studies()
+
+
+def test_a_record_opens_whole():
+    (record,) = read_records(OLD / "record.jsonl")
+    assert json.loads(record.to_json()) == json.loads((OLD / "record.jsonl").read_text("utf-8"))
+
+
+def test_its_store_is_not_filled_twice_and_its_runs_can_fill_another(workdir, sni_command):
+    (workdir / "mlflow.db").write_bytes(gzip.decompress((OLD / "store/store.db.gz").read_bytes()))
+    shutil.copytree(OLD / "run", workdir / "outputs" / "other")
+    known = read_record(OLD / "store")
+    known.save(workdir / "outputs" / "known")
+    for _ in range(2):
+        sni_command("sync")
+    client, runs = stored()
+    assert len(runs) == 2 and client.get_run(known.run_id).info.status == "FINISHED"
+    (new,) = [run for run in runs if run.info.run_id != known.run_id]
+    assert new.data.metrics["test_rmse"] == read_record(OLD / "run").metrics["test_rmse"]
+    assert "model.npz" in [item.path for item in client.list_artifacts(new.info.run_id)]
+
+
+def test_its_data_cache_is_used(tmp_path, monkeypatch):
+    shutil.copytree(OLD / "cache", tmp_path / "cache")
+    monkeypatch.setattr(twins, "draw_columns", None)  # so it cannot be generated again
+    ratings = twins.load(name="ml10m_twin", cache_dir=tmp_path / "cache", fraction=0.0001)
+    assert ratings.fingerprint == read_record(OLD / "store").data["fingerprint"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"), [(json.dumps({"version": 99}), "upgrade sni"), ('{"vers', "line 1")]
+)
+def test_unreadable_records_are_named(tmp_path, line, message):
+    (tmp_path / "runs.jsonl").write_text(line)
+    with pytest.raises(ValueError, match=message):
+        read_records(tmp_path / "runs.jsonl")
