@@ -60,6 +60,7 @@ def _opaque(M: Array) -> LinearOperator:
 
 _ALL, _FEW = (1, 10, 50, 100), (1, 10, 100)
 _GRID: dict[str, tuple[Callable[[], Any], tuple[int, ...]]] = {
+    "MovieLens 100K": (partial(_ratings, "ml100k"), (1, 10)),
     "MovieLens 1M": (partial(_ratings, "ml1m"), _ALL),
     "MovieLens 1M, transposed": (lambda: _ratings("ml1m").T.tocsr(), _FEW),
     "MovieLens 10M": (partial(_ratings, "ml10m"), _ALL),

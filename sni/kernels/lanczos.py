@@ -13,7 +13,8 @@ from numpy import ndarray as Array
 from sni.kernels import gram
 from sni.kernels.linalg import random_basis, thin_qr
 
-_SPARE_COLUMNS = 96
+_SPARE_COLUMNS = 48
+_SAFE_GROWTH = 10
 _NOISE = 100  # in machine epsilons of the largest eigenvalue: nothing smaller can be trusted
 _CLUSTER_WIDTH = 1e3  # in residuals: values this close may be copies
 _MISS_PROBABILITY = 1e-6
@@ -42,7 +43,7 @@ def noise_level(largest: float, dtype: np.dtype) -> float:
 
 def basis_columns(size: int, rank: int, block: int) -> int | None:
     """The most that the basis holds; None if the matrix has too little room for one."""
-    columns = min(3 * rank + max(_SPARE_COLUMNS, 6 * block), size - block)
+    columns = min(3 * rank + max(_SPARE_COLUMNS, 8 * block), size - block)
     return columns if columns >= 2 * rank + 4 * block else None
 
 
@@ -84,6 +85,7 @@ class Lanczos:
         self._coupled = 0  # the first column of C that is not zero
         self._images: list[Array] | None = []  # AQ, until the first restart
         self._steps = 0
+        self.values = np.empty(0)  # the Ritz values, falling
 
     def converge(self, threshold: float, max_columns: int) -> bool:
         """Iterate until each ‖AᵀAv − σ²v‖ ≤ threshold·σ₁σ; False if the columns ran out first."""
@@ -135,10 +137,21 @@ class Lanczos:
         coupled = self._rows[self._coupled : new.stop]
         coefficients = coupled @ W
         W = W - coupled.T @ coefficients
-        self._fresh = reorthogonalised(W, self._inside, self._rng)
         self._T[new, new] = coefficients[-self._block :]
-        self._T[new.stop : new.stop + self._block, new] = self._fresh.T @ W
+        self._fresh, self._T[new.stop : new.stop + self._block, new] = self._qr_outside(W)
         self._coupled = new.start
+
+    def _qr_outside(self, W: Array) -> tuple[Array, Array]:
+        """F and C with W = FC, for a W that only rounding has left a part inside the basis."""
+        drift = self._inside(W)
+        W -= drift
+        F, C = thin_qr(W)
+        lengths = np.linalg.svd(C, compute_uv=False)
+        if _SAFE_GROWTH * lengths[-1] > max(lengths[0], 100 * np.abs(drift).max() * len(W) ** 0.5):
+            return F, C
+        # The QR has magnified what rounding left inside the basis.
+        F = reorthogonalised(W, self._inside, self._rng)
+        return F, F.T @ W
 
     def _inside(self, X: Array) -> Array:
         rows = self._rows[: self._size]
@@ -191,7 +204,7 @@ class Lanczos:
         w = random_basis(len(F), 1, self._rng, F.dtype)
         w = reorthogonalised(w - self._inside(w), self._inside, self._rng)
         previous, beta, p, p_before = np.zeros_like(w), 0.0, 1.0, 0.0
-        for _ in range(self._steps * self._block + _SPARE_COLUMNS):
+        for _ in range(2 * (self._steps * self._block + _SPARE_COLUMNS)):
             z = self._multiply(w)[1] / float(level) + F @ (coupling @ (F.T @ w)) - beta * previous
             alpha = float(np.vdot(w, z))
             z -= alpha * w
