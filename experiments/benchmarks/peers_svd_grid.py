@@ -104,7 +104,8 @@ def _race(M: Any, rank: int, seconds: float) -> dict[str, Row]:
         # Its bound is on the values, whose errors go with the residuals' squares.
         return {"tol": 1e-4 / 10**rung, "maxiter": max(1000, 10 * rank)}
 
-    bases = None, rank + max(4, rank // 2), 3 * rank + 10
+    # A slow cell tries only the first. SciPy's default, None, overshoots at low and high ranks.
+    bases = rank + min(rank + 3, rank // 2 + 10), None, 3 * rank + 10
     solvers: dict[str, tuple[Callable[..., Triplets], list[Ladder]]] = {
         _OURS: (partial(sni.svd, M, rank), [lambda rung: {"tol": _TARGET / 10**rung}]),
         "ARPACK": (partial(svds, M, rank, solver="arpack", rng=0), [*map(arpack, bases)]),
