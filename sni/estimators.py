@@ -17,7 +17,7 @@ from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sni.bayes.factor_analysis import fit_factor_model
-from sni.boundary.checks import check_integer, check_number
+from sni.boundary.checks import check_integer, check_number, real_array
 from sni.decomposition import svd
 from sni.krylov import ConvergenceWarning
 
@@ -53,7 +53,7 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
-        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=_FLOATS)
+        X = validate_data(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS)
         _check_components(self.n_components, X.shape)
         seed = _seed(self.random_state)
         _, self.singular_values_, self.components_ = svd(
@@ -67,12 +67,12 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=["csr", "csc"], dtype=_FLOATS, reset=False)
+        X = validate_data(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS, reset=False)
         return X @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Array:
         check_is_fitted(self)
-        return check_array(X, dtype=_FLOATS) @ self.components_
+        return check_array(_whole(X), dtype=_FLOATS) @ self.components_
 
     @property
     def _n_features_out(self) -> int:
@@ -86,11 +86,11 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fill NaN with its expected value under a low-rank model, and keep observed entries.
+    """Fill NaN and masked cells with their expected values under a low-rank model.
 
     Columns are standardised and modelled by Bayesian factor analysis (`sni.bayes`), which
-    learns the rank and the shrinkage: on unrelated columns it gives the column means. Each row is
-    filled from its own entries alone, so new rows are treated exactly as training rows are.
+    learns the rank and the shrinkage: unrelated columns give their means, with a warning. Each
+    row is filled from its own entries alone, so new rows are treated exactly as training rows are.
 
     Args:
         n_components: An upper bound on the rank. None means 20, or fewer if the data is smaller.
@@ -120,7 +120,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan")
+        X = validate_data(self, _with_nan(X), dtype=np.float64, ensure_all_finite="allow-nan")
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol)
         if self.n_components is not None:
@@ -158,12 +158,18 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                     ConvergenceWarning,
                     stacklevel=2,
                 )
+            if self.n_components_ == 0:
+                warnings.warn(
+                    "no component was kept, so gaps will be filled with the column means: "
+                    "the columns are unrelated, or there are too few rows to tell",
+                    stacklevel=2,
+                )
         return self
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         X = validate_data(
-            self, X, dtype=_FLOATS, ensure_all_finite="allow-nan", reset=False, copy=True
+            self, _with_nan(X), dtype=_FLOATS, ensure_all_finite="allow-nan", reset=False, copy=True
         )
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
@@ -185,6 +191,21 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _with_nan(X: Any) -> Any:
+    """scikit-learn would drop a mask, and fails on pandas.NA among objects or categories."""
+    if hasattr(X, "columns") and hasattr(X, "iloc") and any(t.kind == "O" for t in X.dtypes):
+        return X.astype(object).where(X.notna(), np.nan)
+    return real_array("X", X) if np.ma.is_masked(X) else X
+
+
+def _whole(X: Any) -> Any:
+    if np.ma.is_masked(X):
+        raise ValueError(
+            "X has masked entries, but the SVD needs all: fill them with LowRankImputer"
+        )
+    return X
 
 
 def _check_components(n_components: int, shape: tuple[int, int]) -> None:

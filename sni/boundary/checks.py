@@ -1,6 +1,7 @@
 """Argument checks whose messages name the argument and what it must be."""
 
 import math
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -63,16 +64,45 @@ def working_dtype(name: str, dtype: Any) -> np.dtype:
 
 
 def real_array(name: str, values: Any) -> np.ndarray:
-    """The values in their working precision; a masked entry becomes NaN."""
-    array = np.asarray(values)
+    """The values in their working precision; a masked or null entry becomes NaN."""
+    array = _from_pandas(values) if hasattr(values, "iloc") else np.asarray(values)
+    if array.dtype == object:
+        array = _from_objects(name, array)
     array = array.astype(working_dtype(name, array.dtype), copy=False)
     if np.ma.is_masked(values):
         return np.where(np.ma.getmaskarray(values), array.dtype.type(np.nan), array)
     return array
 
 
+def _from_pandas(values: Any) -> np.ndarray:
+    """Left to NumPy, nullable, categorical and Arrow columns would become Python objects."""
+    dtypes = set(values.dtypes) if values.ndim == 2 else {values.dtype}
+    plain = [dtype.categories.dtype if hasattr(dtype, "categories") else dtype for dtype in dtypes]
+    if not all(dtype.kind in "biuf" for dtype in plain):
+        return np.asarray(values)
+    is_single = all(dtype.kind == "f" and getattr(dtype, "itemsize", 8) == 4 for dtype in plain)
+    if not all(isinstance(dtype, np.dtype) for dtype in dtypes):
+        values = values.astype(np.float32 if is_single else np.float64)
+    return np.asarray(values.to_numpy(np.float32 if is_single else np.float64))
+
+
+def _from_objects(name: str, array: np.ndarray) -> np.ndarray:
+    def number(cell: object) -> float:
+        if isinstance(cell, Real | Decimal | np.bool_):
+            return float(cell)
+        if cell is None or type(cell).__name__ == "NAType":  # pandas.NA, without importing pandas
+            return math.nan
+        raise TypeError(f"{name} must hold real numbers, not {type(cell).__name__}")
+
+    return np.fromiter(map(number, array.flat), np.float64, array.size).reshape(array.shape)
+
+
 def checked_indices(name: str, indices: Any, size: int | None) -> np.ndarray:
+    if np.ma.is_masked(indices):
+        raise ValueError(f"{name} must not have masked entries")
     array = np.asarray(indices)
+    if array.dtype == object:
+        array = np.array(array.tolist())
     if array.size == 0:
         return array.astype(np.int32)
     if array.dtype.kind not in "iu":

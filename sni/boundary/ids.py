@@ -63,8 +63,10 @@ class IdIndex:
 
     def locate(self, wanted: ArrayLike) -> np.ndarray:
         """The position of each wanted id, or `UNKNOWN`."""
+        if np.ma.is_masked(wanted):
+            raise ValueError("ids must not have masked entries")
         # As objects, so that a list of mixed types is not coerced to one of them.
-        values = wanted if isinstance(wanted, np.ndarray) else np.asarray(wanted, dtype=object)
+        values = np.asarray(wanted, dtype=None if isinstance(wanted, np.ndarray) else object)
         if values.ndim != 1:
             raise ValueError(f"ids must be a one-dimensional sequence, got shape {values.shape}")
         if values.dtype.kind in "iuf":

@@ -127,6 +127,51 @@ def test_a_pipeline_on_data_frames():
     assert pipeline.fit(frame[:150], full[:150, 0]).score(frame[150:], full[150:, 0]) > 0.999
 
 
+def test_a_mask_is_filled_by_the_imputer_and_refused_by_the_svd():
+    full, gappy = planted()
+    masked = np.ma.masked_equal(np.nan_to_num(gappy, nan=-999), -999)
+    assert_allclose(LowRankImputer().fit_transform(masked), full, atol=1e-3)
+    fitted = TruncatedSVD(15).fit(full)
+    for refuses in (TruncatedSVD().fit, fitted.transform, fitted.inverse_transform):
+        with pytest.raises(ValueError, match="masked entries"):
+            refuses(masked)
+
+
+def test_the_imputer_says_when_it_falls_back_on_the_means():
+    with pytest.warns(UserWarning, match="no component was kept"):
+        LowRankImputer().fit([[1, 10], [2, np.nan], [3, 30], [np.nan, 40], [5, 50]])
+
+
+COLUMN_TYPES = {
+    "nullable": lambda frame: frame.convert_dtypes(),
+    "Arrow": lambda frame: frame.convert_dtypes(dtype_backend="pyarrow"),
+    "categorical": lambda frame: frame.astype("category"),
+    "nullable categorical": lambda frame: frame.convert_dtypes().astype("category"),
+    "objects": lambda frame: frame.convert_dtypes().astype(object),
+}
+
+
+@pytest.mark.parametrize("kind", COLUMN_TYPES)
+def test_any_numeric_columns_work_wherever_an_array_does(kind):
+    full, gappy = (np.round(10 * matrix) for matrix in planted(shape=(30, 6)))
+    whole, holed = (COLUMN_TYPES[kind](pd.DataFrame(matrix)) for matrix in (full, gappy))
+    found = sni.Observations.from_dense(holed)
+    assert_array_equal(found.values, gappy[~np.isnan(gappy)])
+    assert_allclose(sni.svd(whole, 2)[1], np.linalg.svd(full)[1][:2])
+    assert_allclose(TruncatedSVD().fit(whole).singular_values_, np.linalg.svd(full)[1][:2])
+    assert_allclose(LowRankImputer().fit_transform(holed), LowRankImputer().fit_transform(gappy))
+    triplets = COLUMN_TYPES[kind](pd.DataFrame({"row": [0, 1], "col": [1, 0], "value": [2.5, 3]}))
+    found = sni.Observations.from_triplets(triplets.row, triplets.col, triplets.value)
+    assert_array_equal(found.to_sparse().toarray(), [[0, 2.5], [3, 0]])
+
+
+def test_text_and_masked_indices_are_not_taken_for_numbers():
+    with pytest.raises(TypeError, match="real numbers, not str"):
+        sni.Observations.from_dense(pd.DataFrame({"a": ["1", "2"], "b": [1, 2]}))
+    with pytest.raises(ValueError, match="rows must not have masked"):
+        sni.Observations.from_triplets(np.ma.masked_equal([0, 9], 9), [0, 1], [1.0, 2.0])
+
+
 def test_importing_sni_loads_neither_scikit_learn_nor_pandas():
     code = "import sys, sni; sni.SavedModel; assert not {'sklearn', 'pandas'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
