@@ -13,9 +13,13 @@ user_column: null # a name from the header, or a position counted from 1
 item_column: null
 value_column: null
 row_labels: null # wide: whether the first column holds ids
+ignore_columns: null # such as [1] or [age,zip]; []: every column is data, so do not ask
+missing: null # what marks a gap besides blank and NA, such as 99 or [0,Filtered]; []: nothing does
 skip_missing: false # triples: skip lines whose value is blank or NaN instead of stopping
 
+sheet: null # of a workbook: a name, or a position counted from 1
 header: null # true or false
+header_rows: null # for a header of several rows, how many
 skip_lines: null # lines above the header, or above the data if there is no header
 delimiter: null # comma, semicolon, tab, pipe, whitespace, or the characters themselves
 decimal: null # point or comma

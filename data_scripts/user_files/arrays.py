@@ -4,16 +4,21 @@ import io
 import tokenize
 import zipfile
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files.cells import check_magnitudes
-from sni.data_scripts.user_files.layouts import ambiguous_layout, observed_entries, table_entries
+from sni.data_scripts.user_files.cells import check_magnitudes, without_codes
+from sni.data_scripts.user_files.evidence import find_keys, first_samples
+from sni.data_scripts.user_files.layouts import ambiguous_layout
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import Entries, IdColumn, Table
+from sni.data_scripts.user_files.trimming import trimmed
+from sni.data_scripts.user_files.triples import observed_entries, read_triples
+from sni.data_scripts.user_files.wide import read_wide
 
 # MemoryError: NumPy allocates the shape in the header before it finds that the data is not there.
 _DAMAGE = (
@@ -34,18 +39,16 @@ def read_npy(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
         array = np.load(io.BytesIO(raw), allow_pickle=False)
     except _DAMAGE as error:
         raise DataError(f"is truncated, damaged or not an array of numbers ({error})") from None
+    notes.append("NumPy array")
     _check_matrix(array)
+    kind = array.dtype.newbyteorder("=") if array.dtype.char not in "?g" else np.dtype(float)
+    columns = [pa.chunked_array([cells]) for cells in np.ascontiguousarray(array.T, kind)]
+    table = trimmed(Table.of_columns(None, columns), options, notes)
     if options.layout == "triples":
-        notes.append("NumPy array")
-        columns = [pa.chunked_array([np.asarray(c, c.dtype.newbyteorder("="))]) for c in array.T]
-        return table_entries(Table.of_columns(None, columns), options, notes)
-    if options.layout is None and _looks_like_triples(array):
+        return read_triples(table, options, notes)
+    if options.layout is None and _looks_like_triples(table, options):
         raise ambiguous_layout(options)
-    observed = ~np.isnan(array)
-    options.check_entries(int(np.count_nonzero(observed)))
-    notes.append(f"NumPy array of {array.shape[0]:,} × {array.shape[1]:,} with ids counted from 0")
-    rows, cols = np.nonzero(observed)
-    return _entries(rows, cols, array[observed], notes)
+    return read_wide(table, replace(options, row_labels=bool(options.row_labels)), notes)
 
 
 def read_npz(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
@@ -53,7 +56,6 @@ def read_npz(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()
             _check_members(names)
-            options.check_size(sum(member.file_size for member in archive.infolist()))
             if len(names) == 1:
                 return read_npy(archive.read(names[0]), options, notes)
         matrix = scipy.sparse.load_npz(io.BytesIO(raw))
@@ -65,17 +67,17 @@ def read_npz(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
         raise DataError(f"is a truncated or damaged .npz or zip file ({error})") from None
     _check_matrix(matrix)
     options.check_entries(matrix.nnz)
+    options.refuse_ignored("a sparse matrix")
     m, n = matrix.shape
     notes.append(f"SciPy sparse matrix of {m:,} × {n:,} with ids counted from 0")
     stored = matrix.tocoo()  # keeps stored zeros and does not add up repeats
-    return _entries(stored.row, stored.col, stored.data, notes)
+    values, coded = without_codes(stored.data.astype(np.float64), options, notes)
+    check_magnitudes(values, lambda index: f"entry [{stored.row[index]}, {stored.col[index]}]")
+    users, items = IdColumn.of_integers(stored.row), IdColumn.of_integers(stored.col)
+    return observed_entries(users, items, values, coded, notes)
 
 
 def _check_members(names: list[str]) -> None:
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise DataError("is a spreadsheet workbook; save the sheet you want as CSV")
-    if not all(name.endswith(".npy") for name in names):
-        raise DataError("is a zip archive; unpack it and name the file you want")
     if len(names) != 1 and "format.npy" not in names:
         raise DataError(
             f"holds {len(names)} arrays; save one array, or a matrix with scipy.sparse.save_npz"
@@ -91,12 +93,10 @@ def _check_matrix(matrix: np.ndarray) -> None:
         raise DataError("is empty")
 
 
-def _looks_like_triples(array: np.ndarray) -> bool:
-    ids = array[:, :2]
-    return array.shape[1] == 3 < len(array) and bool(np.all((ids >= 0) & (ids == np.floor(ids))))
-
-
-def _entries(rows: np.ndarray, cols: np.ndarray, values: np.ndarray, notes: list[str]) -> Entries:
-    values = values.astype(np.float64)
-    check_magnitudes(values, lambda index: f"entry [{rows[index]}, {cols[index]}]")
-    return observed_entries(IdColumn.of_integers(rows), IdColumn.of_integers(cols), values, notes)
+def _looks_like_triples(table: Table, options: ReadOptions) -> bool:
+    samples = first_samples(table, options)
+    if any(key.is_clear for key in find_keys(samples)):
+        return True
+    is_narrow = len(samples) == 3 or (len(samples) == 4 and samples[3].is_times)
+    has_ids = all(ids.could_be_ids and ids.numbers.min() >= 0 for ids in samples[:2])
+    return is_narrow and table.n_rows > 3 and has_ids

@@ -38,6 +38,13 @@ def as_float(cell: str) -> float:
     return float(cell.replace(",", ".").replace("−", "-"))
 
 
+def cell_text(cell: object) -> str:
+    """A cell of any type as a CSV file would hold it."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) <= 2**53:
+        return str(int(cell))
+    return "" if cell is None else str(cell).strip()
+
+
 def read_ids(table: Table, column: int, notes: list[str]) -> IdColumn:
     cells = table.columns[column]
     if not (_is_text(cells) or pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
@@ -74,25 +81,46 @@ def _integers_written_as_floats(texts: list[str]) -> list[str] | None:
 
 def read_numbers(
     table: Table, columns: list[int], options: ReadOptions, notes: list[str]
-) -> np.ndarray:
-    """The columns' cells, one column after another, in float64 with NaN for missing."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells, column after column, with NaN for missing; and which of those the user coded."""
 
     def place(index: int) -> str:
         column, row = divmod(index, table.n_rows)
         return f"{table.place(row)}, {table.title(columns[column])}"
 
     chosen = [table.columns[column] for column in columns]
+    words = pa.array([word for word in options.missing_words if not is_number(word)], pa.string())
+    worded: np.ndarray | bool = False
     try:
         if any(map(_is_text, chosen)):
             chunks = [chunk for cells in chosen for chunk in cells.cast(pa.string()).chunks]
             text = pc.fill_null(pa.chunked_array(chunks, pa.string()), "")
+            if len(words):
+                is_gap = pc.is_in(pc.utf8_lower(text), words)
+                text, worded = pc.if_else(is_gap, "", text), is_gap.to_numpy()
             values = _parse(text, place, table.delimiter, options, notes)
         else:
             values = np.concatenate([c.cast(pa.float64(), safe=False).to_numpy() for c in chosen])
     except pa.ArrowException as error:
         raise DataError(f"the values are not numbers ({error})") from None
+    values, coded = without_codes(values, options, notes, worded)
     check_magnitudes(values, place)
-    return values
+    return values, coded
+
+
+def without_codes(
+    values: np.ndarray, options: ReadOptions, notes: list[str], worded: np.ndarray | bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values with NaN for the numbers in `options.missing`, and where any code stood."""
+    if not options.missing_codes:
+        return values, np.zeros(len(values), bool)
+    codes = np.array([as_float(c) for c in map(str, options.missing_codes) if is_number(c)])
+    with np.errstate(over="ignore"):  # -99.9 is another number once it has been a float32
+        rounded = codes.astype(np.float32)
+    coded = np.isin(values, [*codes, *rounded[np.isclose(rounded, codes, atol=0)]]) | worded
+    listed = " or ".join(map(str, options.missing_codes))
+    notes.append(f"{np.count_nonzero(coded):,} cells of {listed} taken for gaps")
+    return np.where(coded, np.nan, values), coded
 
 
 def check_magnitudes(values: np.ndarray, place: Callable[[int], str]) -> None:
@@ -137,7 +165,11 @@ def _parse(
     pointed = pc.replace_substring(text, ",", ".")
     bad = pc.invert(pc.or_(missing, pc.match_substring_regex(pointed, _PLAIN_NUMBER)))
     if pc.any(bad).as_py():
-        raise DataError(f"{first(bad)} is not a plain number such as -1234.5")
+        marks = spellings.filter(bad)
+        remedy = ""
+        if len(marks) <= 5 and max(map(len, marks.to_pylist())) <= 60:
+            remedy = f"; if it marks a gap, set {options.also_missing(marks.to_pylist())}"
+        raise DataError(f"{first(bad)} is not a plain number such as -1234.5{remedy}")
 
     has = {mark: pc.match_substring(text, mark) for mark in ".,"}
     used = [mark for mark in has if pc.any(has[mark]).as_py()]

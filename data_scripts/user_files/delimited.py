@@ -39,13 +39,19 @@ def read_delimited(
     first, below = sample[start], sample[start + 1 :]
     if not has_header:
         notes.append("no header")
-        if first.fields == ["0", "1", "2"][: len(roles)] and options.header is None:
+        if first.fields == ["0", "1", "2"][: len(roles)] and options.has_header is None:
             notes.append(
                 f"warning: line {first.line} was read as data; if it numbers the columns, "
-                f"set {options.setting('header', 'true')}"
+                f"set {options.setting('header', True)}"
+            )
+        width = _usual_width(sample[start:])
+        if len(first.fields) == width - 1 and options.header is None:
+            raise DataError(
+                f"line {first.line} has {width - 1} field(s) where {width} are expected; if it is "
+                f"a header above row labels, as R writes, set {options.setting('header', True)}"
             )
         above = sample[start - 1].last_line if start else source.first_line - 1
-        return source.after_line(above).table(_usual_width(sample[start:]))
+        return source.after_line(above).table(width)
     notes.append(f"header on line {first.line}")
     names = _column_names(first.fields, below, source.delimiter, options)
     return source.after_line(first.last_line).table(len(names), names)
@@ -120,8 +126,8 @@ def _find_start(
         start = next(
             (index for index in range(len(sample)) if not _is_title(sample, index, width)), 0
         )
-    if options.header is not None:
-        return start, options.header
+    if options.has_header is not None:
+        return start, options.has_header
     return start, _is_header(sample[start], sample[start + 1 :], roles, options)
 
 
@@ -181,9 +187,8 @@ def _is_header(
     first: Record, below: list[Record], roles: tuple[str, ...], options: ReadOptions
 ) -> bool:
     fields = first.fields
-    if _is_named_header(first, options) or any(
-        isinstance(c, str) for c in options.columns.values()
-    ):
+    settings = [*options.columns.values(), *options.ignored]
+    if _is_named_header(first, options) or any(isinstance(name, str) for name in settings):
         return True
     if len(fields) > 3 and fields == [str(column) for column in range(len(fields))]:
         return True  # the names that pandas gives to unnamed columns
@@ -222,7 +227,7 @@ def _is_header(
     if corner == "" or (over_numbers[0] and len(fields) > 3):
         raise DataError(
             f"line {first.line} could be a header or data; set "
-            f"{options.setting('header', 'true')} or {options.setting('header', 'false')}"
+            f"{options.setting('header', True)} or {options.setting('header', False)}"
         )
     return False
 

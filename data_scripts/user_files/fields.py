@@ -68,7 +68,7 @@ class DelimitedText:
             if strict:
                 raise DataError(
                     f"line {line} has an unmatched double quote or an overlong field ({error}); "
-                    f"if quotes are part of the ids, set {self.options.setting('quoted', 'false')}"
+                    f"if quotes are part of the ids, set {self.options.setting('quoted', False)}"
                 ) from None
 
     def table(self, width: int, names: list[str] | None = None) -> Table:
@@ -86,7 +86,7 @@ class DelimitedText:
             filled = [bool(line.strip(f'{self.delimiter} "\t')) for line in cells if line]
             return np.flatnonzero(filled)
 
-        return Table(names, columns, place, row_numbers, self.delimiter)
+        return Table(names, columns, place, row_numbers, list(range(width)), self.delimiter)
 
     @property
     def _one_byte_delimiter(self) -> str:

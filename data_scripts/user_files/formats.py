@@ -1,25 +1,30 @@
 """Choose a reader by what a file holds, whatever its name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.arrays import read_npy, read_npz
 from sni.data_scripts.user_files.cells import read_ids
+from sni.data_scripts.user_files.codes import warn_of_codes
 from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
-from sni.data_scripts.user_files.contents import read_contents
+from sni.data_scripts.user_files.contents import ZIP, is_workbook, read_contents
 from sni.data_scripts.user_files.decoding import to_utf8
 from sni.data_scripts.user_files.delimited import read_delimited
+from sni.data_scripts.user_files.evidence import Sample
+from sni.data_scripts.user_files.json_lines import is_json, read_json_lines
 from sni.data_scripts.user_files.layouts import table_entries
 from sni.data_scripts.user_files.matrix_market import BANNER, read_matrix_market
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import read_parquet
-from sni.data_scripts.user_files.table import Entries, IdColumn
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table
+from sni.data_scripts.user_files.trimming import trimmed
+from sni.data_scripts.user_files.workbooks import sheet_as_csv
 
-_PARQUET, _NPY, _ZIP = b"PAR1\x15", b"\x93NUMPY", b"PK\x03\x04"
+_PARQUET, _NPY = b"PAR1\x15", b"\x93NUMPY"
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "a spreadsheet workbook",
     b"\x89HDF": "an HDF5 file",
     b"MATLAB 5.0": "a MATLAB file",
     b"ARROW1\0": "a Feather file",
@@ -27,41 +32,53 @@ _UNSUPPORTED = {
     b"\x80\x04\x95": "a pickle",
     b"\x80\x05\x95": "a pickle",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    b'{"': "JSON",
-    b"[{": "JSON",
 }
 
 
 def read_entries(path: Path, options: ReadOptions) -> tuple[Entries, list[str]]:
     """The entries of a file, and lines that say how it was read."""
+
+    def read(notes: list[str]) -> Entries:
+        found = _read_file(path, TRIPLE, options, notes)
+        return found if isinstance(found, Entries) else table_entries(found, options, notes)
+
+    return checked_entries(str(path), read, options)
+
+
+def checked_entries(
+    source: str, read: Callable[[list[str]], Entries], options: ReadOptions
+) -> tuple[Entries, list[str]]:
+    """What `read` returns and notes, after the checks that hold for every format."""
     notes: list[str] = []
-    with _errors_naming(path):
-        entries = _read_entries(_read_supported(path, options, notes), options, notes)
+    with _errors_naming(source):
+        entries = read(notes)
         if len(entries.values) == 0:
             raise DataError("is empty: every value is missing")
+    warn_of_codes(entries, options, notes)
     for ids in (entries.users, entries.items):
         if ids.labels.dtype == object and any("\n" in label for label in ids.labels):
             notes.append("warning: an id spans several lines; check for stray double quotes")
-    return entries, _describe(path, notes)
+    return entries, _describe(source, notes)
 
 
 def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, list[str]]:
     """The users and items of a file of pairs, in its order, and lines that say how it was read."""
     notes: list[str] = []
-    with _errors_naming(path):
-        raw = _read_supported(path, options, notes)
-        if raw.startswith((_NPY, _ZIP)) or _is_matrix_market(raw):
-            raise DataError("pairs must be delimited text or Parquet")
-        if raw.startswith(_PARQUET):
-            table = read_parquet(raw, options, notes)
-        else:
-            table = read_delimited(to_utf8(raw, options, notes), PAIR, options, notes)
-        if table.n_rows == 0:
-            raise DataError("is empty: it has a header but no pairs")
+    with _errors_naming(str(path)):
+        table = _read_file(path, PAIR, options, notes)
+        assert isinstance(table, Table)
+        table = trimmed(table, options, notes)
         options.check_entries(table.n_rows)
-        user, item = find_columns(table.names, len(table.columns), PAIR, options)
+        user, item = find_columns(table, PAIR, options)
         notes.append(f"users in {table.title(user)} and items in {table.title(item)}")
-        return read_ids(table, user, notes), read_ids(table, item, notes), _describe(path, notes)
+        is_guessed = table.names is None and options.user_column is None
+        if is_guessed and len(table.columns) > 2 and Sample.of(table, user, options).is_row_numbers:
+            notes.append(
+                f"warning: {table.title(user)} counts up by one; if it only numbers the rows, set "
+                f"{options.setting('user_column', 2)} {options.setting('item_column', 3)}"
+            )
+        users, items = read_ids(table, user, notes), read_ids(table, item, notes)
+    return users, items, _describe(str(path), notes)
 
 
 def _read_supported(path: Path, options: ReadOptions, notes: list[str]) -> bytes:
@@ -74,35 +91,42 @@ def _read_supported(path: Path, options: ReadOptions, notes: list[str]) -> bytes
     return raw
 
 
-def _read_entries(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
-    if raw.startswith(_NPY):
-        return read_npy(raw, options, notes)
-    if raw.startswith(_ZIP):
-        return read_npz(raw, options, notes)
+def _read_file(
+    path: Path, roles: tuple[str, ...], options: ReadOptions, notes: list[str]
+) -> Table | Entries:
+    """A table, unless the format itself says what its entries are."""
+    raw = _read_supported(path, options, notes)
     if raw.startswith(_PARQUET):
-        return table_entries(read_parquet(raw, options, notes), options, notes)
-    raw = to_utf8(raw, options, notes)
-    if _is_matrix_market(raw):
-        return read_matrix_market(raw, options, notes)
-    return table_entries(read_delimited(raw, TRIPLE, options, notes), options, notes)
-
-
-def _is_matrix_market(text: bytes) -> bool:
-    return BANNER in text[:1000].lower()
+        return read_parquet(raw, options, notes)
+    if is_workbook(raw, options):
+        as_written = replace(options, delimiter="comma", quoted=True)
+        return read_delimited(sheet_as_csv(raw, options, notes), roles, as_written, notes)
+    if raw.startswith((_NPY, ZIP)):
+        read_matrix = read_npy if raw.startswith(_NPY) else read_npz
+    else:
+        raw = to_utf8(raw, options, notes)
+        if is_json(raw):
+            return read_json_lines(raw, notes)
+        if BANNER not in raw[:1000].lower():
+            return read_delimited(raw, roles, options, notes)
+        read_matrix = read_matrix_market
+    if roles == PAIR:
+        raise DataError("pairs must be delimited text, a workbook, JSON Lines or Parquet")
+    return read_matrix(raw, options, notes)
 
 
 @contextmanager
-def _errors_naming(path: Path) -> Iterator[None]:
+def _errors_naming(source: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"{path}: {error}") from None
+        raise DataError(f"{source}: {error}") from None
 
 
-def _describe(path: Path, notes: list[str]) -> list[str]:
+def _describe(source: str, notes: list[str]) -> list[str]:
     warnings = [note for note in notes if note.startswith("warning: ")]
     facts = [note for note in notes if note not in warnings]
     return [
-        f"{path}: {', '.join(facts)}",
-        *(note.replace("warning: ", f"warning: {path}: ", 1) for note in warnings),
+        f"{source}: {', '.join(facts)}",
+        *(note.replace("warning: ", f"warning: {source}: ", 1) for note in warnings),
     ]

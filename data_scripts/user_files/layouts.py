@@ -1,55 +1,35 @@
-"""Read a table as (user, item, value) triples or as a wide matrix, and tell which it is."""
+"""Tell whether a table holds (user, item, value) triples or a wide matrix, and read it so."""
 
-from dataclasses import replace
+import re
+from itertools import combinations
 
 import numpy as np
-import pyarrow.compute as pc
 
-from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files.cells import (
-    as_float,
-    is_missing,
-    is_number,
-    is_word,
-    read_ids,
-    read_numbers,
-)
-from sni.data_scripts.user_files.column_names import TRIPLE, find_columns, named_roles
+from sni.data_scripts.user_files.column_names import named_roles, names_ids
+from sni.data_scripts.user_files.evidence import Key, Sample, find_keys, first_samples
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.user_files.table import Entries, Table
+from sni.data_scripts.user_files.trimming import trimmed
+from sni.data_scripts.user_files.triples import read_triples
+from sni.data_scripts.user_files.wide import names_row_labels, read_wide
 
-_SAMPLE_ROWS = 1000
 _SMALLEST_TIMESTAMP = 1e8  # 1973, in seconds
-_TOTALS = ("total", "totals", "grand total", "sum", "all", "mean", "average")
+_STOCK_NAMES = ("v", "x", "c", "_c", "f", "col", "col_", "column", "column_", "var", "field")
 
 
 def table_entries(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
-    if table.n_rows == 0:
-        raise DataError("is empty: it has a header but no rows of data")
-    if (options.layout or _detect_layout(table, options)) == "wide":
-        return _read_wide(table, options, notes)
-    return _read_triples(table, options, notes)
-
-
-def observed_entries(
-    users: IdColumn, items: IdColumn, values: np.ndarray, notes: list[str]
-) -> Entries:
-    """The entries whose value is not NaN, with a warning that counts the others."""
-    keep = ~np.isnan(values)
-    if keep.all():
-        return Entries(users, items, values)
-    notes.append(f"warning: skipped {np.count_nonzero(~keep):,} entries whose value is missing")
-    return Entries(users.select(keep), items.select(keep), values[keep])
-
-
-def refuse_missing(table: Table, values: np.ndarray, options: ReadOptions) -> None:
-    missing = np.isnan(values)
-    if missing.any() and not options.skip_missing:
-        raise DataError(
-            f"{table.place(int(missing.argmax()))} has a missing value (blank or NaN); to skip all "
-            f"{np.count_nonzero(missing):,} such, set {options.setting('skip_missing', 'true')}"
-        )
+    table = trimmed(table, options, notes)
+    layout = options.layout or _stated_layout(table, options)
+    if (layout or _guess_layout(table, options)) == "wide":
+        return read_wide(table, options, notes)
+    try:
+        return read_triples(table, options, notes)
+    except DataError as error:
+        if layout or len(table.columns) < 2:
+            raise
+        remedy = options.setting("layout", "wide")
+        raise DataError(f"{error}; if this is a wide table, set {remedy}") from None
 
 
 def ambiguous_layout(options: ReadOptions) -> DataError:
@@ -59,159 +39,102 @@ def ambiguous_layout(options: ReadOptions) -> DataError:
     )
 
 
-def _read_triples(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
-    options.check_entries(table.n_rows)
-    user, item, value = find_columns(table.names, len(table.columns), TRIPLE, options)
-    users, items = read_ids(table, user, notes), read_ids(table, item, notes)
-    values = read_numbers(table, [value], options, notes)
-    refuse_missing(table, values, options)
-    notes.append(
-        f"triples with users in {table.title(user)}, items in {table.title(item)} "
-        f"and values in {table.title(value)}"
-    )
-    if table.names and table.delimiter and options.header is None:
-        is_guessed = not named_roles(table.names, options) and options.value_column is None
-        if is_guessed and is_word(users.labels[0]) and is_word(items.labels[0]):
-            notes.append(
-                f"warning: {shown(table.delimiter.join(table.names))} was taken for a header; "
-                f"confirm with {options.setting('header', 'true')}, or mend it if it is data"
-            )
-    if table.names is None and _first_row_is_odd(users, items):
-        notes.append(
-            f"warning: {table.place(0)} was read as data, though only its ids are not numbers; "
-            f"if it is a title, set {options.setting('skip_lines', 'N')}"
-        )
-    return observed_entries(users, items, values, notes)
-
-
-def _first_row_is_odd(users: IdColumn, items: IdColumn) -> bool:
-    return all(
-        len(ids.labels) > 1 and is_word(ids.labels[0]) and all(map(is_number, ids.labels[1:100]))
-        for ids in (users, items)
-    )
-
-
-def _read_wide(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
-    labelled = _label_column(table, options)
-    columns = [column for column in range(len(table.columns)) if column != labelled]
-    if not columns:
-        raise DataError("has row labels but no columns of values")
-    if labelled is None:
-        row_ids = IdColumn.of_integers(table.row_numbers())
-    else:
-        row_ids = read_ids(table, labelled, notes)
-    values = read_numbers(table, columns, options, notes)
-    observed = np.flatnonzero(~np.isnan(values))
-    options.check_entries(len(observed))
-    cols, rows = np.divmod(observed, table.n_rows)
-
-    items = IdColumn.of_integers(cols)
-    if table.names is not None:
-        names = np.array(table.names, dtype=object)[columns]
-        items = replace(items, labels=names[items.labels])
-        if "" in items.labels:
-            column = columns[cols[np.argmax((items.labels == "")[items.codes])]]
-            raise DataError(f"column {column + 1} has values but no name in the header")
-    notes.append(
-        f"wide table of {table.n_rows:,} × {len(columns):,} with "
-        + ("rows numbered from 0" if labelled is None else f"users in {table.title(labelled)}")
-        + (" and items in the header" if table.names else " and columns numbered from 0")
-    )
-    for kind, labels in (("row", row_ids.labels), ("column", items.labels)):
-        if len(labels) and id_key(labels[-1]).casefold() in _TOTALS:
-            notes.append(
-                f"warning: the last {kind}, {shown(labels[-1])}, was read as data; "
-                "remove it if it sums up the others"
-            )
-    return Entries(row_ids.select(rows), items, values[observed])
-
-
-def _sample(table: Table, column: int) -> list[str]:
-    cells = table.columns[column][:_SAMPLE_ROWS].to_pylist()
-    return ["" if cell is None else str(cell) for cell in cells]
-
-
-def _is_mostly_text(cells: list[str]) -> bool:
-    return sum(map(is_word, cells)) > sum(map(is_number, cells))
-
-
-def _could_be_ids(cells: list[str]) -> bool:
-    """Whether a column has neither the gaps nor the fractions of a column of values."""
-    return _is_mostly_text(cells) or not any(
-        is_missing(cell) or (is_number(cell) and not as_float(cell).is_integer()) for cell in cells
-    )
-
-
-def _is_extra(cells: list[str]) -> bool:
-    """Whether a column holds text, timestamps, a constant or nothing, unlike a wide table's."""
-    if len(cells) > 5 and len(set(cells)) == 1:
-        return True
-    numbers = [as_float(cell) for cell in cells if is_number(cell)]
-    return _is_mostly_text(cells) or all(number >= _SMALLEST_TIMESTAMP for number in numbers)
-
-
-def _has_repeats(table: Table, column: int) -> bool:
-    return len(pc.unique(table.columns[column])) < table.n_rows
-
-
-def _names_row_labels(table: Table, options: ReadOptions) -> bool:
-    if table.names is None:
-        return False
-    corner = table.names[0]
-    generic = ("", "id", "index", "name", "unnamed: 0")
-    return corner.casefold() in generic or bool(named_roles([corner], options) - {"value"})
-
-
-def _detect_layout(table: Table, options: ReadOptions) -> str:
-    width = len(table.columns)
-    if any(column is not None for column in options.columns.values()):
+def _stated_layout(table: Table, options: ReadOptions) -> str | None:
+    if options.chooses_columns:
         return "triples"
     if options.row_labels is not None:
         return "wide"
-    roles = named_roles(table.names or [], options)
-    if len(roles) == 3 or table.delimiter == "::":
+    is_named = len(named_roles(table.names or [], options)) == 3
+    return "triples" if is_named or table.delimiter == "::" else None
+
+
+def _guess_layout(table: Table, options: ReadOptions) -> str:
+    """Guess from the table's outline, then ask whether its cells bear the guess out."""
+    samples = first_samples(table, options)
+    if _outline(table, samples, options) == "triples":
+        is_numeric = not any(sample.is_text for sample in samples[1:])
+        is_clear = any(key.is_clear for key in find_keys(samples[:2]))
+        if is_numeric and _names_a_series(table) and not is_clear:
+            raise ambiguous_layout(options)
         return "triples"
-    is_labelled = _names_row_labels(table, options) and not _has_repeats(table, 0)
-    if width == 2 and table.names is None and not _could_be_ids(_sample(table, 1)):
+    for key in find_keys(samples):
+        values = [s for c, s in enumerate(samples) if c not in key.columns and s.could_be_values]
+        if not samples[0].has_repeats and samples[0].could_be_ids:
+            values = [sample for sample in values if sample is not samples[0]]
+        if key.is_clear and key.columns == (1, 2) and len(values) == 1 == len(table.columns) - 3:
+            return "triples"
+        if key.is_clear or _could_be_long(table, samples, key, values, options):
+            raise ambiguous_layout(options)
+    return "wide"
+
+
+def _outline(table: Table, samples: list[Sample], options: ReadOptions) -> str:
+    width, roles = len(table.columns), named_roles(table.names or [], options)
+    is_labelled = names_row_labels(table, options) and not samples[0].has_repeats
+    if width == 2 and table.names is None and not samples[1].could_be_ids:
         return "wide"
     if width < 3 or (len(roles) == 2 and not (is_labelled and width > 12)):
         return "triples"
 
-    first, second = _sample(table, 0), _sample(table, 1)
-    if _is_mostly_text(second) or (roles == {"value"} and width <= 4 and _could_be_ids(second)):
+    first, second, _, *extras = samples
+    if second.is_text or (roles == {"value"} and width <= 4 and second.could_be_ids):
         return "triples"
-    could_be_triples = _could_be_ids(first) and _could_be_ids(second)
-    extras = [_sample(table, column) for column in range(3, min(width, 12))]
-    if all(map(_is_extra, extras)) or any(map(_is_mostly_text, extras)):
+    could_be_triples = first.could_be_ids and second.could_be_ids
+    if all(map(_is_extra, extras)) or any(extra.is_text for extra in extras):
         if could_be_triples and not (is_labelled and table.n_rows > 1):
             return "triples"
         # Few gaps are damaged lines, which the reader of triples reports by number.
-        ids = first + second
-        if _could_be_ids([cell for cell in ids if cell]) and ids.count("") <= 1 + len(ids) // 50:
+        ids = first.cells + second.cells
+        filled = Sample(first.column, [cell for cell in ids if cell])
+        if filled.could_be_ids and ids.count("") <= 1 + len(ids) // 50:
             if not is_labelled:
                 return "triples"
-            if could_be_triples and table.names and table.names[0]:
+            if could_be_triples and table.name(0):
                 raise ambiguous_layout(options)
         return "wide"
-    if is_labelled or not could_be_triples or not _has_repeats(table, 0):
+    if is_labelled or not could_be_triples or not first.has_repeats:
         return "wide"
     raise ambiguous_layout(options)
 
 
-def _label_column(table: Table, options: ReadOptions) -> int | None:
-    """The column of a wide table that holds the users' ids, if there is one."""
-    width, first = len(table.columns), _sample(table, 0)
-    if options.user_column is not None:
-        return find_columns(table.names, width, ("user",), options)[0]
-    if options.row_labels is not None:
-        return 0 if options.row_labels else None
-    if _names_row_labels(table, options) or _is_mostly_text(first):
-        return 0
-    if _is_mostly_text(_sample(table, width - 1)) and not _has_repeats(table, width - 1):
-        return width - 1
-    if not _could_be_ids(first) or _has_repeats(table, 0):
-        return None
-    raise DataError(
-        "is a wide table whose first column could hold ids or values; set "
-        f"{options.setting('row_labels', 'true')} or {options.setting('row_labels', 'false')}"
-    )
+def _is_extra(sample: Sample) -> bool:
+    """Whether a column holds text, timestamps, a constant or nothing, unlike a wide table's."""
+    is_constant = len(sample.cells) > 5 and len(set(sample.cells)) == 1
+    return is_constant or sample.is_text or bool(np.all(sample.numbers >= _SMALLEST_TIMESTAMP))
+
+
+def _names_a_series(table: Table) -> bool:
+    """Whether the header reads like "s1, s2, s3" or "101, 102", and not like a program's own."""
+    names = [name.casefold() for name in table.names or []][1:]
+    if len(names) < 2 or names in ([str(k + s) for k in range(len(names))] for s in (0, 1)):
+        return False
+    stems = {re.sub(r"[0-9]+$|(?<=..)[a-z]$", "", name) for name in names}
+    return len(stems) == 1 and stems.isdisjoint(_STOCK_NAMES)
+
+
+def _could_be_long(
+    table: Table, samples: list[Sample], key: Key, values: list[Sample], options: ReadOptions
+) -> bool:
+    """Whether a small table with a key could be triples beside an index, not a wide matrix."""
+    corner = table.name(0)
+    if _names_a_series(table) or (named_roles([corner], options) and corner.casefold() != "row"):
+        return False
+    if samples[0].is_text and table.names and not names_ids(corner):
+        return False
+    # A melted pivot has every pair, and keeps its gaps.
+    if len(values) > 3 or (key.density < 1 and any(sample.has_gaps for sample in values)):
+        return False
+    ids = [samples[column] for column in key.columns]
+    if len(values) <= 1 and key.density >= 0.15:
+        return True
+    return any(_differ_in_kind(a, b) for a, b in combinations(ids + values, 2))
+
+
+def _differ_in_kind(a: Sample, b: Sample) -> bool:
+    if a.is_text or b.is_text:
+        return True
+    if not (len(a.numbers) and len(b.numbers)):
+        return False
+    narrow, broad = sorted([np.ptp(a.numbers), np.ptp(b.numbers)])
+    distance = max(a.numbers.min() - b.numbers.max(), b.numbers.min() - a.numbers.max())
+    return bool(broad > 4 * (narrow + 1) or distance > broad + 2)

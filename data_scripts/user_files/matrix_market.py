@@ -11,16 +11,17 @@ import numpy as np
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.cells import read_numbers
 from sni.data_scripts.user_files.fields import DelimitedText
-from sni.data_scripts.user_files.layouts import observed_entries, refuse_missing
 from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
 from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.user_files.triples import observed_entries, refuse_missing
 
 BANNER = b"%%matrixmarket"
 _MIRROR_SIGN = {"general": 0, "symmetric": 1, "skew-symmetric": -1}
 
 
-def read_matrix_market(text: bytes, options: ReadOptions, notes: list[str]) -> Entries:
-    source = DelimitedText(text, WHITESPACE, replace(options, quoted=False))
+def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
+    options.refuse_ignored("a Matrix Market file")
+    source = DelimitedText(raw, WHITESPACE, replace(options, quoted=False))
     records = source.records()
     lines = (" ".join(record.fields).lower() for record in records)
     words = next((line.split() for line in lines if BANNER.decode() in line), [])
@@ -58,23 +59,23 @@ def read_matrix_market(text: bytes, options: ReadOptions, notes: list[str]) -> E
             "the file is truncated or was edited"
         )
     notes.append(f"Matrix Market ({banner}) of {m:,} × {n:,} with ids counted from 1")
-    values = read_numbers(table, [len(table.columns) - 1], options, notes)
+    values, coded = read_numbers(table, [len(table.columns) - 1], options, notes)
     if is_dense:
         cols, rows = np.triu_indices(m, k=int(sign < 0)) if sign else np.divmod(np.arange(count), m)
         rows, cols = rows + 1, cols + 1
     else:
-        refuse_missing(table, values, options)
+        refuse_missing(table, np.isnan(values) & ~coded, options)
         rows, cols = _read_indices(table, 0, m, options), _read_indices(table, 1, n, options)
     if sign:
         mirrored = rows != cols
         rows, cols = np.r_[rows, cols[mirrored]], np.r_[cols, rows[mirrored]]
-        values = np.r_[values, sign * values[mirrored]]
+        values, coded = np.r_[values, sign * values[mirrored]], np.r_[coded, coded[mirrored]]
     users, items = IdColumn.of_integers(rows), IdColumn.of_integers(cols)
-    return observed_entries(users, items, values, [] if is_dense else notes)
+    return observed_entries(users, items, values, coded, [] if is_dense else notes)
 
 
 def _read_indices(table: Table, column: int, size: int, options: ReadOptions) -> np.ndarray:
-    indices = read_numbers(table, [column], options, [])
+    indices, _ = read_numbers(table, [column], replace(options, missing=None), [])
     valid = (indices >= 1) & (indices <= size) & (indices == np.floor(indices))
     if not valid.all():
         row = int(valid.argmin())

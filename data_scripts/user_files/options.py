@@ -1,9 +1,13 @@
 """What a user can say about a file, where it cannot or should not be detected."""
 
 import codecs
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.spelling import as_config_key
 
 WHITESPACE = " "
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "whitespace": WHITESPACE}
@@ -19,8 +23,12 @@ class ReadOptions:
     item_column: str | int | None = None
     value_column: str | int | None = None
     row_labels: bool | None = None
+    ignore_columns: Sequence[str | int] | str | int | None = None
+    missing: Sequence[str | float] | str | float | None = None
     skip_missing: bool = False
+    sheet: str | int | None = None
     header: bool | None = None
+    header_rows: int | None = None
     skip_lines: int | None = None
     delimiter: str | None = None
     decimal: str | None = None
@@ -28,7 +36,7 @@ class ReadOptions:
     quoted: bool = True
     max_megabytes: float = 2000
     max_entries: int = 100_000_000
-    on_command_line: bool = False  # messages name --flags instead of config keys
+    spelling: Callable[[str, object], str] = as_config_key  # of the settings in messages
 
     def __post_init__(self) -> None:
         self._require("layout", self.layout in (None, "triples", "wide"), "triples or wide")
@@ -41,6 +49,15 @@ class ReadOptions:
             self._require(key, is_valid, "a positive number")
         lines = self.skip_lines
         self._require("skip_lines", lines is None or (type(lines) is int and lines >= 0), "a count")
+        rows = self.header_rows
+        is_valid = rows is None or (type(rows) is int and rows > 0 and self.header is not False)
+        self._require("header_rows", is_valid, "a count from 1, for a file that has a header")
+        is_valid = all(
+            isinstance(c, str | Real) and type(c) is not bool for c in self.missing_codes
+        )
+        self._require("missing", is_valid, "a number, a word or a list of them")
+        is_valid = all(type(column) in (str, int) for column in self.ignored)
+        self._require("ignore_columns", is_valid, "a list of names or positions")
         mark = self.separator
         is_valid = mark is None or (isinstance(mark, str) and mark != "" and '"' not in mark)
         self._require("delimiter", is_valid, f"{', '.join(DELIMITERS)} or other characters")
@@ -64,11 +81,39 @@ class ReadOptions:
     def columns(self) -> dict[str, str | int | None]:
         return {"user": self.user_column, "item": self.item_column, "value": self.value_column}
 
-    def setting(self, key: str, value: str) -> str:
+    @property
+    def chooses_columns(self) -> bool:
+        return any(column is not None for column in self.columns.values())
+
+    @property
+    def has_header(self) -> bool | None:
+        return True if self.header_rows else self.header
+
+    @property
+    def ignored(self) -> list[str | int]:
+        return as_list(self.ignore_columns)
+
+    @property
+    def missing_codes(self) -> list[str | float]:
+        return as_list(self.missing)
+
+    @property
+    def missing_words(self) -> set[str]:
+        return {code.strip().lower() for code in self.missing_codes if isinstance(code, str)}
+
+    def setting(self, key: str, value: object) -> str:
         """How the user would type this setting, for messages."""
-        if self.on_command_line:
-            return f"--{key.replace('_', '-')} {value}"
-        return f"data.{key}={value}"
+        return self.spelling(key, value)
+
+    def also_missing(self, codes: Sequence[str | float]) -> str:
+        every = [*self.missing_codes, *codes]
+        return self.setting("missing", every if len(every) > 1 else every[0])
+
+    def also_ignoring(self, columns: Sequence[str | int]) -> str:
+        return self.setting("ignore_columns", [*self.ignored, *columns])
+
+    def refuse_ignored(self, kind: str) -> None:
+        self._require("ignore_columns", not self.ignored, f"left out for {kind}")
 
     def check_size(self, n_bytes: int) -> None:
         if n_bytes > self.max_megabytes * 1e6:
@@ -86,4 +131,11 @@ class ReadOptions:
 
     def _require(self, key: str, holds: bool, expected: str) -> None:
         if not holds:
-            raise DataError(f"{self.setting(key, repr(getattr(self, key)))} must be {expected}")
+            raise DataError(f"{self.setting(key, getattr(self, key))} must be {expected}")
+
+
+def as_list(given: Any) -> list[Any]:
+    """A setting that may be absent, one value or several."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

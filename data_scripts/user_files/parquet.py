@@ -1,7 +1,8 @@
 """A Parquet file as a table."""
 
+from dataclasses import replace
+
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
 from sni.data_scripts.datasets import DataError
@@ -21,14 +22,14 @@ def read_parquet(raw: bytes, options: ReadOptions, notes: list[str]) -> Table:
         options.check_size(4 * metadata.num_rows * metadata.num_columns)
         table = file.read()
         table.validate(full=True)
-        return _with_index_first(table)
+        return with_index_first(table)
     except DataError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError) as error:
         raise DataError(f"is a truncated or damaged Parquet file ({error})") from None
 
 
-def _with_index_first(table: pa.Table) -> Table:
+def with_index_first(table: pa.Table) -> Table:
     if table.num_rows == 0 or table.num_columns == 0:
         raise DataError("is empty")
 
@@ -36,9 +37,9 @@ def _with_index_first(table: pa.Table) -> Table:
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     stored = [name for name in index if name in table.column_names]
     order = sorted(range(table.num_columns), key=lambda c: table.column_names[c] not in stored)
-    names = [table.column_names[c].strip() for c in order]
+    names = [table.column_names[c] for c in order]
     names = ["" if name.startswith("__index_level_") else name for name in names]
-    columns = [_plain(table.column(c)) for c in order]
+    columns = [table.column(c) for c in order]
     for span in index:
         if isinstance(span, dict):
             labels = range(span["start"], span["stop"], span["step"])
@@ -46,12 +47,5 @@ def _with_index_first(table: pa.Table) -> Table:
             if not is_default and len(labels) == table.num_rows:
                 names.insert(0, str(span["name"] or ""))
                 columns.insert(0, pa.chunked_array([pa.array(labels)]))
-    return Table.of_columns(names, columns)
-
-
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    if column.type in (pa.string(), pa.large_string(), pa.string_view()):
-        return pc.utf8_trim_whitespace(column.cast(pa.string()))
-    return column
+    has_index = bool(stored) or len(columns) > table.num_columns
+    return replace(Table.of_columns(names, columns), has_index=has_index)

@@ -33,25 +33,43 @@ def load(
         raise DataError(f"data.overlap={overlap!r} must be drop or keep")
     options = ReadOptions(**reading)
     paths = [Path(str(given)).expanduser() for given in (path, test_path) if given is not None]
-    files = [read_entries(file, options) for file in paths]
+    files = [(str(file), *read_entries(file, options)) for file in paths]
+    return assemble(files, options, name=name, overlap=overlap, scale=scale)
+
+
+def assemble(
+    files: list[tuple[str, Entries, list[str]]],
+    options: ReadOptions,
+    *,
+    name: str,
+    overlap: str = "drop",
+    scale: Sequence[float] | None = None,
+) -> Ratings:
+    """From the name, entries and notes of the training data, then of any test data."""
     grid = _Grid(
-        sorted_ids(chain.from_iterable(entries.users.labels for entries, _ in files)),
-        sorted_ids(chain.from_iterable(entries.items.labels for entries, _ in files)),
+        sorted_ids(chain.from_iterable(entries.users.labels for _, entries, _ in files)),
+        sorted_ids(chain.from_iterable(entries.items.labels for _, entries, _ in files)),
     )
     matrices, notes = [], []
-    for file, (entries, description) in zip(paths, files, strict=True):
+    for source, entries, description in files:
         notes += description
-        matrices.append(grid.place(entries, file, notes))
+        matrices.append(grid.place(entries, source, notes))
 
     training, test = matrices[0], None
-    if test_path is not None:
+    if training.values.min() == training.values.max():
+        notes.append(
+            f"warning: {files[0][0]}: every value is {training.values[0]:g}, so the RMSE and the "
+            "ranking of items are meaningless; these methods need values that differ, not clicks "
+            "or purchases alone"
+        )
+    if len(matrices) > 1:
         test = _settle_overlap(training, matrices[1], overlap, grid, notes)
         _report_new_ids(training, test, grid, notes)
     return Ratings(
         name=name,
         observations=training,
         test=test,
-        scale=_scale(scale, training),
+        scale=_scale(scale, training, options),
         scale_is_measured=scale is None,
         fingerprint=fingerprint(training, grid.row_ids, grid.col_ids),
         row_ids=grid.row_ids,
@@ -70,7 +88,7 @@ class _Grid:
     def pair(self, row: int, col: int) -> str:
         return f"({shown(self.row_ids[row])}, {shown(self.col_ids[col])})"
 
-    def place(self, entries: Entries, path: Path, notes: list[str]) -> Observations:
+    def place(self, entries: Entries, path: str, notes: list[str]) -> Observations:
         users, items, values = entries.users, entries.items, entries.values
         rows = IdIndex(self.row_ids).locate(users.labels).astype(np.int32)[users.codes]
         cols = IdIndex(self.col_ids).locate(items.labels).astype(np.int32)[items.codes]
@@ -87,7 +105,7 @@ class _Grid:
         return matrix
 
     def _average_repeats(
-        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, path: Path, notes: list[str]
+        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, path: str, notes: list[str]
     ) -> Observations:
         shape = (len(self.row_ids), len(self.col_ids))
         keys = rows.astype(np.int64) * shape[1] + cols
@@ -153,17 +171,19 @@ def _report_new_ids(
             notes.append(note)
 
 
-def _scale(given: Sequence[float] | None, training: Observations) -> tuple[float, float]:
+def _scale(
+    given: Sequence[float] | None, training: Observations, options: ReadOptions
+) -> tuple[float, float]:
     lowest, highest = float(training.values.min()), float(training.values.max())
     if given is None:
         return lowest, highest
     try:
         low, high = map(float, given)
     except (TypeError, ValueError):
-        raise DataError(f"data.scale={given} must be [lowest,highest]") from None
+        raise DataError(f"{options.setting('scale', given)} must be [lowest,highest]") from None
     if not low <= lowest <= highest <= high:
         raise DataError(
-            f"data.scale=[{low:g},{high:g}] does not cover the training values, "
+            f"{options.setting('scale', given)} does not cover the training values, "
             f"which run from {lowest:g} to {highest:g}"
         )
     return low, high

@@ -13,6 +13,7 @@ import numpy as np
 
 from sni.boundary.atomic import atomic_write
 from sni.data_scripts.user_files import ReadOptions, read_pairs
+from sni.data_scripts.user_files.spelling import as_flag
 from sni.data_scripts.user_files.table import IdColumn
 from sni.low_rank import Posterior
 from sni.saved_model import Predictions, SavedModel
@@ -38,7 +39,7 @@ def main(argv: list[str]) -> None:
             raise ValueError(f"--output would overwrite the input file {source}")
     model = SavedModel.load(args.model)
     if args.pairs is None:
-        blocks, ids = model.top_unseen(args.top), (model.row_ids, model.col_ids)
+        blocks, ids = _top_lists(model, args.top), (model.row_ids, model.col_ids)
     else:
         users, items, notes = read_pairs(args.pairs, _read_options(args))
         print(*notes, sep="\n", file=sys.stderr)
@@ -81,6 +82,8 @@ def _parser() -> argparse.ArgumentParser:
     reading = parser.add_argument_group("reading the pairs (detected unless given)")
     for role in ("user", "item"):
         reading.add_argument(f"--{role}-column", type=_name_or_position, metavar="NAME_OR_POSITION")
+    reading.add_argument("--sheet", type=_name_or_position, metavar="NAME_OR_POSITION")
+    reading.add_argument("--header-rows", type=_count, metavar="N")
     reading.add_argument("--header", choices=["true", "false"])
     reading.add_argument("--quoted", choices=["true", "false"])
     reading.add_argument("--skip-lines", type=int, metavar="N")
@@ -106,18 +109,42 @@ def _read_options(args: argparse.Namespace) -> ReadOptions:
         user_column=args.user_column,
         item_column=args.item_column,
         header=None if args.header is None else args.header == "true",
+        header_rows=args.header_rows,
         quoted=args.quoted != "false",
         skip_lines=args.skip_lines,
         delimiter=args.delimiter,
         encoding=args.encoding,
         max_megabytes=args.max_megabytes,
         max_entries=args.max_entries,
-        on_command_line=True,
+        sheet=args.sheet,
+        spelling=as_flag,
     )
 
 
 def _is_ascii(ids: np.ndarray | None) -> bool:
     return ids is None or all(str(given).isascii() for given in ids.tolist())
+
+
+def _top_lists(model: SavedModel, count: int) -> Iterator[Predictions]:
+    served = 0
+    for block in model.top_unseen(count):
+        served += int(np.count_nonzero(_ranks(block.users) == 1))
+        yield block
+    users, values = model.training.shape[0], model.training.values
+    if served < users:
+        hint = ""
+        if served == 0:
+            hint = "; if a value such as 0 stood for a gap, train again with data.missing=0"
+        print(
+            f"warning: {users - served:,} of {users:,} users have no list, because they already "
+            f"have an entry for every item that the model knows{hint}",
+            file=sys.stderr,
+        )
+    if len(values) and values.min() == values.max():
+        print(
+            f"warning: every training value is {values[0]:g}, so the order means nothing",
+            file=sys.stderr,
+        )
 
 
 def _score_pairs(model: SavedModel, users: IdColumn, items: IdColumn) -> Iterator[Predictions]:

@@ -1,10 +1,15 @@
 import csv
 import io
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from sni import Observations
 from sni.experiments.commands.predict import main, spreadsheet_text
+from tests.data_scripts.user_files.forms import saved, workbook, zipped
 from tests.sni.saved_models import dense_scores, generated_model
 
 USERS, ITEMS = ["007", "Zoë", 'a,"b";c', "=1+1", "new"], [10, 200, 3000, -4, 10**12, 10**13]
@@ -112,6 +117,35 @@ def test_a_bad_pairs_file_leaves_the_old_output(predict, tmp_path):
     with pytest.raises(ValueError, match="line 7 has no id"):
         predict("--pairs", "pairs.csv", "--output", "out.csv", pairs=PAIRS + "Zoë,\n")
     assert (tmp_path / "out.csv").read_text() == "old"
+
+
+def test_pairs_may_come_in_a_workbook_json_lines_or_a_zip(predict):
+    frame = pd.read_csv(io.StringIO(PAIRS))
+    rows, (expected, _) = [list(frame), *frame.to_numpy().tolist()], predict("--pairs", "pairs.csv")
+    as_json = frame.to_json(orient="records", lines=True)
+    for pairs in (workbook(a=rows), as_json, zipped({"pairs.csv": PAIRS})):
+        assert predict("--pairs", "pairs.csv", pairs=pairs)[0] == expected
+    both = workbook(old=rows[:2], new=rows)
+    with pytest.raises(ValueError, match="--sheet old or --sheet new"):
+        predict("--pairs", "pairs.csv", pairs=both)
+    assert predict("--pairs", "pairs.csv", "--sheet", "new", pairs=both)[0] == expected
+    with pytest.raises(ValueError, match="pairs must be"):
+        predict("--pairs", "pairs.csv", pairs=saved(np.save, np.eye(2)))
+
+
+def test_row_numbers_do_not_pass_for_users_in_silence(predict):
+    pairs = "".join(f"{row},Zoë,200\n" for row in range(8))
+    assert "--user-column 2 --item-column 3" in predict("--pairs", "pairs.csv", pairs=pairs)[1]
+
+
+def test_an_empty_or_meaningless_list_says_why(predict):
+    complete = replace(MODEL, training=Observations.from_dense(np.eye(5, 6)))
+    rows, messages = predict("--top", "2", model=complete)
+    assert rows == []
+    assert "5 of 5 users have no list" in messages
+    assert "data.missing=0" in messages
+    alike = replace(MODEL, training=MODEL.training.with_values(np.ones(MODEL.training.nnz)))
+    assert "order means nothing" in predict("--top", "2", model=alike)[1]
 
 
 def test_messages_name_flags_that_work(predict):

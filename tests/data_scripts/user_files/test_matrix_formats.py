@@ -104,7 +104,7 @@ FAULTS = {
     "line 3: '3' is not an index": BANNER + "2 2 1\n3 1 3\n",
     "max_entries": BANNER + f"2 2 {10**12}\n",
     "pattern": BANNER.replace("real", "pattern") + "2 2 1\n1 1\n",
-    r"entry \[0, 1\].*infinite": saved(np.save, np.array([[1, np.inf]])),
+    "row 1, column 2.*infinite": saved(np.save, np.array([[1, np.inf]])),
     "every value is missing": saved(np.save, np.full((2, 2), np.nan)),
     "not a matrix": saved(np.save, np.zeros(3)),
     "not an array of numbers": saved(np.save, np.array([[{}]], dtype=object)),
@@ -113,7 +113,7 @@ FAULTS = {
     "damaged Parquet": saved(FRAME.to_parquet)[:-30],
     "truncated or damaged Parquet": saved(FRAME.to_parquet).replace(b"rating", b"\xffating"),
     "2 arrays": saved(np.savez, a=np.eye(2), b=np.eye(2)),
-    "save the sheet": saved(workbook),
+    "damaged workbook": saved(workbook),
 }
 
 

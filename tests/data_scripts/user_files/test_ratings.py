@@ -101,5 +101,5 @@ def test_a_missing_path(tmp_path):
 def test_the_config_holds_every_option_at_its_default():
     config = OmegaConf.create((files("conf") / "data" / "file.yaml").read_text())
     for option in fields(ReadOptions):
-        if option.name != "on_command_line":
+        if option.name != "spelling":
             assert config[option.name] == option.default

@@ -1,0 +1,148 @@
+"""A table of (user, item, value) triples, with a check on every column that had to be guessed."""
+
+import numpy as np
+
+from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.cells import is_number, is_word, read_ids, read_numbers
+from sni.data_scripts.user_files.column_names import (
+    TRIPLE,
+    find_columns,
+    is_recognised,
+    named_roles,
+    names_ratings,
+)
+from sni.data_scripts.user_files.evidence import Sample, first_samples
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.strays import header_question
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+
+
+def read_triples(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
+    options.check_entries(table.n_rows)
+    if table.names is None and not options.chooses_columns:
+        table = _without_index(table, options, notes)
+    columns = user, item, value = find_columns(table, TRIPLE, options)
+    users, items = read_ids(table, user, notes), read_ids(table, item, notes)
+    try:
+        values, coded = read_numbers(table, [value], options, notes)
+    except DataError as error:
+        if table.names and table.delimiter and is_word(Sample.of(table, value, options).cells[0]):
+            raise DataError(f"{error}; or {header_question(table, options)}") from None
+        raise
+    refuse_missing(table, np.isnan(values) & ~coded, options)
+    notes.append(
+        f"triples with users in {table.title(user)}, items in {table.title(item)} "
+        f"and values in {table.title(value)}"
+    )
+    if options.value_column is None and not names_ratings(table.name(value)):
+        _doubt_values(table, columns, options, notes)
+        if not named_roles(table.names or [], options) and options.user_column is None:
+            _doubt_pairs(table, columns, users, items, options, notes)
+    _doubt_first_line(table, users, items, options, notes)
+    return observed_entries(users, items, values, coded, notes)
+
+
+def observed_entries(
+    users: IdColumn, items: IdColumn, values: np.ndarray, coded: np.ndarray, notes: list[str]
+) -> Entries:
+    """The entries whose value is not NaN. Those that the user has not `coded` draw a warning."""
+    keep = ~np.isnan(values)
+    if keep.all():
+        return Entries(users, items, values)
+    if blank := np.count_nonzero(~keep & ~coded):
+        notes.append(f"warning: skipped {blank:,} entries whose value is missing")
+    return Entries(users.select(keep), items.select(keep), values[keep])
+
+
+def refuse_missing(table: Table, missing: np.ndarray, options: ReadOptions) -> None:
+    if missing.any() and not options.skip_missing:
+        raise DataError(
+            f"{table.place(int(missing.argmax()))} has a missing value (blank or NaN); to skip all "
+            f"{np.count_nonzero(missing):,} such, set {options.setting('skip_missing', True)}"
+        )
+
+
+def _without_index(table: Table, options: ReadOptions, notes: list[str]) -> Table:
+    """Drop a first column that only numbers the lines, where a whole triple follows it."""
+    if len(table.columns) < 4:
+        return table
+    first, users, items, values = (Sample.of(table, column, options) for column in range(4))
+    has_ids = all(ids.could_be_ids and ids.has_repeats for ids in (users, items))
+    if first.has_repeats or first.is_text or not (has_ids and values.could_be_values):
+        return table
+    if not (first.is_row_numbers or items.is_text):
+        return table
+    notes.append(f"without the index in {table.title(0)}")
+    return table.without({0})
+
+
+def _doubt_values(table: Table, columns: list[int], options: ReadOptions, notes: list[str]) -> None:
+    value = columns[2]
+    sample, confirm = Sample.of(table, value, options), table.reference(value)
+    remedy = (
+        f"name the values with {options.setting('value_column', 'NAME_OR_POSITION')}, "
+        f"or confirm {options.setting('value_column', confirm)}"
+    )
+    if sample.is_times:
+        raise DataError(f"{table.title(value)} seems to hold times, not values; {remedy}")
+    if sample.is_row_numbers:
+        notes.append(f"warning: the values in {table.title(value)} count up by one; {remedy}")
+    rivals = [
+        table.title(column)
+        for column, other in enumerate(first_samples(table, options))
+        if column not in columns and other.could_be_values
+        if table.names is None or not is_recognised(table.name(column))
+    ]
+    if rivals:
+        notes.append(
+            f"warning: the values were taken from {table.title(value)}, but could be in "
+            f"{' or '.join(rivals)}; {remedy}"
+        )
+
+
+def _doubt_pairs(
+    table: Table,
+    columns: list[int],
+    users: IdColumn,
+    items: IdColumn,
+    options: ReadOptions,
+    notes: list[str],
+) -> None:
+    """Ids recur and their pairs do not. Otherwise the columns may well hold something else."""
+    pairs = (users.codes[:100_000].astype(np.int64) << 32) + items.codes[:100_000]
+    if len(np.unique(pairs)) < 0.9 * len(pairs):
+        finding = "many pairs recur"
+    elif len(users.labels) == table.n_rows > 3:
+        finding = "no user has a second entry"
+    else:
+        return
+    confirm = " ".join(
+        options.setting(f"{role}_column", table.reference(column))
+        for role, column in zip(TRIPLE, columns, strict=True)
+    )
+    notes.append(
+        f"warning: the columns were guessed, and {finding}; confirm or correct {confirm}, "
+        f"or for a wide table set {options.setting('layout', 'wide')}"
+    )
+
+
+def _doubt_first_line(
+    table: Table, users: IdColumn, items: IdColumn, options: ReadOptions, notes: list[str]
+) -> None:
+    if table.names and table.delimiter and options.has_header is None:
+        is_guessed = not named_roles(table.names, options) and options.value_column is None
+        is_whole = len(table.positions) == table.positions[-1] + 1 and all(table.names)
+        if is_guessed and is_whole and is_word(users.labels[0]) and is_word(items.labels[0]):
+            notes.append(
+                f"warning: {shown(table.delimiter.join(table.names))} was taken for a header; "
+                f"confirm with {options.setting('header', True)}, or mend it if it is data"
+            )
+    if table.names is None and all(map(_only_first_is_word, (users, items))):
+        notes.append(
+            f"warning: {table.place(0)} was read as data, though only its ids are not numbers; "
+            f"if it is a title, set {options.setting('skip_lines', 'N')}"
+        )
+
+
+def _only_first_is_word(ids: IdColumn) -> bool:
+    return len(ids.labels) > 1 and is_word(ids.labels[0]) and all(map(is_number, ids.labels[1:100]))
