@@ -30,12 +30,18 @@ __all__ = [
     "Status",
     "Step",
     "TruncatedSVD",
+    "fit",
     "solve",
     "svd",
 ]
 
-# Importing scikit-learn takes a second, which most runs need not pay.
-_LAZY = {"LowRankImputer": "estimators", "TruncatedSVD": "estimators", "SavedModel": "saved_model"}
+# Importing scikit-learn or pandas takes a second, which most runs need not pay.
+_LAZY = {
+    "LowRankImputer": "estimators",
+    "SavedModel": "saved_model",
+    "TruncatedSVD": "estimators",
+    "fit": "frames",
+}
 
 alias_library_modules()
 

@@ -6,7 +6,7 @@ from tests.conftest import ROOT
 def test_the_library_page_runs():
     page = (ROOT / "docs" / "library.md").read_text("utf-8")
     examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    assert len(examples) == 3
+    assert len(examples) == 4
     exec("\n".join(examples), {})
 
 

@@ -1,12 +1,19 @@
 """`data=file` through the runner and `sni predict`, on generated files."""
 
+from pkgutil import resolve_name
+
 import numpy as np
 import pandas as pd
 import pytest
+from omegaconf import OmegaConf
 
 import sni
+from sni import frames
+from sni.data_scripts.user_files import load
 from sni.experiments.benchmarks import user_files
 from sni.experiments.commands import predict
+from sni.experiments.job.config import CONF_DIR, Job, compose, options
+from tests.conftest import ROOT
 
 
 def write(name, rows, cols, values):
@@ -57,6 +64,52 @@ def test_the_saved_model_reproduces_the_test_score(run, capsys):
     assert (scored.user.tolist(), scored.item.tolist()) == (list(users[1500:]), list(items[1500:]))
     rmse = np.sqrt(np.mean((scored.prediction - values[1500:]) ** 2))
     assert rmse == pytest.approx(metrics["test_rmse"], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "overrides"),
+    [
+        (None, ["method=vbmf"]),
+        (sni.SNI(rank=5), ["method=sni", "method.rank=5"]),
+        (sni.SNI(max_iter=30), ["method=sni", "method.max_iter=30"]),  # its rank is lowered
+    ],
+)
+def test_fit_and_run_give_the_same_predictions(run, method, overrides):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(80, 2)) @ rng.normal(size=(2, 18)) + rng.normal(0, 0.2, (80, 18))
+    rows, cols = np.divmod(rng.permutation(truth.size), 18)
+    users, values = np.char.add("u", rows.astype(str)), truth[rows, cols].round(3)
+    write("ratings.csv", users[:1000], cols[:1000], values[:1000])
+    whole = ["protocol.test_fraction=0", "save_model=true", "seed=3"]
+    run("data=file", "data.path=ratings.csv", *whole, *overrides)
+    saved = sni.SavedModel.load("run0/model.npz")
+    fitted = sni.fit(pd.read_csv("ratings.csv")[::-1], method=method, seed=3)
+    assert fitted.metadata["iterations"] > 0
+    ours, theirs = (model.predict(users, cols) for model in (fitted, saved))
+    np.testing.assert_array_equal(ours.values, theirs.values)
+    np.testing.assert_array_equal(ours.std, theirs.std)
+
+
+def completes(name):
+    target = OmegaConf.load(CONF_DIR / "method" / f"{name}.yaml")._target_
+    return "completion" in resolve_name(target).problems
+
+
+@pytest.mark.parametrize("name", list(filter(completes, options("method"))))
+def test_fit_gives_a_method_the_settings_that_its_config_does(name):
+    configured = Job.from_config(compose([f"method={name}", "data=file", "data.path=x"])).method
+    chosen = {"step": "line_search"} if name == "sni_ls" else {}
+    if name in ("als", "geco", "soft_impute"):
+        chosen["rank"] = configured.rank
+    assert frames._as_configured(type(configured)(**chosen), (999, 999)) == configured
+
+
+def test_a_config_from_the_first_release_still_reads(workdir):
+    write("ratings.csv", [1, 1, 2], [1, 2, 1], [3, 4, 5])
+    keys = dict(OmegaConf.load(ROOT / "tests/released/c556705/conf/data/file.yaml"))
+    assert keys.keys() < OmegaConf.load(CONF_DIR / "data" / "file.yaml").keys()
+    del keys["problem"], keys["_target_"]
+    assert load(**keys | {"path": "ratings.csv"}).observations.nnz == 3
 
 
 def test_the_benchmark_renders_what_it_measured(tmp_path):

@@ -1,0 +1,114 @@
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal
+
+import sni
+from sni import baselines
+from tests.data_scripts.user_files.forms import generated
+
+PIVOT = generated(0, (20, 10), "halves", "text", "numbers")
+LONG = PIVOT.stack().dropna().rename("grade").reset_index()
+NAMED = {"user": "student", "item": "course", "value": "grade"}
+QUICK = baselines.OffsetsOnly()
+
+
+def entries(model):
+    training = model.training
+    pairs = zip(model.row_ids[training.rows], model.col_ids[training.cols], strict=True)
+    return dict(zip(pairs, training.values, strict=True))
+
+
+FRAMES = {
+    "plain": LONG,
+    "shuffled": LONG.sample(frac=1, random_state=0),
+    "nullable": LONG.convert_dtypes(),
+    "Arrow": LONG.convert_dtypes(dtype_backend="pyarrow"),
+    "categorical": LONG.astype("category"),
+    "text": LONG.astype(str),
+    "mixed": LONG.assign(course=[c if k % 2 else str(c) for k, c in enumerate(LONG.course)]),
+    "indexed": LONG.set_index(["student", "course"]),
+    "Series": PIVOT.stack().dropna(),
+    "Arrow table": pa.table(LONG),
+    "pivot": PIVOT,
+    "nullable pivot": PIVOT.convert_dtypes(),
+    "sparse pivot": PIVOT.astype(pd.SparseDtype(float)),
+    "pivot with two levels": LONG.pivot(index="student", columns="course"),
+}
+
+
+@pytest.mark.parametrize("form", FRAMES)
+def test_any_frame_of_the_same_entries_gives_them_without_a_warning(form):
+    with warnings.catch_warnings(action="error"):
+        model = sni.fit(FRAMES[form], method=QUICK)
+    assert entries(model) == PIVOT.stack().dropna().to_dict()
+
+
+def test_columns_go_by_their_labels_even_if_those_are_numbers():
+    frame = LONG.set_axis([2, 0, 1], axis=1).assign(tags=[["a"]] * len(LONG))
+    model = sni.fit(frame, user=2, item=0, value=1, method=QUICK)
+    assert entries(model) == PIVOT.stack().dropna().to_dict()
+
+
+def test_a_mask_marks_gaps():
+    masked = np.ma.masked_equal(PIVOT.fillna(-999).to_numpy(), -999)
+    assert_array_equal(sni.fit(masked, method=QUICK).training.values, LONG.grade)
+
+
+def test_warnings_name_keywords_and_point_at_the_caller():
+    with pytest.warns(UserWarning, match=r"set missing=99, and if not, missing=\[\]") as caught:
+        sni.fit(PIVOT.fillna(99), method=QUICK)
+    assert caught[0].filename == __file__
+    assert sni.fit(PIVOT.fillna(99), missing=99, method=QUICK).training.nnz == len(LONG)
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause", "keywords"),
+    [
+        (LONG.assign(term="a"), "set user=NAME item=NAME value=NAME", NAMED),
+        (PIVOT.stack().reset_index(), "set skip_missing=True", {"skip_missing": True}),
+        (PIVOT.assign(no=range(20)), r"ignore_columns=\['no'\]", {"ignore_columns": ["no"]}),
+        (PIVOT.astype(object).fillna("absent"), "missing='absent'", {"missing": "absent"}),
+    ],
+)
+def test_errors_name_keywords_that_work(frame, cause, keywords):
+    with pytest.raises(ValueError, match=cause) as raised:
+        sni.fit(frame, method=QUICK)
+    assert "data." not in str(raised.value)
+    assert sni.fit(frame, method=QUICK, **keywords).training.nnz == len(LONG)
+
+
+@pytest.mark.parametrize(
+    ("frame", "keywords", "cause"),
+    [
+        ("ratings.csv", {}, "expected a DataFrame"),
+        (LONG[:0], {}, "is empty"),
+        (LONG[:4], NAMED, "4 entries are too few"),
+        (LONG, {"user": "pupil"}, "user='pupil' must match"),
+        (LONG, {"scale": (2, 3)}, r"^scale=\(2, 3\) does not cover"),
+        (LONG, {"method": "sni"}, "method must be"),
+        (LONG, {"method": sni.SNI(rank=11)}, "rank 11 is impossible"),
+        (LONG, {"method": baselines.RSVD()}, "approximation"),
+        (LONG, {"seed": -1}, "seed must be"),
+        (LONG.assign(course=LONG.course.mask(LONG.index == 3)), NAMED, "position 3 has no id"),
+    ],
+)
+def test_bad_arguments(frame, keywords, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        sni.fit(frame, **keywords)
+
+
+def test_the_model_can_be_saved(tmp_path):
+    model = sni.fit(LONG, method=QUICK)
+    model.save(tmp_path / "model.npz")
+    assert sni.SavedModel.load(tmp_path / "model.npz").metadata == model.metadata
+
+
+def test_it_imports_neither_hydra_nor_mlflow():
+    code = "import sys, sni; sni.fit; assert not {'hydra', 'omegaconf', 'mlflow'} & {*sys.modules}"
+    subprocess.run([sys.executable, "-c", code], check=True)
