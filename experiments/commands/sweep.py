@@ -92,8 +92,8 @@ def _summarise(sweep: _Sweep) -> list[str]:
     if not jobs:
         return []
     jobs.sort(key=lambda job: _rank(job[1]))
-    common = set.intersection(*(set(ticket.overrides) for ticket, _ in jobs)) if jobs[1:] else set()
-    names = [" ".join(item for item in t.overrides if item not in common) for t, _ in jobs]
+    common = set.intersection(*(set(ticket.overrides) for ticket, _ in jobs))
+    names = [" ".join([o for o in t.overrides if o not in common] or t.overrides) for t, _ in jobs]
     metrics = [record.metrics if record else {} for _, record in jobs]
     columns = [name for name in _COLUMNS if any(row.get(name) is not None for row in metrics)]
     rows = [["settings", *(_COLUMNS[name][0] for name in columns), "status"]]

@@ -1,5 +1,6 @@
 """A run's convergence plot."""
 
+import logging
 from pathlib import Path
 
 from sni.boundary.atomic import atomic_write
@@ -13,6 +14,7 @@ _LABELS = {
 
 
 def plot_convergence(record: Record, path: Path) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would print its chatter
     from matplotlib.figure import Figure  # slow to import, and not needed until the end
     from matplotlib.ticker import MaxNLocator
 

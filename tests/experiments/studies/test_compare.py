@@ -233,7 +233,7 @@ def test_the_tables_adopt_finished_runs_and_go_on_past_absent_data(
     )
     monkeypatch.setattr(Profile, "load", lambda name: profile)
     sni_command("tables", "--dry-run", "--data-dir", "nowhere")
-    assert re.search(r"netflix: 22 cells.*hours.*not here", capsys.readouterr().out)
+    assert re.search(r"netflix: 22 cells.*on two cores.*not here", capsys.readouterr().out)
     assert not (workdir / "results-tiny").exists()
 
     earlier = run("method=rsvd", "data=synthetic_a", "data.size=60")["run_id"]
