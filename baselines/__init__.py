@@ -12,7 +12,7 @@ from sni.baselines.scgrass import ScGrass
 from sni.baselines.soft_impute import SoftImpute
 from sni.baselines.soft_impute_als import SoftImputeALS
 from sni.baselines.svds import SVDS
-from sni.bayes.vbmf import VBMF
+from sni.bayes.vbmf import VBMF, VBMFLarge
 from sni.released import alias_baseline_modules
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "ScGrass",
     "SoftImpute",
     "SoftImputeALS",
+    "VBMFLarge",
 ]
 
 if __name__ == "baselines":  # in a checkout, this folder hides the installed `top_level`

@@ -2,30 +2,45 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
-from sni.bayes.vbmf_kernel import TILE, scale_columns, sweep_rows
-from sni.bayes.vbmf_prior import MIN_VARIANCE, Prior, pattern_features
+from sni.bayes.vbmf_kernel import TILE
+from sni.bayes.vbmf_prior import MIN_VARIANCE, pattern_features
+from sni.bayes.vbmf_side import Side, plain_noise, set_gains, update
 from sni.boundary.checks import check_integer, check_number
-from sni.kernels.simd import aligned_zeros
-from sni.kernels.threads import balanced_blocks, run_blocks
 from sni.low_rank import LowRank, Posterior
 from sni.method import Iterates, Method
 from sni.observations import Observations
 from sni.offsets import Offsets
 
-__all__ = ["VBMF"]
+__all__ = ["VBMF", "VBMFLarge"]
 
 # The start, in units of what the offsets leave unexplained; chosen on validation entries.
 _START_DEVIATION = 0.02
-_START_PRIOR_VARIANCE = 0.1
-_START_NOISE = 0.85
 _AMPLE_ENTRIES = 70  # for each row and column; with fewer, the starting noise is lower
 _START_SWEEPS = 8  # at most, after the first
+_SCANT_ENTRIES = 25  # for each row and column; with fewer, the start learns gains
+_GAIN_SWEEPS = 40  # at most
+# The size of `VBMFLarge`; chosen on MovieLens validation entries.
+_COLUMNS_PER_CUBE_ROOT = 0.47  # of the number of entries
+_FEATURES_PER_ROOT = 0.09
+_FEWEST_COLUMNS = 32
+_FEWEST_FEATURES = 16
 _CHUNK = 1 << 16
+
+
+class Recipe(NamedTuple):
+    """What differs between `VBMF` and `VBMFLarge`, apart from the size."""
+
+    prior_variance: float  # of a coordinate, at the start
+    noise: float  # at the start, on ample data
+    damping: float  # of the pattern, for its features
+    prior_entries: float  # the more, the nearer the gains stay to 1
+    gain_sweeps: int  # the fewest
+    keeps_gains: bool  # after the start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +53,8 @@ class VBMF(Method):
     noise. No step lowers the variational bound, and coordinates that the data does not support
     shrink away, so there is nothing to tune. The family is Lim and Teh's (2007), in the
     coordinate form of Kim and Choi (2014); the updates are derived from the model, and were not
-    checked against those papers' programs. The start takes up to nine sweeps at a fixed noise,
-    which are timed but are not iterations.
+    checked against those papers' programs. The start takes one sweep, and on sparse data up to
+    about fifty, which are timed but are not iterations.
 
     One addition to that model: a row's prior mean is a learnt linear function of features that
     describe which entries it has, and likewise a column's. Who rates what is informative in real
@@ -64,6 +79,14 @@ class VBMF(Method):
     tol: float = 2e-4
 
     fits_offsets: ClassVar[bool] = True
+    _recipe: ClassVar[Recipe] = Recipe(
+        prior_variance=0.1,
+        noise=0.85,
+        damping=0.0,
+        prior_entries=4,
+        gain_sweeps=0,
+        keeps_gains=False,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,16 +99,21 @@ class VBMF(Method):
         if start is not None:
             raise ValueError("VBMF takes no start, since a low-rank matrix has no variances")
 
+    def size(self, shape: tuple[int, int], entries: int) -> tuple[int, int]:
+        """The rank, and the most features, for so many entries in so many rows and columns."""
+        return min(self.rank, *shape), self.features
+
     def iterate(
         self, data: Observations, start: LowRank | None, rng: np.random.Generator
     ) -> Iterates:
         values, mean, deviation = _standardised(data.values)
         rows, cols, noise_variance = _start(self, data.with_values(values), rng)
+        ratio = plain_noise(rows, cols) / noise_variance if self._recipe.keeps_gains else 1.0
         bound = -math.inf
         while True:
-            expected_square = _update(rows, cols, noise_variance, self.relaxation)
+            expected_square = update(rows, cols, noise_variance, self.relaxation)
             noise_variance = max(expected_square, MIN_VARIANCE)
-            model = _posterior(rows, cols, noise_variance, mean, deviation, data.dtype)
+            model = _posterior(rows, cols, ratio * noise_variance, mean, deviation, data.dtype)
             if self.tol > 0:
                 likelihood = -(math.log(noise_variance) + expected_square / noise_variance) / 2
                 divergence = (rows.divergence() + cols.divergence()) / data.nnz
@@ -95,81 +123,79 @@ class VBMF(Method):
             yield model
 
 
-class _Side:
-    """The posterior and prior of the rows of `data`.
+@dataclass(frozen=True, kw_only=True)
+class VBMFLarge(VBMF):
+    """`VBMF`, as large as the data can support, with a scale for each row and column.
 
-    Column `offset` (0 or 1) holds their offsets, the other of the two the constant 1 that
-    multiplies the partners' offsets, and the next `rank` columns the factors.
+    Entry (i, j) has the noise variance σ²/(g_i·h_j)², and row i's prior variances are divided by
+    g_i², as column j's are by h_j². The gains g and h are estimated during the start and then
+    fixed, so no iteration lowers the bound. The result's `noise_variance` is the mean over the
+    training entries.
+
+    Attributes:
+        rank, features: Upper bounds; `size` gives the values that are used.
     """
 
-    def __init__(self, data: Observations, features: Array, rank: int, offset: int) -> None:
-        self.data, self.blocks, self.columns = data, balanced_blocks(data.indptr), rank + 2
-        counts = data.row_counts()
-        self.seen, self.unseen = np.flatnonzero(counts), np.flatnonzero(counts == 0)
-        width = -(-self.columns // TILE) * TILE
-        self.free = np.zeros(width, np.float32)
-        self.free[offset] = self.free[2 : self.columns] = 1
-        self.prior = Prior(features, self.seen, self.free)
-        self.means = aligned_zeros(len(counts) + 1, width, self.free.dtype)
-        self.variances = aligned_zeros(len(counts) + 1, width, self.free.dtype)
-        self.means[:-1, 1 - offset] = 1
+    rank: int = 126
+    features: int = 256
+    tol: float = 5e-4
 
-    def sweep(self, partner: "_Side", noise_variance: float, relaxation: float) -> float:
-        """Update every row given the partners. Returns the expected sum of squared errors."""
-        data, squares = self.data, np.empty(self.data.shape[0])
-        run_blocks(
-            sweep_rows, self.blocks, data.indptr, data.cols, data.values,
-            partner.means, partner.variances, self.means, self.variances,
-            self.free, self.prior.means, self.prior.precisions,
-            self.columns, 1 / noise_variance, relaxation, squares,
-        )  # fmt: skip
-        return float(squares.sum())
+    _recipe: ClassVar[Recipe] = Recipe(
+        prior_variance=0.2,
+        noise=0.7,
+        damping=0.25,
+        prior_entries=20,
+        gain_sweeps=9,
+        keeps_gains=True,
+    )
 
-    def learn_prior(self) -> None:
-        guess = self.prior.learn(self.means[:-1], self.variances)
-        self.means[self.unseen], self.variances[self.unseen] = guess
-
-    def divergence(self) -> float:
-        return self.prior.divergence(self.variances)
-
-    def scaled(self, scales: Array) -> tuple[Array, Array]:
-        """Copies of the means and variances in other units, in the precision of `scales`."""
-        means, variances = self.means[:-1], self.variances[:-1]
-        return scale_columns(means, scales), scale_columns(variances, scales**2)
+    def size(self, shape: tuple[int, int], entries: int) -> tuple[int, int]:
+        # On sparse data, more coordinates than a row has entries would only cost memory.
+        supported = 2 * entries / sum(shape)
+        wanted = min(_COLUMNS_PER_CUBE_ROOT * math.cbrt(entries), supported)
+        columns = max(TILE * round(wanted / TILE), _FEWEST_COLUMNS)  # the offsets take two
+        features = round(min(_FEATURES_PER_ROOT * math.sqrt(entries), 2 * supported))
+        return min(columns - 2, self.rank, *shape), min(
+            max(features, _FEWEST_FEATURES), self.features
+        )
 
 
-def _update(rows: _Side, cols: _Side, noise_variance: float, relaxation: float) -> float:
-    """Everything but the noise. Returns the expected squared error of an entry."""
-    rows.sweep(cols, noise_variance, relaxation)
-    squares = cols.sweep(rows, noise_variance, relaxation)
-    rows.learn_prior()
-    cols.learn_prior()
-    return squares / rows.data.nnz
-
-
-def _start(
-    method: VBMF, data: Observations, rng: np.random.Generator
-) -> tuple[_Side, _Side, float]:
-    """From rough offsets and small random column factors, a few sweeps at a fixed noise."""
+def _start(method: VBMF, data: Observations, rng: np.random.Generator) -> tuple[Side, Side, float]:
+    """From rough offsets and random column factors, sweeps at a fixed noise, then with gains."""
     offsets = Offsets.fit(data, damping=1.0, sweeps=2)
     fit = offsets.to_low_rank()
     unexplained = max(data.residual_norm(fit.U, fit.V) ** 2 / data.nnz, MIN_VARIANCE)
-    rank, scale = min(method.rank, *data.shape), math.sqrt(unexplained)
-    row_features, col_features = pattern_features(data, method.features, rng)
-    rows = _Side(data, row_features, rank, offset=0)
-    cols = _Side(data.transpose(), col_features, rank, offset=1)
+    m, n = (int(np.count_nonzero(counts)) for counts in (data.row_counts(), data.col_counts()))
+    rank, features = method.size((m, n), data.nnz)
+    recipe, scale = method._recipe, math.sqrt(unexplained)
+    row_features, col_features = pattern_features(data, features, rng, recipe.damping)
+    rows = Side(data, row_features, rank, offset=0)
+    cols = Side(data.transpose(), col_features, rank, offset=1)
     rows.means[:-1, 0], cols.means[:-1, 1] = offsets.row, offsets.col
     for side in rows, cols:
-        side.prior.precisions[2:] = 1 / (_START_PRIOR_VARIANCE * scale)
+        side.prior.precisions[2:] = 1 / (recipe.prior_variance * scale)
     draws = rng.standard_normal((len(cols.seen), rank), np.float32)
     cols.means[cols.seen, 2 : rank + 2] = _START_DEVIATION * math.sqrt(scale) * draws
     # A coordinate that has shrunk away never returns, and the fewer the entries, the less noise
     # it takes to shrink one: so sparse data starts with less noise, and keeps it for longer.
-    support = min(data.nnz / (len(rows.seen) + len(cols.seen)) / _AMPLE_ENTRIES, 1.0)
-    noise_variance = _START_NOISE * unexplained * support
-    _update(rows, cols, noise_variance, 1.0)
+    support = min(data.nnz / (m + n) / _AMPLE_ENTRIES, 1.0)
+    noise_variance = recipe.noise * unexplained * support
+    update(rows, cols, noise_variance, 1.0)
     for _ in range(round(_START_SWEEPS * (1 - support))):
-        _update(rows, cols, noise_variance, method.relaxation)
+        update(rows, cols, noise_variance, method.relaxation)
+    # So low a noise also lets a coordinate fit the errors of the noisiest rows, and under one
+    # noise level for all it can last. Until such coordinates have shrunk, each row has its own.
+    sweeps = max(
+        round(_GAIN_SWEEPS * (1 - data.nnz / (m + n) / _SCANT_ENTRIES)), recipe.gain_sweeps
+    )
+    for _ in range(sweeps):
+        set_gains(
+            rows, cols, *(side.equalising_gains(recipe.prior_entries) for side in (rows, cols))
+        )
+        noise_variance = max(update(rows, cols, noise_variance, method.relaxation), MIN_VARIANCE)
+    if sweeps and not recipe.keeps_gains:
+        noise_variance = plain_noise(rows, cols)
+        set_gains(rows, cols, np.ones_like(rows.gains), np.ones_like(cols.gains))
     return rows, cols, noise_variance
 
 
@@ -191,7 +217,7 @@ def _standardised(values: Array) -> tuple[Array, float, float]:
 
 
 def _posterior(
-    rows: _Side, cols: _Side, noise_variance: float, mean: float, deviation: float, dtype: np.dtype
+    rows: Side, cols: Side, noise_variance: float, mean: float, deviation: float, dtype: np.dtype
 ) -> Posterior:
     """The model in the data's units and precision."""
     root = [math.sqrt(deviation)] * (rows.columns - 2)

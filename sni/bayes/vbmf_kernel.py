@@ -205,23 +205,28 @@ def sweep_rows(
 
 
 @kernel
-def column_moments(means: Array, variances: Array, rows: Array) -> tuple[Array, Array]:
-    """Over the given rows, each column's mean and its expected squared distance from that."""
-    width = means.shape[1]
+def column_moments(
+    means: Array, variances: Array, rows: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Over the given rows, each column's slope on `weights`, and the mean square of the rest."""
+    width, norm = means.shape[1], 0.0
     sums, squares = np.zeros(width), np.zeros(width)
     for i in rows:
+        weight = np.float64(weights[i])
+        norm += weight * weight
         for k in range(width):
             mean = np.float64(means[i, k])
-            sums[k] += mean
+            sums[k] += weight * mean
             squares[k] += mean * mean + variances[i, k]
-    return sums / len(rows), squares / len(rows) - (sums / len(rows)) ** 2
+    return sums / norm, (squares - sums * sums / norm) / len(rows)
 
 
 @kernel
-def scale_columns(table: Array, scales: Array) -> Array:
-    """table[:, :len(scales)] * scales; NumPy is slow on such short rows."""
+def rescaled(table: Array, scales: Array, divisors: Array) -> Array:
+    """table[:, :len(scales)] * scales / divisors[:, None]; NumPy is slow on such short rows."""
     out = np.empty((len(table), len(scales)), scales.dtype)
     for i in range(len(table)):
+        divisor = divisors[i]
         for k in range(len(scales)):
-            out[i, k] = table[i, k] * scales[k]
+            out[i, k] = table[i, k] * scales[k] / divisor
     return out

@@ -226,7 +226,7 @@ def test_settings_are_frozen_and_checked(name):
 
 # VBMF's rank counts coordinates that its prior may switch off, so any number is possible.
 @pytest.mark.parametrize(
-    ("name", "problem"), [c for c in CASES if hasattr(METHODS[c[0]], "rank") and c[0] != "VBMF"]
+    ("name", "problem"), [c for c in CASES if hasattr(METHODS[c[0]], "rank") and "VBMF" not in c[0]]
 )
 def test_an_impossible_rank_is_refused(name, problem):
     with pytest.raises(ValueError, match="rank 41"):

@@ -4,15 +4,18 @@ from itertools import islice, pairwise
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sni
-from sni.baselines import VBMF
+from sni.baselines import VBMF, VBMFLarge
 from sni.bayes import vbmf
 from sni.bayes.vbmf_prior import pattern_features
+from sni.bayes.vbmf_side import update
 from sni.data_scripts.official import loading
 from sni.holdout import split
+
+both = pytest.mark.parametrize("kind", [VBMF, VBMFLarge])
 
 
 def generate(m, n, rank, density, noise, seed=0, offsets=0.5):
@@ -24,8 +27,8 @@ def generate(m, n, rank, density, noise, seed=0, offsets=0.5):
     return np.where(rng.random((m, n)) < density, M, np.nan)
 
 
-def fit(M, **settings):
-    return sni.solve(VBMF(**settings), sni.Observations.from_dense(M))
+def fit(M, kind=VBMF, **settings):
+    return sni.solve(kind(**settings), sni.Observations.from_dense(M))
 
 
 def iterates(M, **settings):
@@ -106,30 +109,64 @@ def informative_pattern(seed=0):
 
 
 def textbook_divergence(side):
-    prior, free = side.prior, side.free > 0
-    F, W = prior.features[side.seen], prior.weights[:, free]
-    means, variances = (x[side.seen][:, free].astype(float) for x in (side.means, side.variances))
-    second = (means - means.mean(axis=0) - F @ W) ** 2 + variances
-    second += np.outer(np.sum(F**2, axis=1), prior.weight_variance[free])
-    p, s, tau = prior.precisions[free], prior.weight_variance[free], prior.weight_prior[free]
+    """In the data's own units, where a row's prior variances are divided by its squared gain."""
+    prior, free, gains = side.prior, side.free > 0, side.gains[side.seen, None].astype(float)
+    F, W = prior.features[side.seen] / gains, prior.weights[:, free]
+    means, variances = (x[side.seen][:, free] for x in side.scaled(np.ones(len(free))))
+    s, tau = prior.weight_variance[:, free], prior.weight_prior[:, free]
+    centre = np.average(means, axis=0, weights=gains.ravel() ** 2)
+    second, p = (
+        (means - centre - F @ W) ** 2 + variances + F**2 @ s,
+        prior.precisions[free] * gains**2,
+    )
     of_rows = np.sum(second * p - 1 - np.log(variances * p))
     return (of_rows + np.sum((W**2 + s) / tau - 1 - np.log(s / tau))) / 2
 
 
+@both
+@settings(max_examples=10)
 @given(seed=st.integers(0, 99), rank=st.integers(1, 8), features=st.integers(1, 8))
-def test_the_bound_never_falls_with_features_either(seed, rank, features):
+def test_the_bound_never_falls_with_features_and_gains_either(kind, seed, rank, features):
     M = informative_pattern(seed)[:120, :60] / 2
     data, rng = sni.Observations.from_dense(M.astype(np.float32)), np.random.default_rng(seed)
-    rows, cols, noise = vbmf._start(VBMF(rank=rank, features=features), data, rng)
-    bounds = []
+    rows, cols, noise = vbmf._start(kind(rank=rank, features=features), data, rng)
+    weights, bounds = np.outer(rows.gains, cols.gains)[~np.isnan(M)] ** 2, []
+    assert (weights != 1).any() == (kind is VBMFLarge)
     for _ in range(12):
-        noise = vbmf._update(rows, cols, noise, 1.6)
-        tables = (x[:-1].astype(float) for s in (rows, cols) for x in (s.means, s.variances))
-        squares = expected_squares(M, *tables)
+        noise = update(rows, cols, noise, 1.6)
+        tables = (x for side in (rows, cols) for x in side.scaled(np.ones(side.columns)))
+        squares = weights * expected_squares(M, *tables)
+        assert noise == pytest.approx(squares.mean(), rel=1e-4)
         divergence = textbook_divergence(rows) + textbook_divergence(cols)
         assert rows.divergence() + cols.divergence() == pytest.approx(divergence, abs=0.01)
         bounds.append(-np.sum(np.log(noise) + squares / noise) / 2 - divergence)
     assert np.diff(bounds).min() > -0.01
+
+
+def unequal_noise(seed, size=600, entries=6000):
+    """Offsets and noise alone, in rows of very different lengths and noise levels."""
+    rng = np.random.default_rng(seed)
+    activity = rng.lognormal(0, 1.2, (size, 1))
+    seen = rng.random((size, size)) < activity / activity.sum() * entries / size
+    truth = 3 + 0.5 * rng.normal(size=(size, 1)) + 0.2 * rng.normal(size=size)
+    M = truth + 0.7 * rng.lognormal(0, 0.5, (size, 1)) * rng.normal(size=(size, size))
+    return sni.Observations.from_dense(np.where(seen, M, np.nan)), truth
+
+
+@both
+def test_no_seed_takes_noisy_rows_for_a_component(kind):
+    data, truth = unequal_noise(0)
+    models = [sni.solve(kind(), data, seed=seed).model for seed in range(4)]
+    errors = [np.sqrt(np.mean((Y.to_dense() - truth) ** 2)) for Y in models]
+    offsets = sni.Offsets.fit(data).to_low_rank().to_dense()
+    assert np.ptp(errors) < 0.005
+    assert max(errors) < 1.02 * np.sqrt(np.mean((offsets - truth) ** 2))
+
+
+def test_the_features_of_a_sparse_pattern_hardly_depend_on_the_seed():
+    data, _ = unequal_noise(0)
+    F, G = (pattern_features(data, 16, np.random.default_rng(seed))[0] for seed in range(2))
+    assert np.sum((F.T @ G) ** 2) > 14  # the squared cosines between the two spans
 
 
 def test_features_help_where_the_pattern_is_informative_and_do_no_harm_elsewhere():
@@ -161,10 +198,11 @@ def test_it_stops_at_the_first_small_gain_in_the_bound():
     assert gains[-1] < 1e-3 < gains[:-1].min()
 
 
-def test_it_finds_the_noise_and_the_rank_and_its_intervals_cover():
+@both
+def test_it_finds_the_noise_and_the_rank_and_its_intervals_cover(kind):
     data = sni.Observations.from_dense(generate(400, 300, 4, 0.4, 0.5))
     train, test = split(data, 0.25, 0)
-    Y = sni.solve(VBMF(), train).model
+    Y = sni.solve(kind(), train).model
     errors = Y.predict(test.rows, test.cols) - test.values
     assert Y.noise_variance == pytest.approx(0.25, rel=0.03)
     assert np.sum(Y.U.std(axis=0) * Y.V.std(axis=0) > 0.01) == 4
@@ -182,11 +220,12 @@ def test_it_finds_the_noise_and_the_rank_and_its_intervals_cover():
     ],
     ids=["tiny", "small", "sparse", "large offsets"],
 )
-def test_real_components_are_not_shrunk_away(shape, rank, density, offsets):
+@both
+def test_real_components_are_not_shrunk_away(kind, shape, rank, density, offsets):
     M = generate(*shape, rank, density, 0.05, offsets=offsets)
     truth = generate(*shape, rank, 1, 0, offsets=offsets)
     # Each component has a deviation of at least 0.4.
-    assert np.sqrt(np.mean((fit(M).model.to_dense() - truth) ** 2)) < 0.15
+    assert np.sqrt(np.mean((fit(M, kind).model.to_dense() - truth) ** 2)) < 0.15
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(25, -25), (5, -15), (1e-30, 0), (1e30, 0), (1, 1e9)])
@@ -208,8 +247,9 @@ def test_the_result_has_the_precision_of_the_data(dtype):
 
 @pytest.mark.parametrize("value", [0.0, 4.0, -0.1])
 @pytest.mark.parametrize("shape", [(1, 1), (9, 7)])
-def test_constant_data_is_predicted_exactly(shape, value):
-    result = fit(np.full(shape, value))
+@both
+def test_constant_data_is_predicted_exactly(kind, shape, value):
+    result = fit(np.full(shape, value), kind)
     assert result.status == sni.Status.CONVERGED
     np.testing.assert_array_equal(result.model.to_dense(), np.full(shape, value))
     assert not result.model.predict_std([0], [0]).any()
@@ -225,8 +265,9 @@ def test_constant_data_is_predicted_exactly(shape, value):
     ],
     ids=["one row", "one column", "diagonal", "offsets alone"],
 )
-def test_degenerate_data_gives_a_sound_posterior(M):
-    result = fit(M, tol=0, max_iter=300)
+@both
+def test_degenerate_data_gives_a_sound_posterior(kind, M):
+    result = fit(M, kind, tol=0, max_iter=300)
     deviations = result.model.predict_std(*np.indices(M.shape))
     assert result.status == sni.Status.MAX_ITER
     assert np.isfinite(deviations).all()
@@ -249,6 +290,31 @@ def test_the_number_of_threads_does_not_matter(monkeypatch):
         models.append(fit(M, max_iter=10).model)
     np.testing.assert_array_equal(models[0].U, models[1].U)
     np.testing.assert_array_equal(models[0].V_variance, models[1].V_variance)
+
+
+def test_gains_help_where_rows_differ_in_noise():
+    truth, rng = generate(300, 200, 3, 1, 0), np.random.default_rng(1)
+    M = truth + rng.choice([0.1, 1.5], (300, 1)) * rng.normal(size=truth.shape)
+    M[rng.random(M.shape) < 0.6] = np.nan
+    plain, large = (fit(M, kind).model for kind in (VBMF, VBMFLarge))
+    plain_error, error = (np.linalg.norm(Y.to_dense() - truth) for Y in (plain, large))
+    assert error < 0.95 * plain_error
+    assert large.noise_variance == pytest.approx(plain.noise_variance, rel=0.1)
+
+
+@given(m=st.integers(1, 10**7), n=st.integers(1, 10**7), share=st.floats(0, 0.5))
+def test_the_large_size_grows_with_the_entries_within_its_bounds(m, n, share):
+    entries, method = max(1, int(share * m * n)), VBMFLarge()
+    (rank, features), more = (method.size((m, n), count) for count in (entries, 2 * entries))
+    assert min(30, m, n) <= rank <= more[0] <= min(method.rank, m, n)
+    assert 16 <= features <= more[1] <= method.features
+    assert VBMFLarge(rank=1, features=0).size((m, n), entries) == (1, 0)
+
+
+def test_the_large_size_stays_small_on_sparse_data_and_is_the_models():
+    assert VBMFLarge().size((10**6, 10**6), 10**7) == (30, 20)
+    assert VBMFLarge().size((10**5, 10**4), 10**7) == (94, 256)
+    assert fit(generate(60, 50, 2, 0.5, 0.3), VBMFLarge).model.rank == 30 + 2
 
 
 def test_bad_settings_are_refused():
