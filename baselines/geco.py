@@ -8,7 +8,7 @@ from numpy import ndarray as Array
 
 from sni import LowRank, Method, Observations
 from sni.baselines.shared.core_fit import fit_core
-from sni.toolkit import Iterates, check_integer, check_rank, thin_qr
+from sni.toolkit import Iterates, Sweep, check_integer, check_rank, measured, thin_qr
 
 _ROUNDING = 20  # in machine epsilons of ‖P(M)‖: the least change of the residual that counts
 
@@ -67,7 +67,7 @@ class GECO(Method):
         error, unreported = _error(data, Y), False
         while Y.rank < self.rank and error > max(self.tol * size, rounding):
             if unreported:
-                yield Y
+                yield measured(Y, data, error)
             grown = self._grown(data, Y, rng)
             for _ in range(self.replacements if Y.rank else 0):
                 pruned = LowRank(grown.U[:, :-1], grown.S[:-1, :-1], grown.V[:, :-1])
@@ -86,9 +86,11 @@ class GECO(Method):
 
     def _direction(self, R: Observations, rng: np.random.Generator) -> tuple[Array, Array]:
         v = rng.standard_normal((R.shape[1], 1)).astype(R.dtype)
+        shrink = 1 / (R.norm() or 1.0)  # or RᵀRv could overflow
         for _ in range(self.power_iterations):
-            u = _unit(R.matmat(v))
-            v = _unit(R.rmatmat(u))
+            sweep = Sweep(R, None, v, step=shrink)
+            v = _unit(sweep.RtK)
+        u = _unit(sweep.K)
         if self.sign_iterations == 0:
             return u, v
         right = v

@@ -10,7 +10,7 @@ import scipy.linalg
 from numpy import ndarray as Array
 
 from sni import LowRank, Method, Observations
-from sni.toolkit import Iterates, random_basis, spectral_start, thin_qr
+from sni.toolkit import Iterates, Sweep, measured, random_basis, spectral_start, thin_qr
 
 __all__ = ["LMaFit"]
 
@@ -66,42 +66,44 @@ class LMaFit(Method):
     ) -> Iterates:
         if start is None and self.init == "spectral":
             start = spectral_start(data, self.rank, rng)
-        tall = data.shape[0] > data.shape[1]
+        given, tall = data, data.shape[0] > data.shape[1]
         if tall:
             data, start = data.transpose(), start and start.transpose()
         scale = max(1.0, data.norm())
         if start is None:
-            fit = _first_fit(data, self.rank, rng)._replace(norm=scale)
+            fit = _first_fit(data, self.rank, rng)
         else:
-            fit = _evaluate(data, start.U @ start.S, start.V)
+            fit = _evaluate(data, start.U @ start.S, start.V, 1.0)
         seeking_gap = self.rank_mode == "decreasing" and self.rank > 1
         omega, increment, last_rank_change = 1.0, 1.0, 0
         weight = omega  # differs from ω only in the iteration after a cut
+        ratio, norm = 1.0, scale if start is None else fit.R.norm()
         for iteration in count(1):
-            X, Wt, pivots = _relaxed_sweep(fit, weight, pivoting=seeking_gap)
+            X, Wt, pivots = _relaxed_sweep(data, fit, weight, pivoting=seeking_gap)
             if seeking_gap and (kept := _rank_at_gap(pivots, iteration)):
-                fit = _evaluate(data, X[:, :kept], Wt[:, :kept])
-                seeking_gap, last_rank_change, omega = False, iteration, 1.0
-                yield fit.model(tall)
+                fit = _evaluate(data, X[:, :kept], Wt[:, :kept], weight)
+                seeking_gap, last_rank_change, omega, norm = False, iteration, 1.0, fit.R.norm()
+                yield measured(fit.model(tall), given, norm)
                 continue
 
-            trial = _evaluate(data, X, Wt)
-            ratio = trial.norm / fit.norm if fit.norm > 0 else 1.0
+            # The pass that judges this step also takes the next, if ω changes as it is likely to.
+            raised = max(increment, (omega - 1) / 4)
+            trial = _evaluate(data, X, Wt, omega + raised if ratio > _SLOW_RATIO else omega)
+            ratio = trial.R.norm() / norm if norm > 0 else 1.0
             if ratio >= 1:
                 omega, increment = 1.0, 0.1 * max(omega - 1, increment)
             else:
-                fit = trial
+                fit, norm = trial, trial.R.norm()
                 if ratio > _SLOW_RATIO:
-                    increment = max(increment, (omega - 1) / 4)
-                    omega += increment
-            del trial  # a rejected residual is as large as the data
-            weight, change, model = omega, abs(1 - ratio), fit.model(tall)
+                    omega, increment = omega + raised, raised
+            weight, change = omega, abs(1 - ratio)
+            model = measured(fit.model(tall), given, fit.R.norm())
 
             stalling = change < 10 * (self.tol or _DEFAULT_TOL) and iteration > last_rank_change + 1
             if stalling and (extra := self._extra_columns(model.rank, data.shape)):
-                fit, last_rank_change = fit.widened(extra), iteration
+                fit, last_rank_change = fit.widened(data, extra, weight), iteration
             settled = iteration > last_rank_change + _SETTLING_ITERATIONS
-            if fit.norm / scale < self.tol or (settled and change < self.tol / 2):
+            if norm / scale < self.tol or (settled and change < self.tol / 2):
                 break
             yield model
         return model
@@ -115,46 +117,47 @@ class LMaFit(Method):
 
 
 class _Fit(NamedTuple):
-    """The factors X and Wᵀ with their residual R, its norm, and the product RWᵀ."""
+    """The factors X and Wᵀ, and their residual with K = ZWᵀ for one ω."""
 
     X: Array
     Wt: Array
-    residual: Observations
-    norm: float
-    RWt: Array
+    R: Sweep
 
     def model(self, transposed: bool) -> LowRank:
         Y = LowRank(self.X, np.eye(self.X.shape[1], dtype=self.X.dtype), self.Wt)
         return Y.transpose() if transposed else Y
 
-    def widened(self, extra: int) -> "_Fit":
+    def widened(self, data: Observations, extra: int, omega: float) -> "_Fit":
         """With zero columns, which the next QR turns into new directions."""
-        X, Wt, RWt = (np.pad(A, ((0, 0), (0, extra))) for A in (self.X, self.Wt, self.RWt))
-        return self._replace(X=X, Wt=Wt, RWt=RWt)
+        X, Wt = (np.pad(A, ((0, 0), (0, extra))) for A in (self.X, self.Wt))
+        return _evaluate(data, X, Wt, omega)
 
 
-def _evaluate(data: Observations, X: Array, Wt: Array) -> _Fit:
-    residual, RWt = data.residual_and_product(X, Wt)
-    return _Fit(X, Wt, residual, residual.norm(), RWt)
+def _evaluate(data: Observations, X: Array, Wt: Array, omega: float) -> _Fit:
+    return _Fit(X, Wt, Sweep(data, X, Wt, X @ (Wt.T @ Wt), step=omega))
 
 
 def _first_fit(data: Observations, rank: int, rng: np.random.Generator) -> _Fit:
     m, n = data.shape
     X, Wt = np.zeros((m, rank), data.dtype), np.eye(n, rank, dtype=data.dtype)
-    RWt = data.matmat(Wt)
-    if (blind := ~RWt.any(axis=0)).any():
+    fit = _evaluate(data, X, Wt, 1.0)
+    if (blind := ~fit.R.RB.any(axis=0)).any():
         Wt[:, blind] = random_basis(n, int(blind.sum()), rng, data.dtype)
-        RWt = data.matmat(Wt)
-    return _Fit(X, Wt, data, data.norm(), RWt)
+        fit = _evaluate(data, X, Wt, 1.0)
+    return fit
 
 
-def _relaxed_sweep(fit: _Fit, omega: float, *, pivoting: bool) -> tuple[Array, Array, Array]:
+def _relaxed_sweep(
+    data: Observations, fit: _Fit, omega: float, *, pivoting: bool
+) -> tuple[Array, Array, Array]:
     """X₊, W₊ᵀ and the diagonal of the QR's triangle."""
-    X, T = thin_qr(fit.X @ (fit.Wt.T @ fit.Wt) + omega * fit.RWt)
+    R = fit.R if fit.R.step == omega else _evaluate(data, fit.X, fit.Wt, omega).R
+    X, T = thin_qr(R.K)
+    Wt = fit.Wt @ (fit.X.T @ X) + omega * R.rmatmat(X, T)
     if pivoting:  # the triangle has the same pivots as the tall matrix
         rotation, T, _ = scipy.linalg.qr(T, pivoting=True, check_finite=False)
-        X = X @ rotation
-    return X, fit.Wt @ (fit.X.T @ X) + omega * fit.residual.rmatmat(X), np.abs(np.diag(T))
+        X, Wt = X @ rotation, Wt @ rotation
+    return X, Wt, np.abs(np.diag(T))
 
 
 def _rank_at_gap(pivots: Array, iteration: int) -> int | None:

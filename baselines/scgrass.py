@@ -18,7 +18,7 @@ from sni.baselines.shared.tangents import (
     outside,
     shortened,
 )
-from sni.toolkit import Iterates, check_number, inner, thin_qr
+from sni.toolkit import Iterates, Linear, Sweep, check_number, inner, measured, thin_qr
 
 __all__ = ["ScGrass"]
 
@@ -71,19 +71,19 @@ class ScGrass(Method):
             Y = partial_svd(data, self.rank, rng, self.svd_tol)
             start = LowRank(Y.U, fit_core(data, Y.U, Y.V), Y.V)
         point = _evaluate(data, start.orthonormalised())
-        gradient, RtU = _scaled_gradient(point)
+        gradient = _scaled_gradient(point)
         direction = -gradient
         for iteration in count(1):
-            found = _line_search(data, point, RtU, direction)
+            found = _line_search(data, point, direction)
             if found is None:
                 direction = -gradient
-                if (found := _line_search(data, point, RtU, direction)) is None:
+                if (found := _line_search(data, point, direction)) is None:
                     break
             previous_cost, point = point.cost, found
             if self.tol > 0 and self._stops(iteration, previous_cost, point.cost, data.nnz):
                 break
             yield point.Y
-            previous_gradient, (gradient, RtU) = gradient, _scaled_gradient(point)
+            previous_gradient, gradient = gradient, _scaled_gradient(point)
             direction = _conjugate_direction(point.Y, gradient, previous_gradient, direction)
         return point.Y
 
@@ -95,21 +95,21 @@ class ScGrass(Method):
 
 class _Point(NamedTuple):
     Y: LowRank
-    residual: Observations
+    residual: Linear
     RV: Array
+    RtU: Array
     cost: float
 
 
 def _evaluate(data: Observations, Y: LowRank) -> _Point:
-    residual, RV = data.residual_and_product(Y.U @ Y.S, Y.V)
-    return _Point(Y, residual, RV, residual.norm() ** 2 / 2)
+    R = Sweep(data, Y.U @ Y.S, Y.V, Y.U, step=0.0, keep_residual=True)  # K = U
+    return _Point(measured(Y, data, R.norm()), R.residual, R.RB, R.RtK, R.norm() ** 2 / 2)
 
 
-def _scaled_gradient(point: _Point) -> tuple[Tangent, Array]:
-    """g, and the product RᵀU that the line search needs again."""
-    Y, RtU = point.Y, point.residual.rmatmat(point.Y.U)
+def _scaled_gradient(point: _Point) -> Tangent:
+    Y = point.Y
     inverse = -np.linalg.pinv(Y.S, Y.rank * float(np.finfo(Y.dtype).eps))
-    return Tangent((outside(Y.U, point.RV) @ inverse, outside(Y.V, RtU) @ inverse.T)), RtU
+    return Tangent((outside(Y.U, point.RV) @ inverse, outside(Y.V, point.RtU) @ inverse.T))
 
 
 def _conjugate_direction(
@@ -125,13 +125,11 @@ def _conjugate_direction(
     return (excess / square) * transport(direction) - gradient
 
 
-def _line_search(
-    data: Observations, point: _Point, RtU: Array, direction: Tangent
-) -> _Point | None:
+def _line_search(data: Observations, point: _Point, direction: Tangent) -> _Point | None:
     Y, (DU, DV) = point.Y, direction.blocks
     US, DUS, RDV = Y.U @ Y.S, DU @ Y.S, point.residual.matmat(DV)
     # The model moves by t·e₁ + t²·e₂. Their inner products with R follow from products in hand.
-    slope = -frobenius(DUS, point.RV) - frobenius(DV @ Y.S.T, RtU)
+    slope = -frobenius(DUS, point.RV) - frobenius(DV @ Y.S.T, point.RtU)
     e1 = data.sample(np.hstack([DUS, US]), np.hstack([Y.V, DV])).values
     e2 = data.sample(DUS, DV).values
     cubic = [2 * inner(e2, e2), 3 * inner(e1, e2), inner(e1, e1) - 2 * frobenius(DUS, RDV), slope]

@@ -11,7 +11,16 @@ from sni.baselines.shared.nuclear_norm import (
     positive_part,
     soft_threshold,
 )
-from sni.toolkit import Iterates, PlusLowRank, check_number, leading_svd, random_basis, thin_qr
+from sni.toolkit import (
+    Iterates,
+    PlusLowRank,
+    Sweep,
+    check_number,
+    leading_svd,
+    measured,
+    random_basis,
+    thin_qr,
+)
 
 _EXACT_SVD_TOL = 1e-10
 _ZERO_SVD_TOL = 1e-2
@@ -52,35 +61,42 @@ class SoftImpute(NuclearNormMethod):
         self, data: Observations, start: LowRank | None, rng: np.random.Generator
     ) -> Iterates:
         Y = _widened(start, data, self.rank, rng)
+        R = self._residual(data, Y)
         for count, (lam, final) in enumerate(self._penalties(data)):
-            previous, Y = Y, self._step(data, Y, lam, rng)
+            previous, Y = Y, self._step(R, Y, lam, rng)
             if final and count > 0 and has_settled(previous, Y, self.tol):
                 break
-            yield positive_part(Y)
+            R = self._residual(data, Y)
+            yield measured(positive_part(Y), data, R.norm)
         return positive_part(Y)
 
-    def _step(
-        self, data: Observations, Y: LowRank, lam: float, rng: np.random.Generator
-    ) -> LowRank:
+    def _step(self, R: Sweep, Y: LowRank, lam: float, rng: np.random.Generator) -> LowRank:
         """Y keeps its zero components: their vectors warm-start the next SVD."""
-        A = Y.U * np.diag(Y.S)
+        A, B = Y.U * np.diag(Y.S), Y.V
+
+        def accurate(start: LowRank, tol: float) -> LowRank:
+            Z = PlusLowRank(R.residual, A, B)
+            return soft_threshold(leading_svd(Z, self.rank, rng, tol, start), lam)
+
         if self.svd_tol is None:
-            Z = PlusLowRank(data.residual(A, Y.V), A, Y.V)
-            return soft_threshold(leading_svd(Z, self.rank, rng, _EXACT_SVD_TOL, Y), lam)
-        residual, RV = data.residual_and_product(A, Y.V)
-        Z, ZV = PlusLowRank(residual, A, Y.V), RV + A
+            return accurate(Y, _EXACT_SVD_TOL)
+        sweep = R  # its K is ZV
         for _ in range(_MAX_SWEEPS):
-            U = thin_qr(ZV)[0]
-            V, triangle = thin_qr(Z.rmatmat(U))
+            U, T = thin_qr(sweep.K)
+            V, triangle = thin_qr(sweep.rmatmat(U, T) + B @ (A.T @ U))
             left, values, right = np.linalg.svd(triangle.T)
             previous, Y = Y, soft_threshold(LowRank(U @ left, np.diag(values), V @ right.T), lam)
             if not Y.S.any():
                 # Rough singular values are too small, so only accurate ones can confirm Y = 0.
-                return soft_threshold(leading_svd(Z, self.rank, rng, _ZERO_SVD_TOL, Y), lam)
+                return accurate(Y, _ZERO_SVD_TOL)
             if has_settled(previous, Y, self.svd_tol):
                 break
-            ZV = Z.matmat(Y.V)
+            sweep = Sweep(R.residual, None, Y.V, A @ (B.T @ Y.V))
         return Y
+
+    def _residual(self, data: Observations, Y: LowRank) -> Sweep:
+        A = Y.U * np.diag(Y.S)
+        return Sweep(data, A, Y.V, A, keep_residual=self.svd_tol is None)
 
 
 def _widened(

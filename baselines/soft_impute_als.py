@@ -1,6 +1,8 @@
 """softImpute-ALS: nuclear-norm completion by alternating ridge regressions."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy import ndarray as Array
@@ -12,13 +14,13 @@ from sni.baselines.shared.nuclear_norm import (
     positive_part,
     soft_threshold,
 )
-from sni.toolkit import Iterates, random_basis, thin_qr, thin_svd
+from sni.toolkit import Iterates, Measured, random_basis, thin_qr, thin_svd
 
 _DORMANT = 0.05  # as a share of λ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class _Iterate(LowRank):
+class _Iterate(Measured):
     """Carries λ to `finish`, which would otherwise repeat the SVD that `lam_fraction` needs."""
 
     lam: float
@@ -48,12 +50,15 @@ class SoftImputeALS(NuclearNormMethod):
         transposed = data.transpose()
         U, d, V = _first_factors(start, data, self.rank, rng)
         previous = LowRank(U, np.diag(d), V)
-        for lam, final in self._penalties(data):
-            if not final:
-                d = np.maximum(d, _DORMANT * lam)
-            V, d, U = _regress(transposed, V, d, U, lam)
-            U, d, V = _regress(data, U, d, V, lam)
-            Y = _Iterate(U, np.diag(d), V, lam)
+        step = None
+        for (lam, final), following in pairwise(self._penalties(data)):
+            step = step or _Regression(transposed, V, _awake(d, lam, final), U)
+            V, d, U = step.solved(lam)
+            U, d, V = _Regression(data, U, d, V).solved(lam)
+            # The next half-step measures this iterate's residual, unless it must first raise d.
+            unchanged = np.array_equal(_awake(d, *following), d)
+            step = _Regression(transposed, V, d, U) if unchanged else None
+            Y = _Iterate(U, np.diag(d), V, data, step.residual_norm if step else None, lam)
             if final and previous.V.any() and has_settled(previous, Y, self.tol):
                 break
             yield Y
@@ -63,21 +68,37 @@ class SoftImputeALS(NuclearNormMethod):
     def finish(self, data: Observations, model: LowRank) -> LowRank:
         if not isinstance(model, _Iterate) or model.lam == 0:
             return model
-        U, d, V = _regress(data, model.U, np.diag(model.S), model.V, lam=0.0)
+        U, d, V = _Regression(data, model.U, np.diag(model.S), model.V).solved(lam=0.0)
         return positive_part(soft_threshold(LowRank(U, np.diag(d), V), model.lam))
 
 
-def _regress(
-    data: Observations, U: Array, d: Array, V: Array, lam: float
-) -> tuple[Array, Array, Array]:
-    """The SVD of ZV·diag(d/(d + λ))·Vᵀ."""
-    A = U * d
-    ZV = data.residual_and_product(A, V)[1]
-    ZV += A
-    if lam > 0:
-        ZV *= np.maximum(d / (d + lam), np.finfo(d.dtype).eps)
-    U, d, rotation = thin_svd(ZV)
-    return U, d, V @ rotation
+class _Regression:
+    """A half-step from Y = U·diag(d)·Vᵀ."""
+
+    def __init__(self, data: Observations, U: Array, d: Array, V: Array) -> None:
+        self._data, self._U, self._d, self._V = data, U, d, V
+
+    @cached_property
+    def _pass(self) -> tuple[Array, float]:
+        A = self._U * self._d
+        ZV, norm = self._data.residual_product(A, self._V)
+        ZV += A
+        return ZV, norm
+
+    def residual_norm(self) -> float:
+        return self._pass[1]
+
+    def solved(self, lam: float) -> tuple[Array, Array, Array]:
+        """The SVD of ZV·diag(d/(d + λ))·Vᵀ."""
+        ZV, d = self._pass[0], self._d
+        if lam > 0:
+            ZV *= np.maximum(d / (d + lam), np.finfo(d.dtype).eps)
+        U, d, rotation = thin_svd(ZV)
+        return U, d, self._V @ rotation
+
+
+def _awake(d: Array, lam: float, final: bool) -> Array:
+    return d if final else np.maximum(d, _DORMANT * lam)
 
 
 def _first_factors(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray as Array
@@ -9,16 +10,19 @@ from numpy import ndarray as Array
 from sni.kernels.compiler import kernel
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd
 from sni.kernels.pattern import read_only
-from sni.kernels.simd import Lanes, axpy, dot, load, load_unpadded, store_unpadded, zeros
-from sni.kernels.sparse import entries_of, fetch_ahead
+from sni.kernels.simd import Lanes, load_unpadded, store_unpadded
+from sni.kernels.sparse import RUN, entries_of, row_pass
 from sni.low_rank import LowRank
+from sni.method import measured
 from sni.observations import Observations
+from sni.sweep import power_step
 
 _DAMPING = 10.0  # chosen on validation entries
 _STALLED = 0.9  # the rank grows after an iteration that leaves this share of the residual
 _LEADING = 0.8  # by the residual's singular vectors above this share of the largest value
 _SWEEPS = 4
 _OVERSAMPLE = 2
+_CACHED_ROW_ENTRIES = 4096
 
 
 def searched_iterates(
@@ -37,21 +41,23 @@ def searched_iterates(
         K, before = np.zeros((data.shape[0], V.shape[1]), data.dtype), norm
     else:
         K, V = start.U @ start.S, start.V
+    search = _Search(data, K, V, norm)
     while True:
         # Refreshing the residual between the K and L sub-steps takes the place of the S sub-step.
-        U, S = thin_qr(_search(data, K, V, norm))
-        V, St = thin_qr(_search(transposed, V @ S.T, U, norm))
-        yield LowRank(U, St.T, V)
-        K = U @ St.T
-        if V.shape[1] < rank:
-            residual = data.residual(K, V)
-            if (left := residual.norm()) >= _STALLED * before:
-                new, spare = _leading_directions(residual, V, spare, rank - V.shape[1])
-                K, V = (
-                    np.hstack([K, np.zeros((len(K), new.shape[1]), K.dtype)]),
-                    np.hstack([V, new]),
-                )
-            before = left
+        U, S = thin_qr(search.minimum())
+        V, St = thin_qr(_Search(transposed, V @ S.T, U, norm).minimum())
+        Y, K = LowRank(U, St.T, V), U @ St.T
+        if V.shape[1] == rank:
+            search = _Search(data, K, V, norm)
+            yield measured(Y, data, search.residual_norm)
+            continue
+        yield Y
+        residual = data.residual(K, V)
+        if (left := residual.norm()) >= _STALLED * before:
+            new, spare = _leading_directions(residual, V, spare, rank - V.shape[1])
+            K, V = np.pad(K, ((0, 0), (0, new.shape[1]))), np.hstack([V, new])
+        del residual
+        before, search = left, _Search(data, K, V, norm)
 
 
 def _leading_directions(
@@ -59,32 +65,45 @@ def _leading_directions(
 ) -> tuple[Array, Array]:
     """Rough leading right singular vectors outside V, and the others as the next guess."""
     for _ in range(_SWEEPS):
-        L = residual.rmatmat(thin_qr(residual.matmat(guess))[0])
+        L = power_step(residual, guess)[1]
         guess, values, _ = thin_svd(L - V @ (V.T @ L))
     count = int(np.clip(np.sum(values >= _LEADING * values[0]), 1, limit))
     return guess[:, :count], guess[:, count:]
 
 
-def _search(data: Observations, A: Array, B: Array, norm: float) -> Array:
+class _Search:
     """The minimum of ‖P(M − ABᵀ)‖ on a line through A: the descent direction G with scaled rows.
 
     Row i is scaled by 1/(c_i + δ), where c_i is the curvature along G_i. With δ = 0 each row would
     reach its own minimum, which is fastest on exact data but overfits short rows of noisy data.
     So δ follows the share of the data that is unexplained.
     """
-    A = read_only(np.ascontiguousarray(A, data.dtype))
-    G, sums = np.empty_like(A), np.empty((3, len(A)))
-    data._run_rows(_row_gradients, B, A, data.values, G, sums)
-    slopes, curvatures, squares = sums
-    if not (curvatures.any() and slopes.any()):
-        return A
-    unexplained = squares.sum() / max(squares.sum(), norm * norm)
-    damped = curvatures + _DAMPING * unexplained * curvatures.sum() / slopes.sum() * slopes
-    scales = np.divide(slopes, damped, out=np.zeros_like(damped), where=damped > 0)
-    scales *= (scales @ slopes) / (scales**2 @ curvatures)
-    G *= scales.astype(A.dtype)[:, None]
-    G += A
-    return G
+
+    def __init__(self, data: Observations, A: Array, B: Array, norm: float) -> None:
+        self._data, self._B, self._norm = data, B, norm
+        self._A = read_only(np.ascontiguousarray(A, data.dtype))
+
+    @cached_property
+    def _gradient(self) -> tuple[Array, Array]:
+        G, sums = np.empty_like(self._A), np.empty((3, len(self._A)))
+        self._data._run_rows(_row_gradients, self._B, self._A, self._data.values, G, sums)
+        return G, sums
+
+    def residual_norm(self) -> float:
+        """At A."""
+        return math.sqrt(self._gradient[1][2].sum())
+
+    def minimum(self) -> Array:
+        G, (slopes, curvatures, squares) = self._gradient
+        if not (curvatures.any() and slopes.any()):
+            return self._A
+        unexplained = squares.sum() / max(squares.sum(), self._norm * self._norm)
+        damped = curvatures + _DAMPING * unexplained * curvatures.sum() / slopes.sum() * slopes
+        scales = np.divide(slopes, damped, out=np.zeros_like(damped), where=damped > 0)
+        scales *= (scales @ slopes) / (scales**2 @ curvatures)
+        moved = G * scales.astype(G.dtype)[:, None]
+        moved += self._A
+        return moved
 
 
 @kernel
@@ -94,18 +113,13 @@ def _row_gradients(
 ) -> None:  # fmt: skip
     """G = RB for R = P(M − ABᵀ); and each row's sum of squares in G, in P(GBᵀ) and in R."""
     scratch = np.zeros((1, len(lanes)), B.dtype)
-    spare = np.zeros_like(scratch)
+    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
     for i in range(first, last):
-        a = load_unpadded(A, i, scratch, lanes)
-        g, slope, curvature, squares = zeros(B, lanes), 0.0, 0.0, 0.0
-        for k in entries_of(indptr, i):
-            fetch_ahead(B, cols, k, ahead, lanes)
-            b = load(B, cols[k], lanes)
-            error = values[k] - dot(a, b)
-            g = axpy(error, b, g)
-            squares += np.float64(error) ** 2
-        for k in entries_of(indptr, i):
-            curvature += np.float64(dot(g, load(B, cols[k], lanes))) ** 2
+        row, a, slope = entries_of(indptr, i), load_unpadded(A, i, scratch, lanes), 0.0
+        g, squares = row_pass(row, cols, B, lanes, ahead, run, a, values, run[:0], 0, True)
+        # Only a long row has left the cache by now.
+        again = ahead if indptr[i + 1] - indptr[i] > _CACHED_ROW_ENTRIES else 0
+        curvature = row_pass(row, cols, B, lanes, again, run, g, values[:0], run[:0], 0, False)[1]
         store_unpadded(G, i, g, spare)
         for column in range(G.shape[1]):
             slope += np.float64(G[i, column]) ** 2

@@ -1,7 +1,7 @@
 """What a method is: its settings, and one generator of iterates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,8 +9,34 @@ import numpy as np
 
 from sni.boundary.checks import check_integer, check_number, check_rank
 from sni.low_rank import LowRank
+from sni.observations import Observations
 
 Iterates = Generator[LowRank, None, LowRank | None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured(LowRank):
+    """An iterate whose method knows ‖P(data − Y)‖, which spares `solve` a pass over the entries.
+
+    `residual_norm` may do work that the next iteration needs anyway. Its time counts as that
+    iteration's. None means that the norm is not known after all.
+    """
+
+    data: Observations
+    residual_norm: Callable[[], float] | None
+
+    def plain(self) -> LowRank:
+        """Without the method's working arrays."""
+        return LowRank(self.U, self.S, self.V)
+
+    def __reduce__(self) -> tuple[type[LowRank], tuple[np.ndarray, ...]]:
+        return LowRank, (self.U, self.S, self.V)
+
+
+def measured(Y: LowRank, data: Observations, residual_norm: float | Callable[[], float]) -> LowRank:
+    """Y, to be yielded in its place by a method that knows ‖P(data − Y)‖ or is about to."""
+    lazy = residual_norm if callable(residual_norm) else lambda: residual_norm
+    return Measured(Y.U, Y.S, Y.V, data, lazy)
 
 
 @dataclass(frozen=True, kw_only=True)

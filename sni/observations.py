@@ -14,6 +14,7 @@ from sni.kernels.linalg import inner
 from sni.kernels.pattern import (
     Pattern,
     bucket_by_row,
+    copy_selected,
     count_indices,
     count_selected,
     prefetch_distance,
@@ -163,9 +164,13 @@ class Observations:
         if mask.dtype != bool or mask.shape != (self.nnz,):
             raise ValueError(f"the mask must be {self.nnz} booleans, one for each entry")
         counts = np.empty(self.shape[0], np.int64)
-        run_blocks(count_selected, self._pattern.row_blocks, self.indptr, mask, counts)
-        pattern = Pattern(_offsets(counts), self.cols[mask], self.shape)
-        return Observations(pattern, self.values[mask])
+        blocks = self._pattern.row_blocks
+        run_blocks(count_selected, blocks, self.indptr, mask, counts)
+        indptr = _offsets(counts)
+        cols, values = np.empty(indptr[-1], self.cols.dtype), np.empty(indptr[-1], self.dtype)
+        source = (self.indptr, self.cols, self.values, mask)
+        run_blocks(copy_selected, blocks, *source, indptr, cols, values)
+        return Observations(Pattern(indptr, cols, self.shape), values)
 
     def transpose(self) -> "Observations":
         indptr, cuts = _offsets(self.col_counts()), self._pattern.panel_cuts
@@ -203,10 +208,14 @@ class Observations:
 
     def residual_and_product(self, A: Array, B: Array) -> tuple["Observations", Array]:
         """R = P(M − ABᵀ) and RB, in one pass."""
-        A = self._left_factor(A, B)
-        residual, product = np.empty_like(self.values), np.empty_like(A)
-        self._run_rows(sparse.residual_and_product, B, A, self.values, residual, product)
+        residual, product = np.empty_like(self.values), np.empty(A.shape, self.dtype)
+        self._sample(A, B, self.values, residual, product)
         return Observations(self._pattern, residual), product
+
+    def residual_product(self, A: Array, B: Array) -> tuple[Array, float]:
+        """RB and ‖R‖ for R = P(M − ABᵀ), without storing the entries."""
+        product = np.empty(A.shape, self.dtype)
+        return product, self._sample(A, B, self.values, None, product)
 
     def matmat(self, B: Array) -> Array:
         """P(M)·B for an n×k array."""
@@ -229,9 +238,16 @@ class Observations:
         run_blocks(sparse.transposed_product, range(len(cuts)), *scattered, self.values, A)
         return np.ascontiguousarray(out[:, : A.shape[1]])
 
-    def _sample(self, A: Array, B: Array, values: Array | None, out: Array | None) -> float:
-        squares = np.empty(self.shape[0])
-        self._run_rows(sparse.sample, B, self._left_factor(A, B), values, out, squares)
+    def _sample(
+        self, A: Array, B: Array, values: Array | None, out: Array | None, RB: Array | None = None
+    ) -> float:
+        squares, absent = np.empty(self.shape[0]), np.empty((0, 0), self.dtype)
+        arrays = (
+            self.values[:0] if values is None else values,
+            absent.ravel() if out is None else out,
+            absent if RB is None else RB,
+        )
+        self._run_rows(sparse.sample, B, self._left_factor(A, B), *arrays, squares)
         return float(np.sqrt(squares.sum()))
 
     def _run_rows(self, row_kernel: Any, B: Array, *args: Any) -> None:

@@ -7,8 +7,13 @@ from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
 from sni.boundary.checks import check_integer, check_number, checked_pairs
+from sni.kernels.ratings import offsets_sweep
+from sni.kernels.threads import equal_parts, run_blocks
 from sni.low_rank import LowRank
 from sni.observations import Observations
+
+_MOST_PARTS = 16
+_PART_ENTRIES = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,19 +32,27 @@ class Offsets:
         if data.nnz == 0:
             raise ValueError("there are no observed entries to fit")
         (m, n), mean = data.shape, float(data.values.mean(dtype=np.float64))
-        centred = data.with_values(data.values - data.dtype.type(mean))
-        row_sums, col_sums = centred.matmat(np.ones((n, 1))), centred.rmatmat(np.ones((m, 1)))
-        del centred
-        pattern = data.with_values(np.ones_like(data.values))
-        row_weight, col_weight = (
-            np.where(counts > 0, counts + damping, 1)[:, None]
+        row_weights, col_weights = (
+            np.where(counts > 0, counts + float(damping), 1)
             for counts in (data.row_counts(), data.col_counts())
         )
-        row = np.zeros((m, 1))
+        # The parts depend on the data alone, so the number of threads cannot change a sum.
+        parts = min(_MOST_PARTS, max(1, data.nnz // max(_PART_ENTRIES, 4 * n)))
+        bounds, row = np.array(equal_parts(data.indptr, parts)), np.zeros(m)
+        entries = (bounds, data.indptr, data._pattern.unsigned_cols, data.values)
+
+        def remainders(col: Array | None) -> Array:
+            sums = np.zeros((len(bounds) - 1, n))
+            run_blocks(
+                offsets_sweep, range(len(bounds)), *entries, mean, col, row_weights, row, sums
+            )
+            return sums.sum(axis=0)
+
+        sums = remainders(None)
         for _ in range(sweeps):
-            col = (col_sums - pattern.rmatmat(row)) / col_weight
-            row = (row_sums - pattern.matmat(col)) / row_weight
-        return cls(mean, row.ravel().astype(data.dtype), col.ravel().astype(data.dtype))
+            col = sums / col_weights
+            sums = remainders(col)
+        return cls(mean, row.astype(data.dtype), col.astype(data.dtype))
 
     def to_low_rank(self) -> LowRank:
         U = np.column_stack([self.row + self.mean, np.ones_like(self.row)])

@@ -8,7 +8,8 @@ from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
 from sni.boundary.checks import checked_pairs
-from sni.kernels.linalg import inner
+from sni.kernels.pattern import read_only
+from sni.kernels.ratings import clipped_errors
 from sni.low_rank import LowRank
 from sni.observations import Observations
 from sni.offsets import Offsets
@@ -47,13 +48,16 @@ class Predictor:
         """The root mean square error of `predict` on these entries, in one sparse pass."""
         if data.nnz == 0:
             raise ValueError("there are no entries to score")
-        Y, offsets = self.factors, self.offsets.to_low_rank()
-        left, right = [Y.U @ Y.S], [Y.V]
-        if not self.centred:
-            left, right = [*left, -offsets.U], [*right, offsets.V]
-        # Zeroing the unseen rows and columns leaves cold pairs with the offsets alone.
-        A = np.hstack([np.hstack(left) * self.seen_rows[:, None], offsets.U])
-        B = np.hstack([np.hstack(right) * self.seen_cols[:, None], offsets.V])
-        errors = np.clip(data.sample(A, B).values, *self.scale)
-        errors -= data.values
-        return math.sqrt(inner(errors, errors) / data.nnz)
+        Y, offsets, dtype = self.factors, self.offsets, data.dtype
+        (m, n), B = data.shape, Y.V @ Y.S.T
+        sides = (offsets.row + offsets.mean, offsets.col, self.seen_rows, self.seen_cols)
+        if [side.shape for side in sides] != [(m,), (n,)] * 2:
+            raise ValueError(f"the entries are of a {m}×{n} matrix, but the model is not")
+        row, col = (read_only(np.ascontiguousarray(side, dtype)) for side in sides[:2])
+        seen = [read_only(np.ascontiguousarray(side, bool)) for side in sides[2:]]
+        (low, high), squares = map(float, self.scale), np.empty(m)
+        data._run_rows(
+            clipped_errors, B, data._left_factor(Y.U, B), data.values,
+            row, col, *seen, bool(self.centred), low, high, squares,
+        )  # fmt: skip
+        return math.sqrt(squares.sum() / data.nnz)

@@ -13,7 +13,7 @@ from sni.boundary.checks import check_integer, check_number
 from sni.kernels.clock import Clock, TimeLimitReached
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import LowRank, Posterior
-from sni.method import Iterates, Method
+from sni.method import Iterates, Measured, Method
 from sni.observations import Observations
 from sni.operators import Operator, Problem
 
@@ -127,6 +127,7 @@ class _Run:
         self.model = start or zero
         self.history: list[Step] = []
         self.start_size = max(self._size(model) for model in {zero, self.model})
+        self.seconds_ahead = 0.0  # of the next iteration's work, done to measure the last iterate
 
     def follow(
         self,
@@ -137,6 +138,7 @@ class _Run:
     ) -> Status:
         best, products_before = None, 0
         for iteration in range(1, self.method.max_iter + 1):
+            self.clock.seconds += self.seconds_ahead
             with self.clock:
                 model, stopped = _advance(iterates)
             if model is None:
@@ -171,7 +173,13 @@ class _Run:
 
     def _record(self, iteration: int, model: LowRank) -> Step | None:
         """Accept and score an iterate, unless it has blown up."""
-        problem, size, scale = self.problem, self._size(model), self.start_size
+        problem, scale, self.seconds_ahead = self.problem, self.start_size, 0.0
+        if isinstance(model, Measured) and model.data is problem and model.residual_norm:
+            with Clock() as ahead:
+                size = model.residual_norm() / math.sqrt(model.data.nnz)
+            self.seconds_ahead = ahead.seconds
+        else:
+            size = self._size(model)
         products, train_rmse = None, None
         if isinstance(problem, Operator):
             products, scale = problem.products, max(scale, problem.largest_gain)
@@ -181,9 +189,14 @@ class _Run:
         if not (finite and size <= _DIVERGED_GROWTH * scale + np.finfo(problem.dtype).tiny):
             return None
         self.model = model
-        score = None if self.score is None else self.score(self.method.finish(problem, model))
+        score = None if self.score is None else self.score(self._finished(model))
         self.history.append(Step(iteration, self.clock.seconds, products, train_rmse, score))
         return self.history[-1]
+
+    def _finished(self, model: LowRank) -> LowRank:
+        """Without the method's working arrays, since a scorer may keep what it is given."""
+        model = self.method.finish(self.problem, model)
+        return model.plain() if isinstance(model, Measured) else model
 
     def _size(self, model: LowRank) -> float:
         """The training RMSE; for a known matrix, whose residual costs a product, ‖Y‖."""
@@ -207,6 +220,8 @@ def _better(best: Step | None, step: Step) -> Step | None:
 
 
 def _rmse(data: Observations, model: LowRank) -> float:
+    if model.rank == 0:
+        return data.norm() / math.sqrt(data.nnz)
     return data.residual_norm(model.U @ model.S, model.V) / math.sqrt(data.nnz)
 
 

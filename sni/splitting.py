@@ -10,10 +10,11 @@ from sni.boundary.checks import check_number
 from sni.kernels.linalg import sine_threshold, subspace_sine, thin_qr
 from sni.line_search import searched_iterates
 from sni.low_rank import LowRank
-from sni.method import Iterates, Method
+from sni.method import Iterates, Method, measured
 from sni.observations import Observations
 from sni.operators import Problem
 from sni.starts import random_start, spectral_start
+from sni.sweep import Sweep
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,18 +88,26 @@ class SNI(Method):
 
 
 def _steps(data: Problem, Y: LowRank, h: float) -> Iterator[LowRank]:
+    A = _gradient(data, Y, h)
     while True:
-        yield (Y := _step(data, Y, h))
+        Y = _step(A, Y, h)
+        A = _gradient(data, Y, h)
+        yield measured(Y, data, A.norm) if isinstance(data, Observations) else Y
 
 
-def _step(data: Problem, Y: LowRank, h: float) -> LowRank:
-    """Lines 2 to 8 of Algorithm 1. `solve` takes the closing SVD."""
-    US, V = Y.U @ Y.S, Y.V
-    A, Q = data.residual_and_product(US, V)  # 2, 3: Ȧ = P(M − Y), Q = ȦV
-    Q *= h
-    K = US + Q  # 4
+def _gradient(data: Problem, Y: LowRank, h: float) -> Sweep:
+    """Line 2, Ȧ = P(M − Y). One pass over the entries gives both of its products."""
+    US = Y.U @ Y.S
+    return Sweep(data, US, Y.V, US, step=h)
+
+
+def _step(A: Sweep, Y: LowRank, h: float) -> LowRank:
+    """Lines 3 to 8 of Algorithm 1. `solve` takes the closing SVD."""
+    Q = A.RB  # 3: Q = ȦV
+    K = A.K  # 4: K = US + hQ
     U, S = thin_qr(K)  # 5
-    S = S - U.T @ Q  # 6
-    L = V @ S.T + h * A.rmatmat(U)  # 7
+    AtU = A.rmatmat(U, S)  # ȦᵀU = (ȦᵀK)S⁻¹
+    S = S - h * (U.T @ Q)  # 6
+    L = Y.V @ S.T + h * AtU  # 7
     V, St = thin_qr(L)  # 8
     return LowRank(U, St.T, V)

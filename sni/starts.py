@@ -5,6 +5,7 @@ import numpy as np
 from sni.kernels.linalg import random_basis, thin_qr
 from sni.low_rank import LowRank
 from sni.operators import Linear
+from sni.sweep import power_step
 
 _SPECTRAL_SWEEPS = 15
 _SPECTRAL_OVERSAMPLE = 2
@@ -22,7 +23,7 @@ def spectral_start(data: Linear, rank: int, rng: np.random.Generator) -> LowRank
     columns = min(rank + _SPECTRAL_OVERSAMPLE, *data.shape)
     V = random_basis(data.shape[1], columns, rng, data.dtype)
     for _ in range(_SPECTRAL_SWEEPS):
-        U = thin_qr(data.matmat(V))[0]
-        V, St = thin_qr(data.rmatmat(U))
+        U, L = power_step(data, V)
+        V, St = thin_qr(L)
     P, values, Qt = np.linalg.svd(St.T)
     return LowRank(U @ P[:, :rank], np.diag(values[:rank]), V @ Qt[:rank].T)

@@ -26,7 +26,7 @@ def fit_core(data: Observations, U: Array, V: Array, start: Array | None = None)
     left, right = _inverse_gram(U, data.row_counts()), _inverse_gram(V, data.col_counts())
 
     def normal_product(S: Array) -> Array:
-        product = zeros.residual_and_product(U @ S.astype(dtype), V)[1]
+        product = zeros.residual_product(U @ S.astype(dtype), V)[0]
         return -(U.T @ product).astype(np.float64)
 
     S = np.zeros_like(target) if start is None else np.asarray(start, np.float64) / scale

@@ -12,7 +12,7 @@ import numpy as np
 
 from sni import LowRank, Observations
 from sni.baselines.shared.tangents import SUFFICIENT_DECREASE, Tangent, outside, shortened
-from sni.toolkit import thin_qr
+from sni.toolkit import Sweep, measured, thin_qr
 
 _TRIALS = 4
 _RESTART_OVERLAP = 0.1
@@ -38,10 +38,10 @@ class Point:
 
 
 def evaluate(data: Observations, Y: LowRank) -> Point:
-    """The objective and gradient at an SVD, in two passes over the entries."""
-    residual, RV = data.residual_and_product(Y.U * np.diag(Y.S), Y.V)
-    blocks = (Y.U.T @ RV, outside(Y.U, RV), outside(Y.V, residual.rmatmat(Y.U)))
-    return Point(Y, residual.norm() ** 2 / 2, -Tangent(blocks))
+    """The objective and gradient at an SVD, in one pass over the entries."""
+    R = Sweep(data, Y.U * np.diag(Y.S), Y.V, Y.U, step=0.0)  # K = U
+    blocks = (Y.U.T @ R.RB, outside(Y.U, R.RB), outside(Y.V, R.RtK))
+    return Point(measured(Y, data, R.norm()), R.norm() ** 2 / 2, -Tangent(blocks))
 
 
 def retract(Y: LowRank, direction: Tangent, step: float) -> LowRank:

@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from sni import LowRank, Observations
-from sni.toolkit import leading_svd, thin_qr, thin_svd
+from sni.toolkit import Sweep, leading_svd, thin_qr, thin_svd
 
 _LEAST_LANCZOS_VECTORS = 20
 _SEEDED_RESTARTS = "rng" in inspect.signature(eigsh).parameters  # from SciPy 1.17
@@ -22,10 +22,11 @@ def partial_svd(data: Observations, rank: int, rng: np.random.Generator, tol: fl
     size, scale, wide = min(data.shape), data.norm(), data.shape[0] < data.shape[1]
     if scale == 0 or size <= max(2 * rank + 1, _LEAST_LANCZOS_VECTORS):
         return leading_svd(data, rank, rng, tol)
-    expand, contract = (data.rmatmat, data.matmat) if wide else (data.matmat, data.rmatmat)
+    expand = data.rmatmat if wide else data.matmat
 
     def gram_product(x: Array) -> Array:
-        return contract(expand(x.reshape(-1, 1)) / scale) / scale
+        x = x.reshape(-1, 1) / scale
+        return (data.matmat(data.rmatmat(x)) if wide else Sweep(data, None, x).RtK) / scale
 
     gram = LinearOperator((size, size), matvec=gram_product, dtype=data.dtype)
     first = rng.standard_normal(size).astype(data.dtype)

@@ -44,10 +44,28 @@ def _cholesky_factor(A: Array) -> tuple[Array, Array, float] | None:
     if failed:
         return None
     inverse, _ = scipy.linalg.lapack.dtrtri(T)
-    growth = float(np.linalg.norm(np.sqrt(squares)[:, None] * inverse, axis=0).max())
+    growth = _growth(np.sqrt(squares), inverse)
     if not growth <= _MAX_GROWTH:
         return None
     return T.astype(A.dtype, copy=False), inverse.astype(A.dtype, copy=False), growth
+
+
+def safe_inverse(T: Array) -> Array | None:
+    """The inverse of a QR's triangle, unless dividing by it would magnify rounding errors.
+
+    The lengths of the columns do not matter, only the angles between them.
+    """
+    T = T.astype(np.float64, copy=False)
+    if T.size == 0 or T.shape[0] != T.shape[1]:
+        return None
+    inverse, failed = scipy.linalg.lapack.dtrtri(T)
+    with np.errstate(all="ignore"):
+        growth = _growth(np.linalg.norm(T, axis=0), inverse)
+    return inverse if not failed and 0 < growth <= _MAX_GROWTH else None
+
+
+def _growth(lengths: Array, inverse: Array) -> float:
+    return float(np.linalg.norm(lengths[:, None] * inverse, axis=0).max())
 
 
 def thin_svd(A: Array) -> tuple[Array, Array, Array]:

@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import uint64
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
 from sni.kernels.simd import padded
 from sni.kernels.sparse import entries_of
-from sni.kernels.threads import balanced_blocks, run_blocks, useful_threads
+from sni.kernels.threads import balanced_blocks, equal_parts, run_blocks, useful_threads
 
 _CACHED_TABLE_BYTES = 4 << 20
 _PREFETCH_ENTRIES = 48
@@ -40,6 +41,11 @@ class Pattern:
     @cached_property
     def row_blocks(self) -> list[int]:
         return balanced_blocks(self.indptr)
+
+    @cached_property
+    def row_parts(self) -> Array:
+        """One block of rows for each thread, for kernels that keep a sum for each block."""
+        return np.array(equal_parts(self.indptr, useful_threads(len(self.cols))))
 
     @cached_property
     def col_counts(self) -> Array:
@@ -137,3 +143,16 @@ def count_selected(first: int, last: int, indptr: Array, mask: Array, counts: Ar
         for k in entries_of(indptr, i):
             total += mask[k]
         counts[i] = total
+
+
+@kernel
+def copy_selected(
+    first: int, last: int, indptr: Array, cols: Array, values: Array, mask: Array,
+    out_indptr: Array, out_cols: Array, out_values: Array,
+) -> None:  # fmt: skip
+    """Every entry is written, and kept only if selected: a branch would be mispredicted."""
+    k, slot, end = uint64(indptr[first]), uint64(out_indptr[first]), uint64(out_indptr[last])
+    while slot < end:
+        out_cols[slot], out_values[slot] = cols[k], values[k]
+        slot += uint64(mask[k])
+        k += uint64(1)

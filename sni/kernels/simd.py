@@ -21,7 +21,10 @@ _I32 = ir.IntType(32)
 Lanes = tuple[int, ...]
 
 # Without `_nrt=False`, each call would count references to its arrays with atomic instructions.
-inlined = njit(forceinline=True, _nrt=False)  # type: ignore[call-overload]
+# Only kernels may call these: the wrappers that Python would need take long to compile.
+inlined = njit(  # type: ignore[call-overload]
+    forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 # Numba's annotations would make callers pass the typing context.
 intrinsic: Any = extending.intrinsic
 
@@ -71,12 +74,14 @@ def _pieces(builder: Any, vector: Any) -> list[Any]:
 
 
 def _piece_pointers(
-    context: Any, builder: Any, signature: Any, args: Any, vector: Any
+    context: Any, builder: Any, signature: Any, args: Any, vector: Any, stride: Any = None
 ) -> list[Any]:
-    """The addresses of the pieces of row args[1] of the table args[0]."""
+    """The addresses of the pieces of row args[1] of the table args[0], or from that element on."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    first = builder.gep(data, [builder.mul(row, row.type(vector.width))])
+    if stride is None:
+        stride = row.type(vector.width if signature.args[0].ndim > 1 else 1)
+    first = builder.gep(data, [builder.mul(row, stride)])
     pointer = context.get_value_type(vector).element.as_pointer()
     offsets = range(0, vector.width, vector.piece)
     return [builder.bitcast(builder.gep(first, [_I32(offset)]), pointer) for offset in offsets]
@@ -85,6 +90,11 @@ def _piece_pointers(
 def _shuffle(builder: Any, piece: Any, positions: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_I32, len(positions)), positions)
     return builder.shuffle_vector(piece, piece, mask)
+
+
+def _splat(builder: Any, scalar: Any, kind: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind, None), scalar, _I32(0))
+    return _shuffle(builder, first, [0] * kind.count)
 
 
 def _multiply_add(builder: Any, x: Any, y: Any, z: Any) -> Any:
@@ -104,7 +114,7 @@ def zeros(typing: Any, table: Any, lanes: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
-    """table[row]"""
+    """table[row]; of a one-dimensional array, the elements from that one on."""
     vector = _Vector(table.dtype, len(lanes))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -156,12 +166,37 @@ def axpy(typing: Any, alpha: Any, x: Any, y: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         scalar = context.cast(builder, args[0], alpha, x.dtype)
-        first = builder.insert_element(ir.Constant(args[1].type.element, None), scalar, _I32(0))
-        alphas = _shuffle(builder, first, [0] * x.piece)
+        alphas = _splat(builder, scalar, args[1].type.element)
         pairs = zip(_pieces(builder, args[1]), _pieces(builder, args[2]), strict=True)
         return cgutils.pack_array(builder, [_multiply_add(builder, alphas, *p) for p in pairs])
 
     return x(alpha, x, y), emit
+
+
+def _folded(builder: Any, piece: Any, length: int) -> Any:
+    """Halves are added until no more than `length` lanes are left."""
+    while (half := piece.type.count // 2) >= length:
+        low, high = (_shuffle(builder, piece, list(range(k, k + half))) for k in (0, half))
+        piece = builder.fadd(low, high, flags=["contract"])
+    return piece
+
+
+def _products(builder: Any, x: Any, y: Any) -> Any:
+    """One piece whose lanes add up to ⟨x, y⟩."""
+    first, *rest = zip(_pieces(builder, x), _pieces(builder, y), strict=True)
+    total = builder.fmul(*first, flags=["contract"])
+    for pair in rest:
+        total = _multiply_add(builder, pair[0], pair[1], total)
+    return total
+
+
+def _interleaved_sum(builder: Any, x: Any, y: Any, *picks: tuple[int, ...]) -> Any:
+    """The sum of two picks from each four lanes of x (0 to 3) and of y (4 to 7)."""
+    count, halves = x.type.count, []
+    for pick in picks:
+        lanes = [first + k % 4 + k // 4 * count for first in range(0, count, 4) for k in pick]
+        halves.append(builder.shuffle_vector(x, y, ir.Constant(ir.VectorType(_I32, count), lanes)))
+    return builder.fadd(*halves)
 
 
 @intrinsic
@@ -169,23 +204,96 @@ def dot(typing: Any, x: Any, y: Any) -> Any:
     """⟨x, y⟩, summed in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, *rest = zip(_pieces(builder, args[0]), _pieces(builder, args[1]), strict=True)
-        total = builder.fmul(*first)
-        for pair in rest:
-            total = _multiply_add(builder, pair[0], pair[1], total)
-        length = x.piece
-        while length > 1:
-            length //= 2
-            low = _shuffle(builder, total, list(range(length)))
-            total = builder.fadd(low, _shuffle(builder, total, list(range(length, 2 * length))))
-        return builder.extract_element(total, _I32(0))
+        return builder.extract_element(_folded(builder, _products(builder, *args), 1), _I32(0))
 
     return x.dtype(x, y), emit
 
 
+@intrinsic
+def four_dots(typing: Any, x: Any, ys: Any) -> Any:
+    """⟨x, y⟩ for four y, as one vector. Summed together, they take half the instructions."""
+    bits = x.dtype.bitwidth
+    # Either order gives the same sums; each is one instruction in its precision.
+    pairs = [(0, 4, 1, 5), (2, 6, 3, 7)] if bits == 32 else [(0, 4, 2, 6), (1, 5, 3, 7)]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        products = [_products(builder, args[0], y) for y in cgutils.unpack_tuple(builder, args[1])]
+        if x.piece == 1:
+            sums = ir.Constant(ir.VectorType(products[0].type.element, 4), None)
+            for k, product in enumerate(products):
+                only = builder.extract_element(product, _I32(0))
+                sums = builder.insert_element(sums, only, _I32(k))
+        else:
+            a, b, c, d = (_folded(builder, product, 256 // bits) for product in products)
+            ab, cd = (_interleaved_sum(builder, *two, *pairs) for two in ((a, b), (c, d)))
+            sums = _folded(
+                builder, _interleaved_sum(builder, ab, cd, (0, 1, 4, 5), (2, 3, 6, 7)), 4
+            )
+        return cgutils.pack_array(builder, [sums])
+
+    return _Vector(x.dtype, 4)(x, ys), emit
+
+
+@intrinsic
+def lane(typing: Any, x: Any, position: Any) -> Any:
+    """x[position], in a vector of one piece."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(builder.extract_value(args[0], 0), args[1])
+
+    return x.dtype(x, position), emit
+
+
+@intrinsic
+def add_squares(typing: Any, x: Any, sums: Any) -> Any:
+    """sums + x², lane by lane, for four lanes and float64 sums."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        piece, total = (builder.extract_value(vector, 0) for vector in args)
+        if piece.type != total.type:
+            piece = builder.fpext(piece, total.type)
+        return cgutils.pack_array(builder, [_multiply_add(builder, piece, piece, total)])
+
+    return sums(x, sums), emit
+
+
+@intrinsic
+def no_squares(typing: Any) -> Any:
+    """The sums with which `add_squares` begins."""
+    vector = _Vector(types.float64, 4)
+    return vector(), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
+
+
+@intrinsic
+def _load_leading(typing: Any, factor: Any, row: Any, lanes: Any) -> Any:
+    """A vector's worth of numbers from factor[row] on, with those of later rows made zero."""
+    vector = _Vector(factor.dtype, len(lanes))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(factor)(context, builder, args[0])
+        columns = builder.extract_value(array.shape, 1)
+        pointers = _piece_pointers(context, builder, signature, args, vector, columns)
+        indices = ir.VectorType(_I32, vector.piece)
+        limit = _splat(builder, builder.trunc(columns, _I32), indices)
+        pieces = []
+        for first, pointer in zip(range(0, vector.width, vector.piece), pointers, strict=True):
+            piece = builder.load(pointer, align=factor.dtype.bitwidth // 8)
+            positions = ir.Constant(indices, list(range(first, first + vector.piece)))
+            inside = builder.icmp_signed("<", positions, limit)
+            pieces.append(builder.select(inside, piece, ir.Constant(piece.type, None)))
+        return cgutils.pack_array(builder, pieces)
+
+    return vector(factor, row, lanes), emit
+
+
 @inlined
 def load_unpadded(factor: np.ndarray, row: int, scratch: np.ndarray, lanes: Lanes) -> Any:
-    """factor[row], through a zeroed 1×width scratch table; spares a padded copy of the factor."""
+    """factor[row] of a C-ordered factor, which spares a padded copy of it.
+
+    The last rows go through a zeroed 1×width scratch table, so as not to read past the end.
+    """
+    if (len(factor) - row) * factor.shape[1] >= len(lanes):
+        return _load_leading(factor, row, lanes)
     for column in range(factor.shape[1]):
         scratch[0, column] = factor[row, column]
     return load(scratch, 0, lanes)

@@ -2,8 +2,11 @@
 
 Each handles the rows (or column panels) `first` to `last` of a CSR pattern. Indices are unsigned,
 which spares Numba's test for negative ones. `B` is a padded table (see `simd`). `ahead` is how
-many entries in advance to prefetch its rows, or 0 when it fits in the cache.
+many entries in advance to prefetch its rows, or 0 when it fits in the cache. An empty array
+stands for an absent one, since None would have each combination compiled separately.
 """
+
+from typing import Any
 
 import numpy as np
 from numba import uint64
@@ -12,20 +15,30 @@ from numpy import ndarray as Array
 from sni.kernels.compiler import compiled, kernel
 from sni.kernels.simd import (
     Lanes,
+    add_squares,
     axpy,
     dot,
+    four_dots,
     inlined,
+    lane,
     load,
     load_unpadded,
+    no_squares,
     prefetch,
     store,
     store_unpadded,
     zeros,
 )
 
+Entries = Any  # a range of unsigned integers
+
+RUN = 128  # entries whose rows of B stay in the innermost cache
+_FOUR = (0, 0, 0, 0)
+_WIDEST_IN_FOURS = 16  # four wider rows would not fit in the registers
+
 
 @inlined
-def entries_of(indptr: Array, row: int) -> range:
+def entries_of(indptr: Array, row: int) -> Entries:
     return range(uint64(indptr[row]), uint64(indptr[row + 1]))
 
 
@@ -35,45 +48,141 @@ def fetch_ahead(B: Array, cols: Array, entry: int, ahead: int, lanes: Lanes) -> 
         prefetch(B, cols[min(entry + uint64(ahead), uint64(len(cols) - 1))], lanes)
 
 
+@inlined
+def _four_rows(B: Array, cols: Array, k: int, lanes: Lanes) -> Any:
+    return (
+        load(B, cols[k], lanes),
+        load(B, cols[k + uint64(1)], lanes),
+        load(B, cols[k + uint64(2)], lanes),
+        load(B, cols[k + uint64(3)], lanes),
+    )
+
+
+@inlined
+def row_pass(
+    entries: Entries, cols: Array, B: Array, lanes: Lanes, ahead: int, run: Array,
+    a: Any, values: Array, out: Array, shift: int, summing: bool,
+) -> tuple[Any, float]:  # fmt: skip
+    """Σ eₖbₖ and Σ eₖ² over a row, for eₖ = values[k] − ⟨a, bₖ⟩, or ⟨a, bₖ⟩ without values.
+
+    eₖ goes to out[k − shift]. The first sum holds only if `summing`. `run` is scratch.
+    """
+    k, end, one, four = entries.start, entries.stop, uint64(1), uint64(4)
+    even, odd, sums = zeros(B, lanes), zeros(B, lanes), no_squares()
+    while len(lanes) <= _WIDEST_IN_FOURS and k + four <= end:
+        # Two short loops overlap their cache misses better than one long chain of instructions.
+        begin, stop = k, k + min(end - k, uint64(RUN))
+        while k + four <= stop:
+            for step in range(four):
+                fetch_ahead(B, cols, k + step, ahead, lanes)
+            e = four_dots(a, _four_rows(B, cols, k, lanes))
+            if len(values):
+                e = axpy(-1.0, e, load(values, k, _FOUR))
+            sums = add_squares(e, sums)
+            store(run, k - begin, e)
+            if len(out):
+                store(out, k - uint64(shift), e)
+            k += four
+        for quartet in range((k - begin) // four if summing else uint64(0)):
+            j = four * quartet
+            b0, b1, b2, b3 = _four_rows(B, cols, begin + j, lanes)
+            even = axpy(run[j + uint64(2)], b2, axpy(run[j], b0, even))
+            odd = axpy(run[j + uint64(3)], b3, axpy(run[j + one], b1, odd))
+    total = axpy(1.0, even, odd)
+    squares = (lane(sums, 0) + lane(sums, 1)) + (lane(sums, 2) + lane(sums, 3))
+    while k < end:
+        fetch_ahead(B, cols, k, ahead, lanes)
+        b = load(B, cols[k], lanes)
+        entry = dot(a, b)
+        if len(values):
+            entry = values[k] - entry
+        if summing:
+            total = axpy(entry, b, total)
+        squares += np.float64(entry) ** 2
+        if len(out):
+            out[k - uint64(shift)] = entry
+        k += one
+    return total, squares
+
+
+@inlined
+def row_product(
+    entries: Entries, cols: Array, B: Array, lanes: Lanes, ahead: int, values: Array
+) -> Any:
+    """Σ values[k]·bₖ over a row. Two running sums hide the latency of the multiply-add."""
+    k, end, one = entries.start, entries.stop, uint64(1)
+    even, odd = zeros(B, lanes), zeros(B, lanes)
+    while k + one < end:
+        fetch_ahead(B, cols, k, ahead, lanes)
+        fetch_ahead(B, cols, k + one, ahead, lanes)
+        even = axpy(values[k], load(B, cols[k], lanes), even)
+        odd = axpy(values[k + one], load(B, cols[k + one], lanes), odd)
+        k += uint64(2)
+    if k < end:
+        even = axpy(values[k], load(B, cols[k], lanes), even)
+    return axpy(1.0, even, odd)
+
+
+@inlined
+def scatter_row(
+    entries: Entries, cols: Array, out: Array, lanes: Lanes, ahead: int,
+    a: Any, weights: Array, shift: int,
+) -> None:  # fmt: skip
+    """out[cols[k]] += weights[k − shift]·a over a row."""
+    for k in entries:
+        fetch_ahead(out, cols, k, ahead, lanes)
+        store(out, cols[k], axpy(weights[k - uint64(shift)], a, load(out, cols[k], lanes)))
+
+
 @kernel
 def sample(
     first: int, last: int, indptr: Array, cols: Array, B: Array, lanes: Lanes, ahead: int,
-    A: Array, values: Array | None, out: Array | None, squares: Array,
+    A: Array, values: Array, out: Array, product: Array, squares: Array,
 ) -> None:  # fmt: skip
-    """The entries of ABᵀ, or of M − ABᵀ if M's values are given; and each row's sum of squares."""
+    """R = P(ABᵀ), or P(M − ABᵀ) if M's values are given; RB; and each row's sum of squares."""
     scratch = np.zeros((1, len(lanes)), B.dtype)
+    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
     for i in range(first, last):
-        a = load_unpadded(A, i, scratch, lanes)
-        total = 0.0
-        for k in entries_of(indptr, i):
-            fetch_ahead(B, cols, k, ahead, lanes)
-            entry = dot(a, load(B, cols[k], lanes))
-            if values is not None:
-                entry = values[k] - entry
-            if out is not None:
-                out[k] = entry
-            total += np.float64(entry) ** 2
-        squares[i] = total
+        row, a = entries_of(indptr, i), load_unpadded(A, i, scratch, lanes)
+        total, squares[i] = row_pass(
+            row, cols, B, lanes, ahead, run, a, values, out, 0, len(product) > 0
+        )
+        if len(product):
+            store_unpadded(product, i, total, spare)
 
 
 @kernel
-def residual_and_product(
-    first: int, last: int, indptr: Array, cols: Array, B: Array, lanes: Lanes, ahead: int,
-    A: Array, values: Array, residual: Array, product: Array,
+def sweep(
+    first: int, last: int, bounds: Array, indptr: Array, cols: Array, B: Array, lanes: Lanes,
+    ahead: int, A: Array, values: Array, C: Array, step: float,
+    residual: Array, Q: Array, K: Array, images: Array, squares: Array,
 ) -> None:  # fmt: skip
-    """R = P(M − ABᵀ) and RB, reading each row of B once for both."""
+    """Q = RB, K = C + step·Q and RᵀK, for R = P(M − ABᵀ), or P(M) without A.
+
+    Row i of K needs only row i of R, which is still in the cache when its part of RᵀK is added.
+    The rows bounds[p] to bounds[p + 1] add theirs to images[p]. R is stored only in a `residual`
+    that is given.
+    """
     scratch = np.zeros((1, len(lanes)), B.dtype)
-    spare = np.zeros_like(scratch)
-    for i in range(first, last):
-        a = load_unpadded(A, i, scratch, lanes)
-        total = zeros(B, lanes)
-        for k in entries_of(indptr, i):
-            fetch_ahead(B, cols, k, ahead, lanes)
-            b = load(B, cols[k], lanes)
-            error = values[k] - dot(a, b)
-            residual[k] = error
-            total = axpy(error, b, total)
-        store_unpadded(product, i, total, spare)
+    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
+    errors = residual if len(residual) else np.empty(len(B), B.dtype)
+    weights = errors if len(A) else values
+    for part in range(first, last):
+        image = images[part]
+        for i in range(bounds[part], bounds[part + 1]):
+            row, shift = entries_of(indptr, i), 0
+            if len(A):
+                a, shift = load_unpadded(A, i, scratch, lanes), 0 if len(residual) else indptr[i]
+                q, squares[i] = row_pass(
+                    row, cols, B, lanes, ahead, run, a, values, errors, shift, True
+                )
+            else:
+                q = row_product(row, cols, B, lanes, ahead, values)
+            c = load_unpadded(C, i, scratch, lanes) if len(C) else zeros(B, lanes)
+            moved = axpy(step, q, c)
+            scatter_row(row, cols, image, lanes, ahead, moved, weights, shift)
+            store_unpadded(Q, i, q, spare)
+            store_unpadded(K, i, moved, spare)
 
 
 @kernel
@@ -83,20 +192,9 @@ def product(
 ) -> None:  # fmt: skip
     """RB"""
     scratch = np.zeros((1, len(lanes)), B.dtype)
-    one, two = uint64(1), uint64(2)
     for i in range(first, last):
-        # Two running sums hide the latency of the multiply-add.
-        even, odd = zeros(B, lanes), zeros(B, lanes)
-        k, end = uint64(indptr[i]), uint64(indptr[i + 1])
-        while k + one < end:
-            fetch_ahead(B, cols, k, ahead, lanes)
-            fetch_ahead(B, cols, k + one, ahead, lanes)
-            even = axpy(values[k], load(B, cols[k], lanes), even)
-            odd = axpy(values[k + one], load(B, cols[k + one], lanes), odd)
-            k += two
-        if k < end:
-            even = axpy(values[k], load(B, cols[k], lanes), even)
-        store_unpadded(out, i, axpy(1.0, even, odd), scratch)
+        total = row_product(entries_of(indptr, i), cols, B, lanes, ahead, values)
+        store_unpadded(out, i, total, scratch)
 
 
 @kernel
@@ -109,9 +207,8 @@ def transposed_product(
     for panel in range(first, last):
         for i in range(len(A)):
             a = load_unpadded(A, i, scratch, lanes)
-            for k in range(uint64(cuts[panel, i]), uint64(cuts[panel + 1, i])):
-                fetch_ahead(out, cols, k, ahead, lanes)
-                store(out, cols[k], axpy(values[k], a, load(out, cols[k], lanes)))
+            entries = range(uint64(cuts[panel, i]), uint64(cuts[panel + 1, i]))
+            scatter_row(entries, cols, out, lanes, ahead, a, values, 0)
 
 
 @compiled(fastmath={"reassoc", "contract"})

@@ -1,7 +1,7 @@
 """One pool of threads for every kernel, with BLAS kept out of its way.
 
-Kernels release the GIL and write disjoint outputs, so results do not depend on the number of
-threads. Unlike Numba's own threading layers, this pool survives `fork` and concurrent callers.
+Kernels release the GIL and write disjoint outputs, so results never depend on which thread took
+which block. Unlike Numba's own threading layers, this pool survives `fork` and concurrent callers.
 """
 
 import math
@@ -40,7 +40,12 @@ def balanced_blocks(indptr: np.ndarray) -> list[int]:
     """Boundaries that cut the rows into blocks of equal work, however skewed their lengths."""
     entries = int(indptr[-1])
     threads = useful_threads(entries)
-    blocks = 1 if threads == 1 else max(4 * threads, entries // _ENTRIES_PER_BLOCK)
+    return equal_parts(
+        indptr, 1 if threads == 1 else max(4 * threads, entries // _ENTRIES_PER_BLOCK)
+    )
+
+
+def equal_parts(indptr: np.ndarray, blocks: int) -> list[int]:
     work = indptr + _ROW_COST_IN_ENTRIES * np.arange(len(indptr))
     return np.unique(np.searchsorted(work, np.linspace(0, work[-1], blocks + 1))).tolist()
 

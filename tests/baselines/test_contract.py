@@ -150,6 +150,17 @@ def test_a_shorter_run_repeats_the_first_iterates(name):
         np.testing.assert_array_equal(model.to_dense(), dense)
 
 
+@every_completion
+@pytest.mark.parametrize("shape", [(35, 60), (60, 35)], ids=["wide", "tall"])
+def test_the_residual_that_a_method_reports_is_the_true_one(name, shape):
+    matrix, method = matrix_for("completion", shape), build(name, max_iter=12, tol=0)
+    data = Observations.from_dense(matrix)
+    iterates = method.iterate(data, None, np.random.default_rng(0))
+    for Y, step in zip(iterates, solve(method, data).history, strict=False):
+        expected = np.linalg.norm(residual(matrix, Y.to_dense())) / np.sqrt(data.nnz)
+        assert step.train_rmse == pytest.approx(expected, rel=1e-9)
+
+
 @every_case
 @settings(max_examples=12)
 @given(

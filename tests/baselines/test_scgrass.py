@@ -35,7 +35,7 @@ def test_fully_observed_a_unit_step_is_one_of_subspace_iteration_at_any_scale(sc
     M = rng.standard_normal((20, 13))
     U, V = (dense.orth(rng.standard_normal((rows, 3))) for rows in M.shape)
     data, Y = sni.Observations.from_dense(scale * M), sni.LowRank(U, scale * U.T @ M @ V, V)
-    gU, gV = _scaled_gradient(_evaluate(data, Y))[0].blocks
+    gU, gV = _scaled_gradient(_evaluate(data, Y)).blocks
     np.testing.assert_allclose(U - gU, M @ V @ np.linalg.inv(U.T @ M @ V), atol=1e-9)
     np.testing.assert_allclose(V - gV, M.T @ U @ np.linalg.inv(V.T @ M.T @ U), atol=1e-9)
 

@@ -25,6 +25,7 @@ def skewed(dtype=np.float64):
         (np.float64, 3, True),
         (np.float64, 10, False),
         (np.float32, 10, True),
+        (np.float64, 20, False),
     ],
 )
 def test_kernels_match_dense_algebra(dtype, rank, prefetch, monkeypatch):
@@ -41,6 +42,7 @@ def test_kernels_match_dense_algebra(dtype, rank, prefetch, monkeypatch):
         (data.residual(A, B).to_sparse().toarray(), R),
         (data.sample(A, B).to_sparse().toarray(), Y),
         (product, R @ B),
+        (data.residual_product(A, B)[0], R @ B),
         (residual.matmat(B), R @ B),
         (residual.rmatmat(A), R.T @ A),
     ]
@@ -60,15 +62,28 @@ def test_wide_products_go_in_chunks(monkeypatch):
     assert relative(data.rmatmat(np.eye(700, 1003)), (mask * M).T @ np.eye(700, 1003)) == 0
 
 
-def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
+def test_a_thread_count_gives_the_same_bits_and_another_agrees_to_rounding(monkeypatch):
     monkeypatch.setattr(threads, "_ENTRIES_PER_THREAD", 100)
-    models = []
-    for count in (1, 5):
+    monkeypatch.setattr("sni.offsets._PART_ENTRIES", 100)
+    models, exact = [], []
+    for count in (1, 5, 5):
         monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
         data = skewed()[2]
         models.append(sni.solve(sni.SNI(rank=3, max_iter=5), data).model.to_dense())
-        assert len(data._pattern.panel_cuts) == count + 1
-    assert np.array_equal(*models)
+        exact.append(data.rmatmat(sni.Offsets.fit(data).row[:, None]))
+        assert len(data._pattern.panel_cuts) == len(data._pattern.row_parts) == count + 1
+    assert np.array_equal(models[1], models[2])
+    assert relative(models[0], models[1]) < 1e-13
+    assert np.array_equal(exact[0], exact[1])
+
+
+@given(st.sampled_from([0, 0.02, 0.5, 1]), st.integers(0, 1000))
+def test_a_selection_holds_the_masked_entries(share, seed):
+    data = skewed()[2]
+    mask = np.random.default_rng(seed).random(data.nnz) < share
+    chosen = data.select(mask)
+    for name in ("rows", "cols", "values"):
+        assert np.array_equal(getattr(chosen, name), getattr(data, name)[mask])
 
 
 def test_blocks_are_balanced_over_skewed_rows(monkeypatch):

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ import threadpoolctl
 from scipy.sparse.linalg import LinearOperator
 
 import sni
+from sni.toolkit import measured
 from tests.sni.problems import observe, random_model, with_spectrum
 
 M = with_spectrum((40, 30), 1 / np.arange(1, 31))
@@ -47,6 +49,33 @@ def test_scoring_is_off_the_clock(monkeypatch):
 
     result = sni.solve(sni.SNI(rank=3, max_iter=3), DATA, validation=slow_score, time_limit=1e5)
     assert result.status == "max_iter" and result.seconds < 1e5 < skipped[0]
+
+
+@pytest.mark.parametrize("own_data", [True, False])
+def test_a_reported_residual_is_used_and_timed_with_the_next_iteration(own_data, monkeypatch):
+    skipped = [0.0]
+    monkeypatch.setattr("sni.kernels.clock._now", lambda: skipped[0])
+
+    def slow_norm():
+        skipped[0] += 1
+        return 0.0
+
+    class Reporting(sni.Method):
+        def iterate(self, data, start, rng):
+            fitted = data if own_data else data.with_values(2 * data.values)
+            while True:
+                yield measured(sni.LowRank.zeros(data.shape), fitted, slow_norm)
+
+    result = sni.solve(Reporting(max_iter=3), DATA)
+    assert [step.seconds for step in result.history] == ([0, 1, 2] if own_data else [0, 0, 0])
+    assert result.seconds == result.history[-1].seconds
+    assert (result.history[-1].train_rmse == 0) == own_data
+
+
+def test_an_iterate_pickles_as_a_plain_model():
+    Y = next(sni.SNI(rank=3).iterate(DATA, None, np.random.default_rng(0)))
+    restored = pickle.loads(pickle.dumps(Y))
+    assert type(restored) is sni.LowRank and np.array_equal(restored.to_dense(), Y.to_dense())
 
 
 def test_patience_stops_after_the_best_iteration():

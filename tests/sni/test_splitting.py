@@ -52,6 +52,20 @@ def test_every_iterate_is_algorithm_1(shape, form):
         assert relative(ours.to_dense(), theirs) < 1e-10
 
 
+@pytest.mark.parametrize("condition", [1e1, 1e3, 1e6, 1e9])
+@pytest.mark.parametrize("mixed", [False, True], ids=["graded", "nearly parallel"])
+def test_ill_conditioned_factors_give_algorithm_1_too(condition, mixed):
+    """Near the answer, so that K is as ill-conditioned as the start."""
+    rng, bases = np.random.default_rng(2), random_model((40, 25), 4)
+    S = np.diag(np.geomspace(1, 1 / condition, 4))
+    S = S @ np.linalg.qr(rng.standard_normal((4, 4)))[0] if mixed else S
+    start = sni.LowRank(bases.U, S, bases.V)
+    M = start.to_dense() + rng.standard_normal((40, 25)) / condition / 100
+    data, mask = observe(M, 0.5)
+    for ours, theirs in zip(iterates(data, start, 8), algorithm_1(M, mask, start, 8), strict=True):
+        assert relative(ours.to_dense(), theirs) < 1e-13
+
+
 def test_the_printed_sign_diverges():
     M = np.random.default_rng(0).standard_normal((20, 20))
     *_, last = algorithm_1(M, 1, random_model(M.shape, 3), 20, sign=-1)
