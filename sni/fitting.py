@@ -19,6 +19,10 @@ from sni.solver import Result, Status, Step, solve
 Scale = tuple[float, float]
 Watcher = Callable[[Step], None]
 
+# With a patience of 20, five setbacks end a search: enough for a whole stage of Riemannian Pursuit
+# after the rest of one that overfits.
+_SETBACK_WEIGHT = 4
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
@@ -133,6 +137,7 @@ class Fitter:
                 time_limit=self.time_limit,
                 validation=lambda model: training.predictor(model).rmse(held_out),
                 patience=rules.patience if rules.select_iterations else None,
+                setback_weight=_SETBACK_WEIGHT,
             )
         count = (fit.best_iteration or 0) if rules.select_iterations else fit.iterations
         rmse = fit.history[count - 1].validation if count else None

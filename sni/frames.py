@@ -25,7 +25,7 @@ __all__ = ["fit"]
 
 # Where the configs under the fair protocol differ from the classes. A test holds the two together.
 # Ranks are left out: a caller who writes the default rank must not get a larger one.
-_FAIR_STOP: dict[str, Any] = {"max_iter": 500, "tol": 0.0}
+_FAIR_STOP: dict[str, Any] = {"max_iter": 2000, "tol": 0.0}
 _FAIR_SHRINKAGE = {"lam_fraction": 0.05, "lam_decay": 0.97}
 _FAIR: dict[type[Method], dict[str, Any]] = {
     baselines.GECO: {"sign_iterations": 0},

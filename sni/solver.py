@@ -19,6 +19,7 @@ from sni.operators import Operator, Problem
 
 _DIVERGED_GROWTH = 1e3
 _MIN_IMPROVEMENT = 1e-5  # relative; smaller gains are not worth an iteration
+_SETBACK = 1e-3  # relative; a score this far above the best is no plateau
 
 
 class Status(StrEnum):
@@ -70,6 +71,7 @@ def solve(
     start: LowRank | None = None,
     validation: Observations | Callable[[LowRank], float] | None = None,
     patience: int | None = None,
+    setback_weight: int = 1,
     time_limit: float | None = None,
     max_products: int | None = None,
     progress: Callable[[Step], None] | None = None,
@@ -85,6 +87,7 @@ def solve(
         validation: Held-out entries, or a function that scores a model (lower is better).
             Every iterate is scored, off the clock.
         patience: Stop once this many iterations have not improved that score.
+        setback_weight: An iteration that scores over 0.1% worse than the best counts as this many.
         time_limit: In seconds on the clock, which leaves out scoring and compilation.
         max_products: For approximation, stop before the products with the matrix exceed this.
         progress: Called with each step.
@@ -95,6 +98,7 @@ def solve(
     problem = data if isinstance(data, Observations) else Operator(data)
     _check_problem(method, problem)
     _check_budgets(seed, validation, patience, time_limit, max_products)
+    check_integer("setback_weight", setback_weight)
     start = _checked_start(start, problem)
     method.check(problem.shape, start)
     foreign = isinstance(problem, Operator) and problem.is_foreign
@@ -103,7 +107,9 @@ def solve(
         run = _Run(method, problem, start, _scorer(validation, problem), Clock(time_limit))
         iterates = method.iterate(problem, start, np.random.default_rng(seed))
         try:
-            status = run.follow(iterates, patience, max_products, progress)
+            status = run.follow(
+                iterates, _Patience(patience, setback_weight), max_products, progress
+            )
         except TimeLimitReached:
             status = Status.TIMEOUT
         except np.linalg.LinAlgError:  # LAPACK met non-finite factors within an iteration
@@ -111,6 +117,22 @@ def solve(
         finally:
             iterates.close()
         return run.result(status)
+
+
+class _Patience:
+    def __init__(self, allowed: int | None, setback_weight: int) -> None:
+        self.allowed, self.setback_weight = allowed, setback_weight
+        self.best: Step | None = None
+        self.used = 0
+
+    def is_spent_after(self, step: Step) -> bool:
+        self.best = _better(self.best, step)
+        least = self.best.validation if self.best else None
+        if self.allowed is None or least is None or step.validation is None:
+            return False
+        cost = self.setback_weight if step.validation > least + _SETBACK * abs(least) else 1
+        self.used = 0 if self.best is step else self.used + cost
+        return self.used >= self.allowed
 
 
 class _Run:
@@ -132,11 +154,11 @@ class _Run:
     def follow(
         self,
         iterates: Iterates,
-        patience: int | None,
+        patience: _Patience,
         max_products: int | None,
         progress: Callable[[Step], None] | None,
     ) -> Status:
-        best, products_before = None, 0
+        products_before = 0
         for iteration in range(1, self.method.max_iter + 1):
             self.clock.seconds += self.seconds_ahead
             with self.clock:
@@ -152,8 +174,7 @@ class _Run:
                 return Status.TIMEOUT
             if stopped:
                 return Status.CONVERGED
-            best = _better(best, step)
-            if patience is not None and best is not None and iteration - best.iteration >= patience:
+            if patience.is_spent_after(step):
                 return Status.EARLY_STOPPED
             if max_products is not None and step.products is not None:
                 if step.products + (step.products - products_before) > max_products:

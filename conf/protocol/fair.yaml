@@ -7,9 +7,11 @@ remove_offsets: true
 damping: 5.0
 sweeps: 5
 select_iterations: true
+# Iterations without a gain that end the search. One that is over 0.1% worse than the best counts
+# as four.
 patience: 20
 # On a user's file, keep no factors if the offsets alone validate better.
 offsets_fallback: ${is_user_file:}
 # Validation stands in for the methods' own stop rules.
-max_iter: 500
+max_iter: 2000  # ALS and Soft-Impute need over 1,000 on MovieLens 10M
 tol: 0.0

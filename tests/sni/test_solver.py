@@ -84,6 +84,21 @@ def test_patience_stops_after_the_best_iteration():
     assert (result.status, result.best_iteration, result.iterations) == ("early_stopped", 3, 6)
 
 
+@pytest.mark.parametrize(
+    ("scores", "iterations"),
+    [
+        ([1, 1.1, 1.1, 0], 3),  # two setbacks
+        ([1, *[1.0009] * 8, 0], 9),  # a plateau has the whole patience
+        ([1, 1.1, 1, 1, 1, 1, 0], 6),
+        ([1, 1.1, 0.9, 1.1, 0.8, 1.1, 1.1, 0], 7),  # a gain restores it
+    ],
+)
+def test_setbacks_use_up_the_patience_sooner(scores, iterations):
+    options = {"validation": lambda _: scores.pop(0), "patience": 8}
+    result = sni.solve(sni.SNI(rank=3), DATA, setback_weight=4, **options)
+    assert (result.status, result.iterations) == ("early_stopped", iterations)
+
+
 def test_history_holds_the_true_errors():
     held_out = sni.Observations.from_dense(np.where(MASK, np.nan, M))
     result = sni.solve(sni.SNI(rank=3, max_iter=4), DATA, validation=held_out)
