@@ -18,6 +18,7 @@ _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?
 _NUMBER = re.compile(r"[-+−]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[-+]?[0-9]+)?|inf|infinity)", re.I)
 _PLAIN_NUMBER = r"(?i)^[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf|infinity)$"
 _FLOAT_NOTATION = re.compile(r"-?((0|[1-9][0-9]*)\.0{1,2}|[0-9]\.[0-9]+[eE]\+[0-9]{2})")
+_COULD_MARK_A_GAP = re.compile(r"\D{1,60}|[#<].{1,20}")  # "4 stars" is a value, badly written
 _COULD_BE_THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -165,10 +166,9 @@ def _parse(
     pointed = pc.replace_substring(text, ",", ".")
     bad = pc.invert(pc.or_(missing, pc.match_substring_regex(pointed, _PLAIN_NUMBER)))
     if pc.any(bad).as_py():
-        marks = spellings.filter(bad)
-        remedy = ""
-        if len(marks) <= 5 and max(map(len, marks.to_pylist())) <= 60:
-            remedy = f"; if it marks a gap, set {options.also_missing(marks.to_pylist())}"
+        marks, remedy = spellings.filter(bad)[:6].to_pylist(), ""
+        if len(marks) <= 5 and all(map(_COULD_MARK_A_GAP.fullmatch, marks)):
+            remedy = f"; if it marks a gap, set {options.also_missing(marks)}"
         raise DataError(f"{first(bad)} is not a plain number such as -1234.5{remedy}")
 
     has = {mark: pc.match_substring(text, mark) for mark in ".,"}

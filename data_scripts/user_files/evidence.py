@@ -1,5 +1,6 @@
 """What a column's first cells say about its job: ids, row numbers, times or values."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from sni.data_scripts.user_files.table import Table
 SAMPLE_ROWS = 1000
 _SAMPLE_COLUMNS = 12
 _PAIR_ROWS = 100_000
+_GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})?")
 # From 1989 to 2039: in seconds since 1970 or a finer unit, and written as YYYYMMDD[hhmmss].
 _EPOCH_RANGES = [(6e8 * unit, 2.2e9 * unit) for unit in (1, 1e3, 1e6, 1e9)]
 _TIME_RANGES = [*_EPOCH_RANGES, (19890101, 20391231), (19890101e6, 20391232e6)]
@@ -95,6 +97,17 @@ def are_consecutive(columns: np.ndarray) -> np.ndarray:
     return (columns[1:] == columns[:-1] + 1).all(axis=0) & (columns[0] == np.floor(columns[0]))
 
 
+def share_a_scale(samples: list[Sample]) -> bool:
+    """As a wide table's columns do, and users, items and values seldom."""
+    if any(sample.is_text or len(sample.numbers) == 0 for sample in samples):
+        return False
+    for a, b in combinations([sample.numbers for sample in samples], 2):
+        narrow, broad = sorted([np.ptp(a), np.ptp(b)])
+        if broad > 4 * (narrow + 1) or max(a.min() - b.max(), b.min() - a.max()) > broad + 2:
+            return False
+    return True
+
+
 class Key(NamedTuple):
     """Two columns whose cells recur though their pairs do not, as with users and items."""
 
@@ -104,14 +117,20 @@ class Key(NamedTuple):
 
 
 def find_keys(samples: list[Sample]) -> Iterator[Key]:
-    recurring = [c for c, sample in enumerate(samples) if sample.has_repeats]
-    usable = [c for c, sample in enumerate(samples) if sample.could_be_ids and c in recurring]
+    usable = [c for c, sample in enumerate(samples) if _nearly_ids(sample) and sample.has_repeats]
     for a, b in combinations(usable, 2):
         left, right = samples[a].codes, samples[b].codes
         n, width = len(left), right.max() + 1
         by_chance = _equal_pairs(left) * _equal_pairs(right) / (n * (n - 1) / 2)
         if (found := _equal_pairs(left * width + right)) <= by_chance / 10:
             yield Key((a, b), by_chance - found > 12, n / ((left.max() + 1) * width))
+
+
+def _nearly_ids(sample: Sample) -> bool:
+    """Ids, allowing for a few gaps and for a spreadsheet's thousands separators."""
+    filled = [cell for cell in sample.cells if not is_missing(cell)]
+    is_whole = not sample.has_fractions or all(map(_GROUPED.fullmatch, filled))
+    return sample.is_text or (is_whole and len(filled) >= 0.98 * len(sample.cells))
 
 
 def _equal_pairs(codes: np.ndarray) -> float:

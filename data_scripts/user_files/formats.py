@@ -1,10 +1,12 @@
 """Choose a reader by what a file holds, whatever its name."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.arrays import read_npy, read_npz
 from sni.data_scripts.user_files.cells import read_ids
@@ -19,7 +21,7 @@ from sni.data_scripts.user_files.layouts import table_entries
 from sni.data_scripts.user_files.matrix_market import BANNER, read_matrix_market
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import read_parquet
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table
+from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.workbooks import sheet_as_csv
 
@@ -56,8 +58,8 @@ def checked_entries(
             raise DataError("is empty: every value is missing")
     warn_of_codes(entries, options, notes)
     for ids in (entries.users, entries.items):
-        if ids.labels.dtype == object and any("\n" in label for label in ids.labels):
-            notes.append("warning: an id spans several lines; check for stray double quotes")
+        if ids.labels.dtype == object:
+            _warn_of_misspelt_ids(ids.labels.tolist(), notes)
     return entries, _describe(source, notes)
 
 
@@ -113,6 +115,23 @@ def _read_file(
     if roles == PAIR:
         raise DataError("pairs must be delimited text, a workbook, JSON Lines or Parquet")
     return read_matrix(raw, options, notes)
+
+
+def _warn_of_misspelt_ids(labels: list[str], notes: list[str]) -> None:
+    if any("\n" in label for label in labels):
+        notes.append("warning: an id spans several lines; check for stray double quotes")
+    first: dict[str, str] = {}
+    alike = []
+    for label in labels:
+        other = first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if other is not label and id_key(other) != id_key(label):
+            alike.append((other, label))
+    # Many such pairs mean that letter case is part of the ids, as in base 62.
+    if 0 < len(alike) <= max(2, len(labels) // 100):
+        notes.append(
+            f"warning: {len(alike):,} id pair(s), such as {' and '.join(map(shown, alike[0]))}, "
+            "are spelt almost alike but were kept apart; if they are the same, spell them so"
+        )
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from sni.data_scripts.user_files.cells import cell_text
 from sni.data_scripts.user_files.fields import MAX_COLUMNS, MAX_LINE_BYTES
 from sni.data_scripts.user_files.table import Table
 
-_START = re.compile(rb'\s*(\{\s*"|\[\s*[\[{])')
+_START = re.compile(rb'((#|//|```).*\n)*\s*(\{\s*"|\[\s*[\[{])')
 _REMEDY = 'save one object on each line, as pandas\' to_json(orient="records", lines=True) does'
 
 

@@ -1,13 +1,18 @@
 """Tell whether a table holds (user, item, value) triples or a wide matrix, and read it so."""
 
 import re
-from itertools import combinations
 
 import numpy as np
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.column_names import named_roles, names_ids
-from sni.data_scripts.user_files.evidence import Key, Sample, find_keys, first_samples
+from sni.data_scripts.user_files.evidence import (
+    Key,
+    Sample,
+    find_keys,
+    first_samples,
+    share_a_scale,
+)
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import Entries, Table
 from sni.data_scripts.user_files.trimming import trimmed
@@ -127,14 +132,4 @@ def _could_be_long(
     ids = [samples[column] for column in key.columns]
     if len(values) <= 1 and key.density >= 0.15:
         return True
-    return any(_differ_in_kind(a, b) for a, b in combinations(ids + values, 2))
-
-
-def _differ_in_kind(a: Sample, b: Sample) -> bool:
-    if a.is_text or b.is_text:
-        return True
-    if not (len(a.numbers) and len(b.numbers)):
-        return False
-    narrow, broad = sorted([np.ptp(a.numbers), np.ptp(b.numbers)])
-    distance = max(a.numbers.min() - b.numbers.max(), b.numbers.min() - a.numbers.max())
-    return bool(broad > 4 * (narrow + 1) or distance > broad + 2)
+    return not share_a_scale(ids + values)

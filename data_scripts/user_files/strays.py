@@ -33,10 +33,9 @@ def refuse_text(table: Table, columns: list[int], options: ReadOptions) -> None:
         example = next(filter(is_word, samples[text[0]].cells))
         raise DataError(
             f"{table.title(text[0])} holds text, such as {shown(example)}; leave it out with "
-            f"{options.also_ignoring([table.reference(column) for column in text])}, or if it "
-            f"holds the users' ids, set {options.setting('layout', 'wide')} "
-            f"{options.setting('user_column', table.reference(text[0]))}"
-            f"; if that word marks a gap, set {options.also_missing([example])}"
+            f"{options.also_ignoring([table.reference(column) for column in text])}; "
+            f"{_as_labels(table, text[0], options)}; "
+            f"if that word marks a gap, set {options.also_missing([example])}"
         ) from None
 
 
@@ -64,9 +63,22 @@ def examine(
     )
     if not options.ignored:
         message += f", and if not, {options.setting('ignore_columns', [])}"
+    if options.user_column is None and found.get(first := min(found)) in ("ids", "row numbers"):
+        message += f"; {_as_labels(table, columns[first], options)}"
     if likely and not options.ignored:
         raise DataError(message)
     notes.append(f"warning: {message}")
+
+
+def sums_up(line: np.ndarray, others: np.ndarray) -> bool:
+    """Whether each cell is the sum, or the rounded mean, of its row of `others`."""
+    sums, counts = np.nansum(others, axis=1), np.sum(~np.isnan(others), axis=1)
+    telling = (counts > 1) & (np.fmax.reduce(others, axis=1) > np.fmin.reduce(others, axis=1))
+    if others.shape[1] < 3 or np.count_nonzero(telling) < 3:
+        return False
+    line, sums, counts = line[telling], sums[telling], counts[telling]
+    rounding = min(0.006, 0.01 * np.nanstd(others))
+    return np.allclose(line, sums, atol=0) or np.allclose(line, sums / counts, 0, rounding)
 
 
 def header_question(table: Table, options: ReadOptions) -> DataError:
@@ -75,6 +87,13 @@ def header_question(table: Table, options: ReadOptions) -> DataError:
     return DataError(
         f"{table.place(0)} could be a header row; if it is, set {options.setting(key, yes)}, "
         f"and if it is data, {options.setting(key, no)}"
+    )
+
+
+def _as_labels(table: Table, column: int, options: ReadOptions) -> str:
+    return (
+        f"if it holds the users' ids, set {options.setting('layout', 'wide')} "
+        f"{options.setting('user_column', table.reference(column))}"
     )
 
 
@@ -126,17 +145,22 @@ def _stray_columns(
     counts_up &= not _all_rise(values[:, ~counts_up]) and not counts_up.all()
     others_in_row = observed.sum(axis=1, keepdims=True) - observed
     is_count = np.all(values == others_in_row, axis=0) & (np.ptp(values, axis=0) > 0)
+    is_summary = np.array([name.casefold() in TOTALS for name in names])
+    is_summary[[0, -1]] |= [
+        sums_up(values[:, 0], values[:, 1:]),
+        sums_up(values[:, -1], values[:, :-1]),
+    ]
+    named_as_ids = is_distinct & np.array([names_ids(name) for name in names])
     likely = {
-        "ids": is_distinct & np.array([names_ids(name) for name in names]) & (is_far | counts_up),
+        "ids": named_as_ids & (is_far | counts_up),
         "row numbers": counts_up & (n > 5),
         "times": are_times(values) & is_far,
     }
     possible = {
-        "ids": is_whole & is_far & (is_distinct | others_have_gaps) & (n > 2),
-        "ids, by its name": is_distinct & np.array([names_ids(name) for name in names]),
+        "ids": named_as_ids | (is_whole & is_far & (is_distinct | others_have_gaps) & (n > 2)),
         "row numbers": counts_up & (n > 3) & np.isin(values[0], (0, 1)),
         "a count of each row's values": is_count & (n > 3),
-        "a summary of the others": np.array([name.casefold() in TOTALS for name in names]),
+        "a summary of the others": is_summary,
     }
     return _by_column(likely), _by_column(possible)
 

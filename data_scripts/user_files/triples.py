@@ -11,7 +11,7 @@ from sni.data_scripts.user_files.column_names import (
     named_roles,
     names_ratings,
 )
-from sni.data_scripts.user_files.evidence import Sample, first_samples
+from sni.data_scripts.user_files.evidence import Sample, find_keys, first_samples, share_a_scale
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.strays import header_question
 from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
@@ -22,8 +22,8 @@ def read_triples(table: Table, options: ReadOptions, notes: list[str]) -> Entrie
     if table.names is None and not options.chooses_columns:
         table = _without_index(table, options, notes)
     columns = user, item, value = find_columns(table, TRIPLE, options)
-    users, items = read_ids(table, user, notes), read_ids(table, item, notes)
     try:
+        users, items = read_ids(table, user, notes), read_ids(table, item, notes)
         values, coded = read_numbers(table, [value], options, notes)
     except DataError as error:
         if table.names and table.delimiter and is_word(Sample.of(table, value, options).cells[0]):
@@ -63,14 +63,13 @@ def refuse_missing(table: Table, missing: np.ndarray, options: ReadOptions) -> N
 
 
 def _without_index(table: Table, options: ReadOptions, notes: list[str]) -> Table:
-    """Drop a first column that only numbers the lines, where a whole triple follows it."""
+    """Drop a first column that only tells the lines apart, where a whole triple follows it."""
     if len(table.columns) < 4:
         return table
     first, users, items, values = (Sample.of(table, column, options) for column in range(4))
-    has_ids = all(ids.could_be_ids and ids.has_repeats for ids in (users, items))
-    if first.has_repeats or first.is_text or not (has_ids and values.could_be_values):
+    if first.has_repeats or first.is_text or not values.could_be_values:
         return table
-    if not (first.is_row_numbers or items.is_text):
+    if not (any(find_keys([users, items])) and (table.n_rows > 5 or items.is_text)):
         return table
     notes.append(f"without the index in {table.title(0)}")
     return table.without({0})
@@ -110,10 +109,13 @@ def _doubt_pairs(
 ) -> None:
     """Ids recur and their pairs do not. Otherwise the columns may well hold something else."""
     pairs = (users.codes[:100_000].astype(np.int64) << 32) + items.codes[:100_000]
+    samples = [Sample.of(table, column, options) for column in columns]
     if len(np.unique(pairs)) < 0.9 * len(pairs):
         finding = "many pairs recur"
     elif len(users.labels) == table.n_rows > 3:
         finding = "no user has a second entry"
+    elif share_a_scale(samples) and all(ids.numbers.min() not in (0, 1) for ids in samples[:2]):
+        finding = "the ids look like the values"
     else:
         return
     confirm = " ".join(

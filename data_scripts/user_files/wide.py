@@ -29,7 +29,8 @@ def read_wide(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
     except DataError:
         strays.refuse_text(table, columns, options)
         raise
-    strays.examine(table, columns, values.reshape(len(columns), -1).T, options, notes)
+    by_column = values.reshape(len(columns), -1)
+    strays.examine(table, columns, by_column.T, options, notes)
     if labelled is None:
         row_ids = IdColumn.of_integers(table.row_numbers())
     else:
@@ -53,7 +54,9 @@ def read_wide(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
         + ("rows numbered from 0" if labelled is None else f"users in {table.title(labelled)}")
         + (" and items in the header" if table.names else " and columns numbered from 0")
     )
-    if id_key(last := row_ids.labels[-1]).casefold() in TOTALS:
+    last, first_columns = row_ids.labels[row_ids.codes[-1]], by_column[:20]
+    is_total = table.n_rows > 1 and strays.sums_up(first_columns[:, -1], first_columns[:, :-1])
+    if is_total or id_key(last).casefold() in TOTALS:
         notes.append(
             f"warning: the last row, {shown(last)}, was read as data; "
             "remove it if it sums up the others"

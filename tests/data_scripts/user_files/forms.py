@@ -155,11 +155,15 @@ def wide_forms(pivot):
         "array": Form(saved(np.save, pivot.to_numpy()), bare, True),
         "pivot in Parquet": Form(saved(pivot.rename(columns=str).to_parquet), labelled, True),
         "index and labels": Form(known.reset_index().to_csv(), labelled),
+        "index and unfamiliar labels": Form(
+            pivot.reset_index().to_csv(), labelled | {"user_column": "student"}
+        ),
         "two header rows": Form(levels.to_csv(), labelled | {"header_rows": 2}),
         "time": beside("when", 1_600_000_000 + rng.integers(0, 10**7, m)),
         "serial": beside("serial", 70_000 + rng.permutation(3 * m)[:m]),
         "row number": beside("no", np.arange(1, m + 1)),
         "total": beside("Total", pivot.sum(axis=1)),
+        "mean": beside("Schnitt", pivot.mean(axis=1).round(2)),
         "comment": beside("comment", [f"seen {k} times" for k in range(m)]),
         "99": coded(99),
         "-999": coded(-999),

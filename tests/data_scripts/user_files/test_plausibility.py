@@ -147,10 +147,32 @@ def test_a_time_or_an_id_is_not_a_value_unless_the_user_says_so(read, name):
 def test_three_columns_that_do_not_behave_like_triples_are_doubted(read):
     stars = np.random.default_rng(0).integers(1, 6, (30, 3))
     assert "data.layout=wide" in warnings_of(read(text_of(stars, "Up,Big,Her")))
+    percent = np.random.default_rng(0).integers(40, 100, (30, 3))
+    assert "data.layout=wide" in warnings_of(read(text_of(percent, "maths,art,music")))
     marks = [(name, *row[:2]) for name, row in zip("abcdef", stars, strict=False)]
     assert "data.layout=wide" in warnings_of(read(text_of(marks, "pupil,maths,art")))
     with pytest.raises(DataError, match="layout=wide"):
         read(text_of(stars, "q1,q2,q3"))
+
+
+def test_a_row_of_sums_is_known_under_any_name(read):
+    pivot = forms.generated(0, (8, 6), "stars", "text", "text")
+    pivot.loc["Summe"] = pivot.sum()
+    assert "the last row, 'Summe'" in warnings_of(read(pivot.to_csv()))
+
+
+@pytest.mark.parametrize("other", ["up", "Up.", "Ｕｐ"])
+def test_ids_spelt_almost_alike_stay_apart_with_a_warning(read, other):
+    ratings = read(text_of([*TRIPLES, ("Cy", other, 1)]))
+    assert ratings.observations.shape == (4, 4)
+    assert f"'Up' and '{other}'" in warnings_of(ratings)
+
+
+@pytest.mark.parametrize("first", ["1.001", "NA"])
+def test_a_blemish_in_the_ids_does_not_turn_triples_into_a_wide_table(read, first):
+    rows = [(first, 7, 1), *((k // 10 + 1, k % 10, 1 + k % 4) for k in range(99))]
+    with pytest.raises(DataError, match="layout=triples"):
+        read(text_of(rows, None))
 
 
 def test_equal_values_draw_a_warning(read):
