@@ -12,7 +12,8 @@ from sni import frames
 from sni.data_scripts.user_files import load
 from sni.experiments.benchmarks import user_files
 from sni.experiments.commands import predict
-from sni.experiments.job.config import CONF_DIR, Job, compose, options
+from sni.experiments.job.composition import CONF_DIR, compose, options
+from sni.experiments.job.config import Job
 from tests.conftest import ROOT
 
 
