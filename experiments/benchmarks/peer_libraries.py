@@ -23,12 +23,13 @@ Settings = dict[str, Any]
 Fit = Callable[[Settings, int], tuple[float, LowRank]]
 
 
-def require_all() -> None:
+def require(*packages: str) -> None:
+    """These peers, or all of them."""
     missing = []
-    for package, module in _PACKAGES.items():
+    for package in packages or _PACKAGES:
         try:
             with warnings.catch_warnings(action="ignore"):  # myFM's use of pkg_resources
-                import_module(module)
+                import_module(_PACKAGES[package])
         except ImportError as error:
             missing.append(f"{package} ({error})")
     if missing:

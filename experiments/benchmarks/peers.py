@@ -3,17 +3,24 @@
 from contextlib import suppress
 from pathlib import Path
 
+from sni.boundary.checks import check_integer
 from sni.experiments.benchmarks import (
     options,
     peer_libraries,
     peers_ratings,
+    peers_record,
     peers_recovery,
     peers_svd,
 )
 
 __all__ = ["main", "section"]
 
-_PARTS = {"ratings": peers_ratings, "svd": peers_svd, "recovery": peers_recovery}
+_PARTS = {
+    "ratings": peers_ratings,
+    "record": peers_record,
+    "svd": peers_svd,
+    "recovery": peers_recovery,
+}
 
 
 def main(argv: list[str]) -> None:
@@ -21,13 +28,21 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--only", nargs="+", action="extend", choices=_PARTS, help="the parts to run; default: all"
     )
+    parser.add_argument(
+        "--at-most", type=int, metavar="N", help="stop `record` after N new runs; it resumes"
+    )
     chosen = parser.parse_args(argv)
+    if chosen.at_most is not None:
+        check_integer("--at-most", chosen.at_most)
     names = [name for name in _PARTS if name in (chosen.only or _PARTS)]
     if "ratings" in names:
-        peer_libraries.require_all()
+        peer_libraries.require()
+    elif "record" in names:
+        peer_libraries.require("cmfrec")
     folder = options.results_folder(chosen)
     for name in names:
-        _PARTS[name].run(folder, chosen.quick)
+        limit = {"at_most": chosen.at_most} if name == "record" else {}
+        _PARTS[name].run(folder, chosen.quick, **limit)
         print(_PARTS[name].section(folder), end="\n\n", flush=True)
 
 

@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from sni.data_scripts.generated import demo
 from sni.experiments.benchmarks import peer_libraries, peers, peers_recovery, peers_svd
 from sni.experiments.benchmarks.peers_race import Holdout, climb
 from sni.experiments.benchmarks.peers_ratings import speedup
+from sni.experiments.benchmarks.peers_record_runs import with_test_pairs
 from sni.experiments.records import measurements
 from sni.holdout import split
 
@@ -16,7 +18,7 @@ from sni.holdout import split
 @pytest.fixture
 def libraries():
     try:
-        peer_libraries.require_all()
+        peer_libraries.require()
     except ValueError as error:
         pytest.skip(str(error))
 
@@ -55,6 +57,34 @@ def test_the_ratings_part_runs_every_library(libraries, tmp_path, monkeypatch):
         assert f"\n| {label} |" in text
     assert "demo (synthetic)" in text
     assert (tmp_path / "figures" / "peers_ratings.png").is_file()
+
+
+def test_the_record_part_resumes_and_tunes_on_validation_entries(tmp_path, monkeypatch):
+    pytest.importorskip("cmfrec")
+    monkeypatch.setenv("SNI_CACHE_DIR", str(tmp_path))
+    command = ["--quick", "--results", str(tmp_path), "--only", "record"]
+    peers.main([*command, "--at-most", "1"])
+    [first] = measurements.load(tmp_path, "peers_record")["rows"]
+    assert "| demo (synthetic) | `vbmf_large` | 1 |" in peers.section(tmp_path)
+    peers.main(command)
+    rows = measurements.load(tmp_path, "peers_record")["rows"]
+    assert rows[0] == first
+    trials = [row for row in rows if row["method"] == "cmfrec_trial"]
+    assert not any("test_rmse" in row for row in trials)
+    assert rows[-1]["settings"] == min(trials, key=lambda row: row["validation_rmse"])["settings"]
+    assert f"| cmfrec | {rows[-1]['test_rmse']:.4f} |" in peers.section(tmp_path)
+
+
+def test_given_pairs_of_ids_become_the_test_set():
+    ratings = replace(
+        demo.load(name="demo", rows=150, cols=100, entries=6000),
+        observations=sni.Observations.from_dense(np.arange(6.0).reshape(2, 3)),
+        row_ids=np.array([4, 9]),
+        col_ids=np.array([1, 5, 7]),
+    )
+    divided = with_test_pairs(ratings, np.array([[9, 1], [4, 7]]))
+    assert divided.test.values.tolist() == [2, 3]
+    assert divided.observations.values.tolist() == [0, 1, 4, 5]
 
 
 def test_each_library_is_read_well_enough_to_beat_the_offsets(libraries, holdout):

@@ -1,0 +1,181 @@
+"""The runs behind `peers_record`. Each is saved as it ends, so a restart resumes."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+import sni
+from sni.baselines import VBMF
+from sni.data_scripts.datasets import Ratings
+from sni.data_scripts.official import discovery
+from sni.data_scripts.official.sets import RATING_SETS
+from sni.experiments.benchmarks import peer_libraries
+from sni.experiments.benchmarks.peer_libraries import Settings
+from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, Axes, Holdout, Row, climb
+from sni.experiments.benchmarks.peers_svd import _blas_kernels
+from sni.experiments.job.config import Job, compose
+from sni.experiments.job.cores import CoreWatch
+from sni.experiments.records import environment, measurements
+from sni.holdout import split
+
+NAME = "peers_record"
+METHODS = ("vbmf_large", "vbmf")
+U1_LINES = 20_000
+_TEST_FRACTION = 0.1
+_FLIXSTER_SEEDS = 12
+
+_CMFREC: Axes = {
+    "lambda_": ((0.025, 0.035, 0.05, 0.065, 0.08, 0.1, 0.13), 0.05),
+    "bias_share": ((0.25, 1.0), 1.0),
+    "w_implicit": ((None, 0.25, 0.5, 1.0), None),
+    "k": ((24, 50, 100, 200), 50),
+    "scale_lam": ((True,), True),
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    sets: tuple[str, ...] = ("ml100k", "ml1m", "ml10m")  # cmfrec runs on the last
+    seeds: int = 3
+    trials: int = 16
+    iterations: tuple[int, ...] = (8, 15, 30)  # cmfrec is tuned at the first
+    flixster: bool = True
+
+
+QUICK = Plan(("demo",), 2, 2, (2, 4), flixster=False)
+
+
+class _Enough(Exception):
+    pass
+
+
+class Ledger:
+    """The stored rows. Those measured on another machine are dropped: times would not compare."""
+
+    def __init__(self, results: Path, at_most: int | None) -> None:
+        self.results, self.left = results, at_most
+        self.rows: list[Row] = []
+        with suppress(FileNotFoundError):
+            measured = measurements.load(results, NAME)
+            if measured["hardware"] == environment.hardware(environment.describe()):
+                self.rows = measured["rows"]
+
+    def row(self, identity: Row, measure: Callable[[], Row]) -> Row:
+        for row in self.rows:
+            if identity.items() <= row.items():
+                return row
+        if self.left == 0:
+            raise _Enough
+        with CoreWatch() as cores:
+            row = identity | measure()
+        row |= {"shared_cores": cores.shared, "commit": environment.describe()["commit"]}
+        self.rows.append(row)
+        self.left = None if self.left is None else self.left - 1
+        measurements.save(self.results, NAME, self.rows)
+        print(row, file=sys.stderr, flush=True)
+        return row
+
+
+def measure(results: Path, plan: Plan, at_most: int | None) -> None:
+    """Make the runs that are not stored yet, or `at_most` of them."""
+    ledger, load = Ledger(results, at_most), cache(_load)
+    with suppress(_Enough):
+        folder = Path(compose([]).data_dir).expanduser() / "flixster"
+        files = folder / "train.csv", folder / "test.csv"
+        if plan.flixster and all(file.is_file() for file in files):
+            ledger.row({"data": "flixster", "method": "vbmf"}, partial(_flixster, *files))
+        for name in plan.sets:
+            for method in METHODS:
+                for seed in range(plan.seeds):
+                    identity = {"data": name, "method": method, "seed": seed}
+                    ledger.row(identity, partial(_own, load, name, method, seed))
+        _cmfrec(ledger, load, plan)
+
+
+def _job(*overrides: str) -> Job:
+    return Job.from_config(compose([*overrides, f"protocol.test_fraction={_TEST_FRACTION}"]))
+
+
+def _load(name: str) -> Ratings:
+    ratings = _job(f"data={name}").load_data()
+    assert isinstance(ratings, Ratings)
+    if name != "ml100k":
+        return ratings
+    config, rating_set, lines = compose([]), RATING_SETS[name], []
+
+    def read(label: str, stream: IO[bytes]) -> None:
+        lines.extend(islice(stream, U1_LINES))
+
+    folders = (Path(folder).expanduser() for folder in (config.data_dir, config.cache_dir))
+    discovery.read_each(rating_set, discovery.find(rating_set, *folders), read)
+    return with_test_pairs(ratings, np.loadtxt(lines, np.int64, usecols=(0, 1)))
+
+
+def with_test_pairs(ratings: Ratings, pairs: np.ndarray) -> Ratings:
+    """Hold out the entries at these (user, item) ids."""
+    data = ratings.observations
+    assert ratings.row_ids is not None and ratings.col_ids is not None
+    places = ratings.row_ids.searchsorted(pairs[:, 0]), ratings.col_ids.searchsorted(pairs[:, 1])
+    entries, wanted = (
+        np.ravel_multi_index(x, data.shape) for x in ((data.rows, data.cols), places)
+    )
+    held = np.isin(entries, wanted)
+    return replace(ratings, observations=data.select(~held), test=data.select(held))
+
+
+def _own(load: Callable[[str], Ratings], name: str, method: str, seed: int) -> Row:
+    metrics = _job(f"method={method}", f"data={name}", f"seed={seed}").evaluate(load(name)).metrics
+    kept = "test_rmse", "test_entries", "rank", "iterations", "fit_seconds", "select_seconds"
+    return {key: getattr(metrics, key) for key in kept}
+
+
+def _flixster(train: Path, test: Path) -> Row:
+    ratings = _job("data=file", f"data.path='{train}'", f"data.test_path='{test}'").load_data()
+    assert isinstance(ratings, Ratings) and ratings.test is not None
+    holdout = Holdout(ratings.observations, ratings.test, ratings.scale)
+    fits = (sni.solve(VBMF(), holdout.train, seed=seed) for seed in range(_FLIXSTER_SEEDS))
+    return {
+        "test_rmses": [holdout.score(fit.model) for fit in fits],
+        "offsets_test_rmse": holdout.rmse(holdout.baseline),
+    }
+
+
+def _cmfrec(ledger: Ledger, load: Callable[[str], Ratings], plan: Plan) -> None:
+    """Choose the settings, then the iteration count, on the first seed's validation entries."""
+    name = plan.sets[-1]
+
+    @cache
+    def holdout(score: str) -> Holdout:
+        train, held = split(load(name).observations, _TEST_FRACTION, 0)
+        if score == "validation_rmse":
+            train, held = split(train, 0.1, (0, 1))
+        return Holdout(train, held, load(name).scale)
+
+    def run(method: str, score: str, settings: Settings, count: int) -> Any:
+        given = {key: value for key, value in settings.items() if value is not None}
+
+        def fit() -> Row:
+            seconds, model = peer_libraries.cmfrec(holdout(score).train, 0)(given, count)
+            versions = {"version": metadata.version("cmfrec"), "blas": _blas_kernels()}
+            return {score: holdout(score).score(model), "fit_seconds": seconds} | versions
+
+        identity = {"data": name, "method": method, "settings": given, "iterations": count}
+        return ledger.row(identity | {"seed": 0}, fit)[score]
+
+    trial = partial(run, "cmfrec_trial", "validation_rmse")
+    tried = climb(partial(trial, count=plan.iterations[0]), _CMFREC, plan.trials)
+    best = min(tried, key=lambda pair: pair[0])[1]
+    count = plan.iterations[0]
+    for more in plan.iterations[1:]:
+        if trial(best, more) > trial(best, count) - NEGLIGIBLE_RMSE:
+            break
+        count = more
+    run("cmfrec", "test_rmse", best, count)
