@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import metadata
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
 
@@ -32,12 +33,15 @@ U1_LINES = 20_000
 _TEST_FRACTION = 0.1
 _FLIXSTER_SEEDS = 12
 
-_CMFREC: Axes = {
-    "lambda_": ((0.025, 0.035, 0.05, 0.065, 0.08, 0.1, 0.13), 0.05),
-    "bias_share": ((0.25, 1.0), 1.0),
-    "w_implicit": ((None, 0.25, 0.5, 1.0), None),
+# Each of cmfrec's two penalties is searched alone, and then the better one with the rest.
+_PENALTIES: list[Axes] = [
+    {"lambda_": ((12.0, 18.0, 25.0, 35.0, 50.0, 70.0, 100.0), 35.0)},
+    {"lambda_": ((0.025, 0.035, 0.05, 0.07, 0.1), 0.05), "scale_lam": ((True,), True)},
+]
+_REST: Axes = {
+    "w_implicit": ((None, 0.25, 0.5, 1.0, 2.0), None),
     "k": ((24, 50, 100, 200), 50),
-    "scale_lam": ((True,), True),
+    "bias_share": ((0.25, 1.0), 0.25),
 }
 
 
@@ -45,7 +49,7 @@ _CMFREC: Axes = {
 class Plan:
     sets: tuple[str, ...] = ("ml100k", "ml1m", "ml10m")  # cmfrec runs on the last
     seeds: int = 3
-    trials: int = 16
+    trials: int = 14  # of each search
     iterations: tuple[int, ...] = (8, 15, 30)  # cmfrec is tuned at the first
     flixster: bool = True
 
@@ -109,7 +113,8 @@ def _load(name: str) -> Ratings:
     assert isinstance(ratings, Ratings)
     if name != "ml100k":
         return ratings
-    config, rating_set, lines = compose([]), RATING_SETS[name], []
+    config, rating_set = compose([]), RATING_SETS[name]
+    lines: list[bytes] = []
 
     def read(label: str, stream: IO[bytes]) -> None:
         lines.extend(islice(stream, U1_LINES))
@@ -171,8 +176,15 @@ def _cmfrec(ledger: Ledger, load: Callable[[str], Ratings], plan: Plan) -> None:
         return ledger.row(identity | {"seed": 0}, fit)[score]
 
     trial = partial(run, "cmfrec_trial", "validation_rmse")
-    tried = climb(partial(trial, count=plan.iterations[0]), _CMFREC, plan.trials)
-    best = min(tried, key=lambda pair: pair[0])[1]
+
+    def search(axes: Axes) -> tuple[float, Settings]:
+        tried = climb(partial(trial, count=plan.iterations[0]), axes, plan.trials)
+        return min(tried, key=itemgetter(0))
+
+    fixed: Axes = {key: ((first,), first) for key, (_, first) in _REST.items()}
+    searched = [(*search(axes | fixed), axes) for axes in _PENALTIES]
+    _, best, penalty = min(searched, key=itemgetter(0))
+    _, best = search(_REST | {key: (values, best[key]) for key, (values, _) in penalty.items()})
     count = plan.iterations[0]
     for more in plan.iterations[1:]:
         if trial(best, more) > trial(best, count) - NEGLIGIBLE_RMSE:
