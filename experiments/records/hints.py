@@ -20,6 +20,8 @@ def is_mendable(error: BaseException) -> bool:
 
 
 def describe_error(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted"
     kind, text = type(error).__name__, " ".join(str(error).split())
     return (text if is_mendable(error) else f"{kind}: {text}") if text else kind
 

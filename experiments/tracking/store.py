@@ -1,5 +1,6 @@
 """Reaching an experiment in an MLflow store, with every fault reported in one line and in time."""
 
+import logging
 import os
 import shlex
 import threading
@@ -64,6 +65,7 @@ def import_mlflow() -> None:
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     for name, value in _MLFLOW_DEFAULTS.items():
         os.environ.setdefault(name, value)
+    logging.getLogger("urllib3").setLevel(logging.ERROR)  # it announces every retry
     import mlflow  # noqa: F401
 
 
