@@ -72,7 +72,7 @@ class GECO(Method):
             for _ in range(self.replacements if Y.rank else 0):
                 pruned = LowRank(grown.U[:, :-1], grown.S[:-1, :-1], grown.V[:, :-1])
                 pruned_error = _error(data, pruned)
-                if not pruned_error < error - rounding:
+                if not pruned_error < error - _least_gain(data, size, error):
                     break
                 error, grown = pruned_error, self._grown(data, pruned, rng)
             Y, error, unreported = grown, _error(data, grown), True
@@ -110,6 +110,16 @@ def _refitted(data: Observations, Y: LowRank) -> LowRank:
 
 def _error(data: Observations, Y: LowRank) -> float:
     return data.residual_norm(Y.U @ Y.S, Y.V)
+
+
+def _least_gain(data: Observations, size: float, error: float) -> float:
+    """The change of ‖R‖ that rounding can cause, where `size` is ‖P(M)‖.
+
+    Rounding errors in the entries are nearly orthogonal to a residual far above them, and the
+    squares are summed in float64. So on noisy data both precisions take the same decisions.
+    """
+    entries, sums = (_ROUNDING * float(np.finfo(kind).eps) * size for kind in (data.dtype, float))
+    return max(sums, entries * min(1.0, data.nnz**-0.5 + entries / max(error, entries)))
 
 
 def _gain(R: Observations, u: Array, v: Array) -> float:

@@ -4,7 +4,8 @@ problem: completion
 _target_: sni.data_scripts.official.loading.load
 data_dir: ${data_dir}
 cache_dir: ${cache_dir}
-dtype: float64
+# Ratings are exact in float32. Under as_released, GECO magnifies its rounding errors.
+dtype: ${by_protocol:float32,float64}
 partial: false  # true accepts part of the set, which fills no table cell
 download: true  # false forbids the network
 url: null  # a mirror, in place of GroupLens

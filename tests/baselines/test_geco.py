@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from sni import Observations, solve
 from sni.baselines import GECO
+from sni.baselines.geco import _least_gain
 from tests.baselines.generated import (
     least_squares_core,
     noisy_matrix,
@@ -68,6 +69,15 @@ def test_the_whole_core_is_optimal_and_the_error_falls_with_the_rank(seed, rank)
     assert Y.rank == result.iterations == rank
     assert np.abs(Y.U.T @ residual(matrix, Y.to_dense()) @ Y.V).max() < 1e-9
     assert (np.diff([step.train_rmse for step in result.history]) < 0).all()
+
+
+@pytest.mark.parametrize(("noise", "most"), [(0, 3e-6), (1e-4, 3e-7), (1, 3e-8)])
+def test_the_least_gain_covers_float32_rounding_and_little_more(noise, most):
+    data = Observations.from_dense(noisy_matrix((200, 150), share=1, noise=noise))
+    U, values, Vt = np.linalg.svd(data.to_sparse().toarray(), full_matrices=False)
+    factors, single = (U[:, :3] * values[:3], Vt[:3].T), data.astype(np.float32)
+    exact, rounded = (entries.residual_norm(*factors) for entries in (data, single))
+    assert abs(exact - rounded) < _least_gain(single, data.norm(), rounded) < most * data.norm()
 
 
 def test_a_full_matrix_gives_its_truncated_svd():

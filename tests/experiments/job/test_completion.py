@@ -49,7 +49,7 @@ def test_the_refit_takes_all_training_entries_for_the_best_count():
     job = job_of()
     outcome = outcome_of(job, job.load_data(), Watched(rank=8, tol=0))
     best = 1 + int(np.argmin(outcome.curve["validation_rmse"]))
-    assert [call[:2] for call in calls] == [(28_800, 2000), (32_000, best)]
+    assert [call[:2] for call in calls] == [(28_800, 500), (32_000, best)]
     assert abs(calls[1][2]) < 0.02  # the offsets are gone
     assert outcome.metrics.test_rmse < outcome.metrics.offsets_test_rmse
 
