@@ -20,7 +20,8 @@ from sni.sweep import power_step
 _DAMPING = 10.0  # chosen on validation entries
 _STALLED = 0.9  # the rank grows after an iteration that leaves this share of the residual
 _LEADING = 0.8  # by the residual's singular vectors above this share of the largest value
-_SWEEPS = 4
+_FIRST_SWEEPS = 4
+_LATER_SWEEPS = 2  # they begin from what the earlier ones found
 _OVERSAMPLE = 2
 _CACHED_ROW_ENTRIES = 4096
 
@@ -64,7 +65,7 @@ def _leading_directions(
     residual: Observations, V: Array, guess: Array, limit: int
 ) -> tuple[Array, Array]:
     """Rough leading right singular vectors outside V, and the others as the next guess."""
-    for _ in range(_SWEEPS):
+    for _ in range(_LATER_SWEEPS if V.size else _FIRST_SWEEPS):
         L = power_step(residual, guess)[1]
         guess, values, _ = thin_svd(L - V @ (V.T @ L))
     count = int(np.clip(np.sum(values >= _LEADING * values[0]), 1, limit))
