@@ -6,7 +6,8 @@ from pathlib import Path
 
 BENCHMARKS = {
     "peers": "sni_ls, sni_krylov and vbmf beside other libraries",
-    "iteration": "one SNI iteration beside plain SciPy, and the whole command",
+    "iteration": "one SNI iteration beside plain SciPy, and beside another version",
+    "commands": "whole run commands, beside another version's",
     "profiles": "where each completion method spends its time",
     "scaling": "time and memory on the synthetic twins of the large data sets",
     "readers": "how fast the large layouts load",

@@ -2,6 +2,9 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
+
+from sni.experiments.records import environment, measurements
 
 
 def parser(name: str, description: str | None) -> argparse.ArgumentParser:
@@ -14,3 +17,14 @@ def parser(name: str, description: str | None) -> argparse.ArgumentParser:
 def results_folder(options: argparse.Namespace) -> Path:
     """A quick run must not overwrite the published figures."""
     return options.results or Path("results-quick" if options.quick else "results")
+
+
+def earlier_rows(folder: Path, name: str) -> list[dict[str, Any]]:
+    """What an interrupted benchmark has already measured."""
+    try:
+        measured = measurements.load(folder, name)
+    except FileNotFoundError:
+        return []
+    if measured["hardware"] != environment.hardware(environment.describe()):
+        raise ValueError(f"{folder} holds times from another machine: choose another --results")
+    return list(measured["rows"])

@@ -48,7 +48,7 @@ def _profile(method: sni.Method, data: sni.Observations) -> dict[str, Any]:
     totals = {(Path(file).name, name): row for (file, _, name), row in stats.stats.items()}
     return {
         "seconds": stats.total_tt,
-        "kernels": totals["parallel.py", "run_blocks"][3],
+        "kernels": totals["threads.py", "run_blocks"][3],
         "calls": stats.total_calls,
         "patterns": totals.get(("pattern.py", "__init__"), [0])[0],
     }

@@ -11,14 +11,14 @@ import numpy as np
 
 from sni.experiments.benchmarks import options
 from sni.experiments.job.config import Job, compose
-from sni.experiments.records import environment, measurements, paper
+from sni.experiments.records import measurements, paper
 from sni.experiments.reports import figures, labels
 from sni.experiments.reports.formats import markdown_table, seconds
 
 _TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
 _METHODS = (*paper.METHODS, "vbmf")
 _LIMIT = 600
-# Unit steps are so short at Yahoo's density that validation would spend all 500 iterations.
+# Unit steps are so short at Yahoo's density that validation would spend every iteration allowed.
 _YAHOO_ITERATIONS = 100
 _PROTOCOLS = {
     "fair": ["protocol=fair"],
@@ -35,7 +35,8 @@ def main(argv: list[str]) -> None:
     folder, scaled = options.results_folder(chosen), ["data.fraction=0.001"] * chosen.quick
     plan = [("sni", twin, "fair") for twin in _TWINS]
     plan += [(method, twin, "as_released") for twin in _TWINS[:2] for method in _METHODS]
-    rows = _earlier_rows(folder)
+    earlier = options.earlier_rows(folder, "scaling")
+    rows = {(row["method"], row["data"], row["protocol"]): row for row in earlier}
     for method, twin, protocol in plan:
         overrides = [f"method={method}", f"data={twin}", *_PROTOCOLS[protocol], *scaled]
         overrides += [f"method.max_iter={_YAHOO_ITERATIONS}"] * (twin == "yahoo_twin")
@@ -46,16 +47,6 @@ def main(argv: list[str]) -> None:
         rows[cell] = {"method": method, "data": twin, "protocol": protocol} | _run(overrides)
         measurements.save(folder, "scaling", [rows[cell] for cell in plan if cell in rows])
     print(section(folder))
-
-
-def _earlier_rows(folder: Path) -> dict[tuple[str, str, str], Row]:
-    try:
-        measured = measurements.load(folder, "scaling")
-    except FileNotFoundError:
-        return {}
-    if measured["hardware"] != environment.hardware(environment.describe()):
-        raise ValueError(f"{folder} holds times from another machine: choose another --results")
-    return {(row["method"], row["data"], row["protocol"]): row for row in measured["rows"]}
 
 
 def _run(overrides: list[str]) -> Row:
@@ -106,7 +97,7 @@ def _yahoo_note(rows: list[Row]) -> str:
         if row["data"] == "yahoo_twin" and row.get("iterations") == _YAHOO_ITERATIONS:
             text += (
                 f" **The `yahoo_twin` run is capped at {_YAHOO_ITERATIONS} iterations**, and its "
-                "validation RMSE was still falling there. The protocol allows 500, each of which "
+                "validation RMSE was still falling there. The protocol allows more; each "
                 f"takes {row['ns'] * row['train_entries'] / 1e9:.2f} s, so an uncapped fit takes "
                 "several times as long."
             )
