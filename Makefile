@@ -5,7 +5,7 @@ ARGS ?=
 LINKS := sni/baselines sni/conf sni/data_scripts sni/experiments
 export MLFLOW_DISABLE_TELEMETRY := true
 
-.PHONY: run test lint ui tune tables compare table1 table2 table3 quick install
+.PHONY: run test lint ui tune tables compare verify minimum table1 table2 table3 quick install
 
 run: install
 	$(BIN)/python experiments/run.py $(ARGS)
@@ -23,13 +23,16 @@ lint: install $(LINKS)
 $(LINKS):
 	ln -s ../$(@F) $@
 
+minimum:
+	PYTHON=$(PYTHON) bash .ci/check-minimum
+
 ui: install
 	$(BIN)/sni ui $(ARGS)
 
 tune: install
 	$(BIN)/sni tune --output conf/tuned $(ARGS)
 
-tables compare: install
+tables compare verify: install
 	$(BIN)/sni $@ $(ARGS)
 
 table1 table2 table3: install

@@ -7,6 +7,7 @@ defaults:
 
 seed: 0
 time_limit: null  # seconds for each fit; a run past it has the status timeout
+timings: 1  # a fit under a second is made so many times, and the median time is kept
 save_model: false  # write model.npz, and log it to MLflow
 
 # Approximation only.

@@ -5,6 +5,8 @@ matrix_size: 500
 matrix_seeds: 2
 spectra: [gaussian, harmonic, geometric]
 spectra_size: 300
+budgets: [50]
+stop_sines: [4.5e-8]
 rating_sets: [demo]
 rating_seeds: 2
 trials: 3

@@ -1,4 +1,4 @@
-# Block Krylov SVD, which `sni.svd` uses. Not in the paper.
+# Block Krylov SVD, which `sni.svd` falls back on. Not in the paper.
 name: sni_krylov
 _target_: sni.KrylovSNI
 rank: 10

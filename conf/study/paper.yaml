@@ -24,7 +24,8 @@ spectra:
   timed: false
 
 completion:
-  methods: [soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, sni, offsets, sni_ls, vbmf]
+  methods: [soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, sni, offsets,
+    starting_svd, sni_ls, vbmf, vbmf_large]
   data: ${profile.rating_sets}
   protocols: [fair, as_released]
   overrides: ${profile.rating_overrides}
@@ -39,4 +40,97 @@ ranks:
   overrides: ${profile.rating_overrides}
   seeds: 1
   trials: 0  # the other settings stay at their tuned values
+  timed: false
+
+# What the paper leaves open in Table 1: the budget, the stop rule and the spectrum.
+budgets:
+  methods:
+    - dlra
+    - rsvd
+    - {name: power, overrides: [method=power, method.oversample=0]}
+    - {name: power_oversampled, overrides: [method=power, method.oversample=10]}
+    - sni
+    - {name: sni_complement, overrides: [method=sni, start=complement]}
+  data: [synthetic_a]
+  vary: {data.spectrum: "${profile.spectra}", max_products: "${profile.budgets}"}
+  overrides: ["data.size=${profile.spectra_size}"]
+  seeds: ${profile.matrix_seeds}
+  timed: false
+
+stop_rules:
+  methods: ${budgets.methods}
+  data: [synthetic_a]
+  vary: {data.spectrum: "${profile.spectra}", method.tol: "${profile.stop_sines}"}
+  overrides: ["data.size=${profile.spectra_size}", max_products=1000]
+  seeds: ${profile.matrix_seeds}
+  timed: false
+
+complement:
+  methods: [{name: sni_complement, overrides: [method=sni, start=complement]}]
+  data: [synthetic_a]
+  overrides: ["data.size=${profile.matrix_size}", max_products=800]
+  seeds: ${profile.matrix_seeds}
+  timed: false
+
+# What it leaves open in Table 2: centring × stopping × rank. The rest is as released.
+sensitivity:
+  methods: [soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, sni]
+  data: ${profile.sensitivity_sets}
+  protocols:
+    - name: raw, own stop rule
+      overrides: [protocol=as_released,
+        protocol.validation_fraction=0]
+    - name: raw, 100 iterations
+      overrides: [protocol=as_released,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=100]
+    - name: raw, 500 iterations
+      overrides: [protocol=as_released,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
+    - name: raw, validation
+      overrides: [protocol=as_released,
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+    - name: mean removed, own stop rule
+      overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        protocol.validation_fraction=0]
+    - name: mean removed, 100 iterations
+      overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=100]
+    - name: mean removed, 500 iterations
+      overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
+    - name: mean removed, validation
+      overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+    - name: offsets removed, own stop rule
+      overrides: [protocol=as_released, protocol.remove_offsets=true,
+        protocol.validation_fraction=0]
+    - name: offsets removed, 100 iterations
+      overrides: [protocol=as_released, protocol.remove_offsets=true,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=100]
+    - name: offsets removed, 500 iterations
+      overrides: [protocol=as_released, protocol.remove_offsets=true,
+        protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
+    - name: offsets removed, validation
+      overrides: [protocol=as_released, protocol.remove_offsets=true,
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+  vary: {method.rank: "${profile.sensitivity_ranks}"}
+  seeds: ${profile.sensitivity_seeds}
+  seeds_by_data: {ml1m: 1}
+  timed: false
+
+# The tests rerun these, so that a change to a method shows that its published cells are stale.
+small_completion:
+  methods: ${completion.methods}
+  data: ${profile.small_sets}
+  protocols: [fair, as_released]
+  overrides: [data.rows=150, data.cols=120, data.entries=6000, method.rank=3, protocol.max_iter=12]
+  seeds: 1
+  trials: 0
+  timed: false
+
+small_approximation:
+  methods: ${approximation.methods}
+  data: ${profile.small_matrices}
+  overrides: [data.size=200, max_products=12]
+  seeds: 1
   timed: false

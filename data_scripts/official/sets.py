@@ -102,6 +102,8 @@ _SETS = (
         download=Download(f"{_GROUPLENS}/ml-10m.zip", "md5:ce571fd55effeba0271552578f2648bd"),
         obtain=f"Get {_GROUPLENS}/ml-10m.zip and put it, zipped or not, in {{folder}}",
         terms=_GROUPLENS_TERMS,
+        fingerprint="c927b6bcfd29b48a",
+        rating_counts={0.5: 94_988, 1: 384_180, 1.5: 118_278, 2: 790_306, 2.5: 370_178, 3: 2_356_676, 3.5: 879_764, 4: 2_875_850, 4.5: 585_022, 5: 1_544_812,},
     ),
     RatingSet(
         name="netflix",

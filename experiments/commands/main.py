@@ -14,6 +14,7 @@ _COMMANDS = {
     "sync": "log the records that MLflow lacks",
     "tune": "choose each method's settings on validation entries",
     "tables": "run the missing cells of the paper's tables, and render them",
+    "verify": "rerun published cells, and compare them with their records",
     "fetch": "download and verify data sets",
     "predict": "score pairs, or recommend items, with a saved model",
     "bench": "run a benchmark",

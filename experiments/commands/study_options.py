@@ -22,6 +22,7 @@ _LONG_SECONDS = 600
 def add_to(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--launcher", choices=LAUNCHERS, default="basic", help="runs the jobs")
     parser.add_argument("--dry-run", action="store_true", help="list the work, and run nothing")
+    parser.add_argument("--afresh", action="store_true", help="repeat runs of other code")
     parser.add_argument("--data-dir", type=Path, help="raw data (default: $SNI_DATA_DIR)")
     parser.add_argument("--tracking-uri", help="default: $MLFLOW_TRACKING_URI, else mlflow.db")
     parser.add_argument("--experiment-name", help="the MLflow experiment")
@@ -39,6 +40,7 @@ def setup_of(options: argparse.Namespace, experiment: str = "sni") -> Setup:
         overrides=(*flags, *filter(is_local, options.overrides)),
         offline=options.offline,
         launcher=options.launcher,
+        afresh=options.afresh,
         retime=getattr(options, "retime", False),
     )
 

@@ -24,7 +24,8 @@ def main(argv: list[str]) -> None:
     setup = study_options.setup_of(options, "sni-tune")
     given = [item for item in options.overrides if not is_local(item)]
     fields = {
-        "methods": study_options.listed(options.method) or [*paper.METHODS, "sni_ls", "offsets"],
+        "methods": study_options.listed(options.method)
+        or [*paper.METHODS, "sni_ls", "offsets", "starting_svd"],
         "data": study_options.listed(options.data) or ["ml100k", "ml1m"],
         "overrides": given,
         "time_limit": options.time_limit,

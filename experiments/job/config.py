@@ -27,11 +27,12 @@ from sni.experiments.job.data import (
     sample_of_rows,
     size_of,
 )
-from sni.experiments.job.outcome import Outcome
-from sni.fitting import Watcher, with_possible_rank
+from sni.experiments.job.outcome import Outcome, with_median_times
+from sni.fitting import Watcher, is_complete, with_possible_rank
 
 __all__ = ["Job", "compose", "is_local"]
 
+_SHORT_SECONDS = 1.0
 _NOT_FIELDS = ("name", "_target_", "search")
 _LOCAL_KEYS = (
     *("tracking_uri", "experiment_name", "skip_finished", "data_dir", "cache_dir"),
@@ -60,6 +61,7 @@ class Job:
     tracking_uri: str
     experiment_name: str
     memory_limit_gb: float | None
+    timings: int = 1
     skip_finished: bool = False
     sample_entries: int | None = None
     overrides: tuple[str, ...] = ()  # those that led here, less the local ones
@@ -90,6 +92,7 @@ class Job:
         return cls(**{key: values[key] for key in known if key in values} | resolved)
 
     def __post_init__(self) -> None:
+        check_integer("timings", self.timings)
         check_integer("seed", self.seed, minimum=0)
         for name in ("time_limit", "memory_limit_gb"):
             if getattr(self, name) is not None:
@@ -137,6 +140,14 @@ class Job:
         return replace(job, method=with_possible_rank(job.method, size_of(data)[:2]))
 
     def evaluate(self, data: Data, watch: Watcher | None = None) -> Outcome:
+        first = self.evaluate_once(data, watch)
+        if first.metrics.fit_seconds >= _SHORT_SECONDS or not is_complete(first.status):
+            return first
+        return with_median_times(
+            [first, *(self.evaluate_once(data) for _ in range(self.timings - 1))]
+        )
+
+    def evaluate_once(self, data: Data, watch: Watcher | None = None) -> Outcome:
         shared = (self.seed, self.time_limit, watch)
         if isinstance(data, Ratings):
             assert self.protocol is not None

@@ -1,7 +1,9 @@
 """What evaluating a method yields."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from statistics import median
+from typing import Any
 
 from sni import Predictor, Status, Step
 
@@ -19,6 +21,7 @@ class CompletionMetrics:
     iterations: int
     rank: int
     fit_seconds: float
+    timings: int = 1  # the times are medians of so many
     select_seconds: float
     train_entries: int
     test_entries: int | None = None
@@ -31,6 +34,7 @@ class ApproximationMetrics:
     iterations: int
     products: int | None
     fit_seconds: float
+    timings: int = 1  # the times are medians of so many
 
 
 @dataclass(frozen=True)
@@ -51,3 +55,20 @@ def curve_of(history: Sequence[Step]) -> Curve:
         for name, source in (names | {score: "validation"}).items()
     }
     return {name: column for name, column in columns.items() if column and None not in column}
+
+
+def with_median_times(repeats: Sequence[Outcome]) -> Outcome:
+    """Of outcomes that differ in nothing else."""
+    first, measured = repeats[0], [asdict(outcome.metrics) for outcome in repeats]
+    times: dict[str, Any] = {
+        name: median(metrics[name] for metrics in measured)
+        for name in measured[0]
+        if name.endswith("seconds")
+    }
+    curve = dict(first.curve)
+    if columns := [outcome.curve.get("seconds", []) for outcome in repeats if curve]:
+        same = [column for column in columns if len(column) == len(columns[0])]
+        curve["seconds"] = list(map(median, zip(*same, strict=True)))
+    return replace(
+        first, metrics=replace(first.metrics, timings=len(repeats), **times), curve=curve
+    )

@@ -1,5 +1,6 @@
 """The code, libraries and hardware behind a figure."""
 
+import hashlib
 import json
 import platform
 import subprocess
@@ -9,8 +10,13 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numba
 import psutil
+from llvmlite.binding import get_host_cpu_name
+from threadpoolctl import threadpool_info
 
+import sni
+from sni import baselines
 from sni.kernels.threads import thread_count
 
 _LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
@@ -28,7 +34,9 @@ def describe() -> dict[str, Any]:
         "threads": thread_count(),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
+        "arithmetic": _arithmetic(),
         "commit": _commit(),
+        "code": _numerical_code(),
         "versions": versions,
     }
 
@@ -43,6 +51,30 @@ def _cpu() -> str:
             if line.startswith("model name"):
                 return line.partition(":")[2].strip()
     return platform.processor() or platform.machine()
+
+
+def _arithmetic() -> str:
+    """The instructions that the kernels and BLAS use, which decide how sums are rounded."""
+    blas = {
+        str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"
+    }
+    return " ".join([numba.config.CPU_NAME or get_host_cpu_name(), *sorted(blas)])  # type: ignore[attr-defined]
+
+
+def _numerical_code() -> str:
+    """A digest of the source that decides a figure or its time, which a commit id is not."""
+    library = Path(sni.__file__).parent
+    folders = [
+        library,
+        library / "kernels",
+        library / "bayes",
+        *Path(baselines.__file__).parent.glob("**/"),
+    ]
+    paths = sorted(
+        (p for folder in folders for p in folder.glob("*.py")), key=lambda p: p.parts[-2:]
+    )
+    source = "".join(path.read_text("utf-8") for path in paths)
+    return hashlib.sha256(source.encode()).hexdigest()[:12]
 
 
 def _commit() -> str:

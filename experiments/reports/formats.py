@@ -16,6 +16,7 @@ _MARKS = {
     CAPPED: "the cap on iterations bound",
     OUT_OF_TIME: "the search ran out of time and kept its best iterate",
 }
+_EMPTY = ("no data", "not run")
 _LATEX = {
     **{character: "\\" + character for character in "_%&#${}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -103,13 +104,24 @@ class Table:
     def _caption(self) -> str:
         used = "".join(entry.marks for row in self.rows.values() for entry in row.values())
         keys = [f"{mark} In some seed, {text}." for mark, text in _MARKS.items() if mark in used]
-        return " ".join([self.caption, *keys])
+        gaps = [
+            f"{note.capitalize()}: {', '.join(rows)}."
+            for note in _EMPTY
+            if (rows := [row for row in self.rows if self._emptiness(row) == note])
+        ]
+        return " ".join([self.caption, *keys, *gaps])
+
+    def _emptiness(self, row: str) -> str | None:
+        """Such a row is named in the caption, and kept only in the CSV."""
+        notes = {entry.note for entry in self.rows[row].values()}
+        return next((note for note in _EMPTY if notes == {note}), None)
 
     def _columns(self) -> list[str]:
         return list(next(iter(self.rows.values()), ()))
 
     def _cells(self) -> list[list[str]]:
-        body = [[row, *map(self._text, items, items.values())] for row, items in self.rows.items()]
+        shown = {row: items for row, items in self.rows.items() if not self._emptiness(row)}
+        body = [[row, *map(self._text, items, items.values())] for row, items in shown.items()]
         return [[self.corner, *self._columns()], *body]
 
     def _text(self, column: str, entry: Entry) -> str:

@@ -11,6 +11,7 @@ METHODS = paper.METHODS | {
     "sni_krylov": "block Krylov SNI",
     "svds": "SciPy svds",
     "offsets": "offsets alone",
+    "starting_svd": "starting SVD alone",
     "sni_ls": "SNI, line search",
     "vbmf": "variational Bayes",
     "vbmf_large": "variational Bayes, large",
@@ -24,6 +25,10 @@ def method(name: str) -> str:
 
 def protocol(name: str) -> str:
     return name.replace("_", " ")
+
+
+def short(name: str) -> str:
+    return data_set(name).removeprefix("MovieLens ")
 
 
 def data_set(name: str, *, synthetic: bool | None = None) -> str:

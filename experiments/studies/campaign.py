@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from sni.boundary.progress import progress_bar
+from sni.boundary.progress import time_bar
 from sni.data_scripts.locations import DataUnavailable
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import identity_of
 from sni.experiments.job.memory import check_fits
+from sni.experiments.records import environment
 from sni.experiments.records.hints import describe_error, is_mendable
 from sni.experiments.studies import planner as planning
 from sni.experiments.studies import tuning
@@ -22,7 +23,7 @@ from sni.experiments.tracking.runner import check_store, new_group
 from sni.experiments.tracking.store import Store
 from sni.experiments.tracking.sync import Syncer
 
-_BAR = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, about {remaining} left"
+_TIMINGS = 5
 
 
 @dataclass(frozen=True)
@@ -130,12 +131,14 @@ class Campaign:
 
     def _task(self, planner: Planner, cell: Cell, job: Job) -> Task:
         name = re.sub(r"[^\w-]", "_", job.method_name)[:40]
+        timed = planner.study.timed and cell.study != tuning.TRIALS
         return Task(
             cell=cell,
-            job=job,
+            job=replace(job, timings=max(job.timings, _TIMINGS if timed else 1)),
             estimate=estimate(job, planner.size(job)),
             folder=(self.results.folder / "jobs" / f"{name}-{job.key()}").absolute(),
-            must_be_alone=self.setup.retime and planner.study.timed and cell.study != tuning.TRIALS,
+            must_be_alone=self.setup.retime and timed,
+            code=environment.describe()["code"] if self.setup.afresh else None,
         )
 
     def _missing(self, tasks: Iterator[Task]) -> list[Task]:
@@ -149,7 +152,7 @@ class Campaign:
         check_store(Store.at(tasks[0].job.tracking_uri, tasks[0].job.experiment_name))
         total = sum(task.estimate.seconds for task in tasks)
         stage = "tuning" if tasks[0].cell.study == tuning.TRIALS else "running"
-        with progress_bar(stage, total, bar_format=_BAR, smoothing=0, leave=False) as bar:
+        with time_bar(stage, total) as bar:
             for count, (task, fault) in enumerate(launch(tasks, self.setup, self._group), 1):
                 if not self._collect(task, fresh=True):
                     self._fail(task, fault or "it left no record")

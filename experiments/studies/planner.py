@@ -1,7 +1,11 @@
 """From a study's cells to jobs."""
 
-import copy
-from collections.abc import Sequence
+from typing import Any
+from functools import cache
+from contextlib import contextmanager
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import OverrideType
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from omegaconf import DictConfig, OmegaConf
@@ -31,12 +35,14 @@ class Setup:
     Attributes:
         overrides: Local ones, such as `data_dir=…`, and the launcher's.
         retime: Repeat timed cells whose runs shared the cores.
+        afresh: Repeat runs that another version of the numerical code made.
     """
 
     overrides: tuple[str, ...] = ()
     offline: bool = False
     launcher: str = "basic"
     retime: bool = False
+    afresh: bool = False
 
 
 class Planner:
@@ -44,6 +50,8 @@ class Planner:
         self.study, self._offline = study, setup.offline
         self._local = [item for item in setup.overrides if not item.lstrip("+").startswith("hydra")]
         self._composed: dict[tuple[str, ...], DictConfig] = {}
+        self._plain: dict[tuple[str, ...], dict[str, Any]] = {}  # their values, unresolved
+        self._jobs: dict[tuple[Cell, Point], Job] = {}
 
     def check(self) -> None:
         """Refuse a misspelt name or setting before any work is done."""
@@ -59,18 +67,17 @@ class Planner:
 
     def job(self, cell: Cell, more: Point = ()) -> Job:
         """A `method.` setting of the whole study passes over the methods that lack it."""
-        general = {*self.study.overrides, *as_overrides(cell.point)}
-        shared = [o for o in cell.shared if o not in general or self._has(cell, key_of(o), o)]
-        point = tuple(item for item in cell.point if self._has(cell, item[0]))
-        point = (*point, *more, ("seed", cell.seed))
-        config = copy.deepcopy(self._compose(cell, shared))  # composing takes ten times as long
-        for key, value in point:
-            OmegaConf.update(config, key, value, merge=False)
-        if self._offline and "download" in config.data:
-            config.data.download = False
-        job = Job.from_config(config, [*shared, *as_overrides(point)], self.study.config_dir)
-        job = replace(job, time_limit=job.time_limit or self.study.time_limit)
-        return job if job.data.size() else job.suited_to(load(replace(job, sample_entries=None)))
+        if (cell, more) not in self._jobs:
+            general = {*self.study.overrides, *as_overrides(cell.point)}
+            given = [*cell.shared, *as_overrides((*cell.point, *more)), f"seed={cell.seed}"]
+            kept = [o for o in given if o not in general or self._has(cell, key_of(o), o)]
+            with self._composed_with(cell, kept) as config:
+                job = Job.from_config(config, kept, self.study.config_dir)
+            job = replace(job, time_limit=job.time_limit or self.study.time_limit)
+            if job.data.size() is None:
+                job = job.suited_to(load(replace(job, sample_entries=None)))
+            self._jobs[cell, more] = job
+        return self._jobs[cell, more]
 
     def size(self, job: Job) -> Size:
         """Of the whole data set, even for a job on a sample."""
@@ -87,8 +94,28 @@ class Planner:
         return group != "method" or override.startswith("+") or name in self._method(cell)
 
     def _method(self, cell: Cell) -> DictConfig:
-        method: DictConfig = self._compose(cell, cell.shared[:1]).method
+        method: DictConfig = self._compose(cell, cell.shared[:3]).method
         return method
+
+    @contextmanager
+    def _composed_with(self, cell: Cell, overrides: list[str]) -> Iterator[DictConfig]:
+        """Composing, or even copying, takes far longer than setting plain values and undoing it."""
+        groups, settings = overrides[:3], overrides[3:]
+        config, plain = self._compose(cell, groups), self._plain[tuple(groups)]
+        if self._offline and "download" in config.data:
+            settings = [*settings, "data.download=false"]
+        parsed = list(map(_parse, settings))
+        if not all(item and item[0] in plain for item in parsed):
+            yield self._compose(cell, [*groups, *settings])
+            return
+        changes = dict(filter(None, parsed))
+        try:
+            for key, value in changes.items():
+                OmegaConf.update(config, key, value, merge=False)
+            yield config
+        finally:
+            for key in changes:
+                OmegaConf.update(config, key, plain[key], merge=False)
 
     def _compose(self, cell: Cell, overrides: Sequence[str]) -> DictConfig:
         if (key := tuple(overrides)) not in self._composed:
@@ -96,4 +123,21 @@ class Planner:
                 if name not in (known := options(group, self.study.config_dir)):
                     raise ValueError(f"there is no {group}={name}; {suggest(name, known)}")
             self._composed[key] = compose([*overrides, *self._local], self.study.config_dir)
+            self._plain[key] = dict(_leaves(OmegaConf.to_container(self._composed[key])))
         return self._composed[key]
+
+
+@cache
+def _parse(override: str) -> tuple[str, Any] | None:
+    """None unless it sets a key to one value."""
+    parsed = OverridesParser.create().parse_override(override)
+    plain = parsed.type == OverrideType.CHANGE and not parsed.is_sweep_override()
+    return (parsed.key_or_group, parsed.value()) if plain else None
+
+
+def _leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

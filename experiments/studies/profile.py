@@ -31,6 +31,13 @@ class Profile:
     phase_trials: int
     seeds_by_data: dict[str, int] = field(default_factory=dict)
     trials: int = 12
+    budgets: list[int] = field(default_factory=list)
+    stop_sines: list[float] = field(default_factory=list)
+    sensitivity_sets: list[str] = field(default_factory=list)
+    sensitivity_ranks: list[int] = field(default_factory=list)
+    sensitivity_seeds: int = 1
+    small_sets: list[str] = field(default_factory=list)
+    small_matrices: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, name: str) -> "Profile":

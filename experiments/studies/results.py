@@ -87,6 +87,9 @@ class Results:
         self.check_same_data(cell.study, record.settings["data"], record.data)
         file = self._file(cell.study)
         labelled = replace(record, version=RECORD_VERSION, id=record.identity, cell=cell.label)
+        study = self.studies.get(cell.study)
+        if "protocol" in record.settings and not (study and study.timed):
+            labelled = replace(labelled, curve={})  # only times need it
         file[cell.label] = [labelled.thinned()]
         path = self.folder / "runs" / f"{cell.study}.jsonl"
         write_records(path, (record for records in file.values() for record in records))

@@ -73,8 +73,8 @@ class Cell:
 
     @property
     def value(self) -> Value:
-        """Of the one setting that its study varies."""
-        return self.point[0][1] if self.point else None
+        """Of the last setting that its study varies."""
+        return self.point[-1][1] if self.point else None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,10 +26,13 @@ class Task:
     estimate: Estimate
     folder: Path
     must_be_alone: bool = False
+    code: str | None = None  # the digest that a record must have
 
     def accepts(self, record: Record | None) -> bool:
         """Whether the record answers this task, so that it need not run."""
         if record is None or not record.is_final or record.key != self.job.key():
+            return False
+        if self.code not in (None, record.environment.get("code", "")):
             return False
         hurried = record.status == "timeout" and (record.time_limit or 0) < (
             self.job.time_limit or 0

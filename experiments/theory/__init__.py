@@ -4,12 +4,13 @@ from pathlib import Path
 
 from sni.experiments.records import measurements
 from sni.experiments.studies.profile import Profile
-from sni.experiments.theory import orders, phase, theorems
+from sni.experiments.theory import flows, orders, phase, theorems
 
 
 def run_missing_checks(results: Path, profile: Profile) -> None:
     checks = {
         "theorems": (theorems.measure, [profile.theorem_problems]),
+        "flows": (flows.measure, [max(1, profile.theorem_problems // 10)]),
         "orders": (orders.measure, [max(1, profile.theorem_problems // 10)]),
         "phase": (phase.measure, [profile.phase_size, profile.phase_grid, profile.phase_trials]),
     }

@@ -8,6 +8,12 @@ from tqdm import tqdm
 _LOG_INTERVAL_SECONDS = 60.0
 
 
+def time_bar(description: str, seconds: float) -> tqdm:
+    """For work that is counted in estimated seconds: only their proportions matter."""
+    form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, about {remaining} left"
+    return progress_bar(description, seconds, bar_format=form, smoothing=0, leave=False)
+
+
 def progress_bar(description: str, total: float, *, delay: float = 1.0, **options: Any) -> tqdm:
     """A bar that quick work never shows, and that adds to a log file once a minute."""
     interval = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_INTERVAL_SECONDS

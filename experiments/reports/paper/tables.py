@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
-from sni.experiments.reports.entries import entry
-from sni.experiments.reports.formats import Table
+from sni.experiments.reports.entries import difference, entry
+from sni.experiments.reports.paper.claims_completion import BASELINES, pair_times, rows as completion_rows
+from sni.experiments.reports.formats import Entry, Table
 from sni.experiments.reports.remarks import tuning_caveat
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
@@ -101,9 +102,6 @@ def completion(
         for data in results.data("completion")
     }
     beside = any(item.paper for row in rows.values() for item in row.values())
-    if not beside:  # a row without data then says nothing
-        absent = {labels.data_set(data) for data in results.unavailable}
-        rows = {row: items for row, items in rows.items() if row not in absent} or rows
     caption = (
         f"{title}, protocol: {labels.protocol(protocol)}. "
         + _BRACKETS.format(results.studies["completion"].seeds)
@@ -118,8 +116,25 @@ def completion(
     return Table(f"{name}_{protocol}", caption, "Data set", rows, number)
 
 
-def beyond_completion(results: Results, metric: str) -> Table:
+def paired(results: Results) -> tuple[Table, Table]:
+    """Each baseline against SNI, in RMSE and in the time to a common RMSE."""
+    scores: dict[str, dict[str, Entry]] = {}
+    times: dict[str, dict[str, Entry]] = {}
+    for row in completion_rows(results, "completion"):
+        for method in BASELINES:
+            label, gap = labels.method(method), difference(row.scores[method], row.scores["sni"])
+            scores.setdefault(row.name, {})[label] = gap
+            times.setdefault(row.name, {})[label] = difference(*pair_times(results, row, method))
+    caption = "A baseline's {} minus SNI's on the same splits, ± its 95% t interval. Positive favours SNI."
+    in_time = caption.format("seconds to the validation RMSE that both reach,")
+    return (
+        Table("paired_rmse", caption.format("test RMSE"), "Data set", scores, "{:+.4f}".format),
+        Table("paired_time", in_time, "Data set", times, "{:+.3f}".format),
+    )
+
+
+def beyond_completion(results: Results, metric: str, protocol: str) -> Table:
     others = [method for method in results.methods("completion") if method not in paper.METHODS]
-    table = completion(results, metric, "fair", (*others, "sni"))
-    caption = table.caption.partition(". ")[2]
+    table = completion(results, metric, protocol, (*others, "sni"))
+    caption = table.caption.removeprefix("Table 2. ").removeprefix("Table 3. ")
     return replace(table, name=f"beyond_{table.name}", caption=caption)

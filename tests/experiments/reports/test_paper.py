@@ -7,7 +7,8 @@ import scipy.stats
 
 from sni.experiments.reports.entries import difference, entry, sign_of
 from sni.experiments.reports.formats import Entry
-from sni.experiments.reports.paper import claims
+from sni.experiments.reports.paper.page import ledger
+from sni.experiments.reports.paper.ledger import Verdict
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
@@ -25,7 +26,7 @@ def test_rendering_the_committed_records_changes_no_table(published, sni_command
     shutil.rmtree(published.folder / "tables")
     (published.folder / "README.md").unlink()
     sni_command("tables", "--render-only", "--results", published.folder)
-    committed = [ROOT / "results" / "README.md", *(ROOT / "results" / "tables").iterdir()]
+    committed = [*(ROOT / "results").glob("*.md"), *(ROOT / "results" / "tables").iterdir()]
     for path in committed:
         again = published.folder / path.relative_to(ROOT / "results")
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
@@ -86,14 +87,13 @@ def test_other_settings_or_data_are_never_mixed_in(published):
 
 
 def test_verdicts_follow_the_records(published):
-    def verdict():
-        (claim,) = [c for c in claims.ledger(published) if c.text.endswith("accurate than RSVD")]
-        return claim.holds
+    def claim():
+        return next(c for c in ledger(published) if c.text.endswith("accurate than RSVD"))
 
-    assert verdict() is True
+    assert claim().outcomes["Table 1's B, 250 products"] and "as we run it" in claim().where
     for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
-        published.add(cell, replace(published.record(cell), metrics={"relative_error": 1e-15}))
-    assert verdict() is False
+        published.add(cell, replace(published.record(cell), metrics={"relative_error": 1e-15, "products": 2}))
+    assert claim().verdict == Verdict.SOME and "as we run it" not in claim().conditions
 
 
 def test_the_paired_interval_is_students():
