@@ -13,5 +13,6 @@ patience: 20
 # On a user's file, keep no factors if the offsets alone validate better.
 offsets_fallback: ${is_user_file:}
 # Validation stands in for the methods' own stop rules.
-max_iter: 2000  # ALS and Soft-Impute need over 1,000 on MovieLens 10M
+# ALS and Soft-Impute need over 1,000 iterations on MovieLens 10M. Approximation has 500.
+max_iter: ${by_problem:2000,500}
 tol: 0.0

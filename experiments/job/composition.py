@@ -31,12 +31,17 @@ def _by_protocol(fair: Any, as_released: Any, *, _root_: DictConfig) -> Any:
     return fair if _root_.protocol.name == "fair" else as_released
 
 
+def _by_problem(completion: Any, approximation: Any, *, _root_: DictConfig) -> Any:
+    return completion if _root_.data.problem == "completion" else approximation
+
+
 def _is_user_file(*, _root_: DictConfig) -> bool:
     return "path" in _root_.data.keys()  # noqa: SIM118 (`in` alone skips unset keys)
 
 
 Plugins.instance().register(_UserConfFirst)
 OmegaConf.register_new_resolver("by_protocol", _by_protocol, replace=True)
+OmegaConf.register_new_resolver("by_problem", _by_problem, replace=True)
 OmegaConf.register_new_resolver("is_user_file", _is_user_file, replace=True)
 OmegaConf.register_new_resolver("default_data_dir", lambda: str(default_data_dir()), replace=True)
 OmegaConf.register_new_resolver("default_cache_dir", lambda: str(default_cache_dir()), replace=True)

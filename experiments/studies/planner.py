@@ -1,13 +1,13 @@
 """From a study's cells to jobs."""
 
-from typing import Any
-from functools import cache
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import OverrideType
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-
 from omegaconf import DictConfig, OmegaConf
 
 from sni.experiments.job.composition import compose, key_of, options, suggest

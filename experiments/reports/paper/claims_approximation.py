@@ -36,7 +36,12 @@ def grid(results: Results) -> list[Setting]:
             sine, products = values.get("method.tol"), values.get("max_products", 250)
             ending = f"stop at a sine of {sine:g}" if sine else f"{products:,} products"
             matrix = labels.SPECTRA[str(values["data.spectrum"])]
-            order = (list(labels.SPECTRA.values()).index(matrix), bool(sine), -float(sine or 0), products)
+            order = (
+                list(labels.SPECTRA.values()).index(matrix),
+                bool(sine),
+                -float(sine or 0),
+                products,
+            )
             found.append((order, Setting(matrix, ending, study, {"point": point})))
     return [setting for _, setting in sorted(found, key=lambda item: item[0])]
 
@@ -121,7 +126,7 @@ def claims(results: Results) -> Iterator[Claim]:
     times = {method: table[0].entry(results, method, "fit_seconds").mean for method in four}
     yield judged(
         "Table 1's methods take a similar time",
-        f"their products with the matrix, which are the cost, lie within a factor of {_SIMILAR_WORK}",
+        f"their products with the matrix lie within a factor of {_SIMILAR_WORK}",
         four,
         lambda *products: max(products) <= _SIMILAR_WORK * min(products),
         "RSVD takes two products, whatever the budget. "
@@ -143,5 +148,7 @@ def _grouped(good: dict[str, list[str]], every: list[Setting]) -> list[str]:
         if len(missing) < len(chosen):
             how = "any ending" + (f" but {' or '.join(missing)}" if missing else "")
         whole = len(matrices) == len({setting.matrix for setting in every})
-        parts.append(f"{'any spectrum' if whole else 'spectrum ' + ' or '.join(matrices)} with {how}")
+        parts.append(
+            f"{'any spectrum' if whole else 'spectrum ' + ' or '.join(matrices)} with {how}"
+        )
     return parts

@@ -56,12 +56,17 @@ def rows(results: Results, study: str) -> list[Row]:
             int(str(cell.value)) if cell.point else None,
             {
                 method: entry(
-                    results, study, "test_rmse", method=method, data=cell.data,
-                    protocol=cell.protocol, point=cell.point,
+                    results,
+                    study,
+                    "test_rmse",
+                    method=method,
+                    data=cell.data,
+                    protocol=cell.protocol,
+                    point=cell.point,
                 )
                 for method in paper.METHODS
             },
-        )  # fmt: skip
+        )
         for cell in results.select(study, method="sni", seed=0)
         if results.record(cell)
     ]
@@ -90,7 +95,11 @@ def claims(results: Results) -> Iterator[Claim]:
             where.append(f"[{count} others](sensitivity.md#table-2) on {labels.short(data)}")
         outcomes_by_name = {row.name: holds(row) for row in (*main, *varied)}
         return Claim(
-            text=text, rule=rule, outcomes=outcomes_by_name, evidence=evidence, where="; ".join(where)
+            text=text,
+            rule=rule,
+            outcomes=outcomes_by_name,
+            evidence=evidence,
+            where="; ".join(where),
         )
 
     yield judged(
@@ -103,7 +112,9 @@ def claims(results: Results) -> Iterator[Claim]:
         "The baselines give Table 2's RMSE",
         f"the seven lie within {_NEAR} of their printed figures, on average",
         lambda row: None if (distance := row.distance()) is None else distance <= _NEAR,
-        " ".join(_distances(data, [*main, *varied]) for data in dict.fromkeys(r.data for r in main)),
+        " ".join(
+            _distances(data, [*main, *varied]) for data in dict.fromkeys(r.data for r in main)
+        ),
     )
     yield judged(
         "SNI has a lower RMSE than most baselines",
@@ -124,7 +135,9 @@ def claims(results: Results) -> Iterator[Claim]:
     yield Claim(
         text="SNI scales to Netflix and Yahoo! Music",
         rule="its fair run ends within the time limit, with a lower RMSE than the offsets",
-        outcomes={labels.short(data): _completes(results, data, "sni") for data in ("netflix", "yahoo")},
+        outcomes={
+            labels.short(data): _completes(results, data, "sni") for data in ("netflix", "yahoo")
+        },
         evidence=twins,
     )
     failing = [method for method, printed in paper.RMSE["yahoo"].items() if printed == "-"]
@@ -145,7 +158,9 @@ def reaches(data: str, score: Entry) -> bool | None:
 
 def _printed(data: str) -> dict[str, float]:
     figures = paper.RMSE.get(data, {})
-    return {method: float(figures[method]) for method in BASELINES if figures.get(method, "-") != "-"}
+    return {
+        method: float(figures[method]) for method in BASELINES if figures.get(method, "-") != "-"
+    }
 
 
 def _fair(results: Results, data: str, method: str) -> Entry:

@@ -78,7 +78,9 @@ def _front(results: Results, profile: Profile, claims: list[Claim], figure: str)
         "the time to a common one."
     )
     yield figure
-    yield markdown_table(["Page", "Holds"], ([f"[{n}]({n}.md)", text] for n, text in _PAGES.items()))
+    yield markdown_table(
+        ["Page", "Holds"], ([f"[{n}]({n}.md)", text] for n, text in _PAGES.items())
+    )
     yield (
         f"`sni tables` (profile `{escaped(profile.name)}`) generates these pages from the records "
         "in [runs](runs), each of which holds its command, and the measurements in "
@@ -94,7 +96,11 @@ def _claims(claims: list[Claim]) -> Iterator[str]:
     )
     for claim in claims:
         yield f"## {claim.text}"
-        yield f"**{claim.verdict.capitalize()}**" + f": {claim.conditions}" * bool(claim.conditions) + "."
+        yield (
+            f"**{claim.verdict.capitalize()}**"
+            + f": {claim.conditions}" * bool(claim.conditions)
+            + "."
+        )
         known = sum(outcome is not None for outcome in claim.outcomes.values())
         met = f" Met in {list(claim.outcomes.values()).count(True)} of {known}." * (known > 1)
         yield f"Rule: {claim.rule}.{met}"
@@ -129,7 +135,10 @@ def _details(results: Results, curves: list[str]) -> Iterator[str]:
         yield from ("## Tuning", tuning)
     if problems := [line for study in results.studies for line in remarks.problems(results, study)]:
         yield from ("## Problems", "\n".join(f"- {escaped(line)}" for line in problems))
-    yield from ("## Hardware and software", remarks.machines(results, "approximation", "completion"))
+    yield from (
+        "## Hardware and software",
+        remarks.machines(results, "approximation", "completion"),
+    )
 
 
 def _beyond(results: Results, profile: Profile, peers: str) -> Iterator[str]:

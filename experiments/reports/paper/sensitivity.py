@@ -35,7 +35,8 @@ def page(results: Results, profile: Profile) -> Iterator[str]:
     for data in dict.fromkeys(row.data for row in varied):
         own = [row for row in varied if row.data == data]
         yield from (f"### {labels.data_set(data)}", _figure(results, own))
-        yield f"<details><summary>Every cell</summary>\n\n{_table(own).publish(results.folder)}\n</details>"
+        yield "<details><summary>Every cell</summary>"
+        yield from (_table(own).publish(results.folder), "</details>")
 
     yield "## Table 1"
     size = f"synthetic {profile.spectra_size:,} × {profile.spectra_size:,} matrices"
@@ -67,7 +68,7 @@ def page(results: Results, profile: Profile) -> Iterator[str]:
     longer = {"error": "relative_error", "products": "products"}
     row = {name: entry(results, "complement", metric) for name, metric in longer.items()}
     caption = "The complement start on Table 1's matrix A, given the products to converge."
-    numbers = {"error": formats.scientific, "products": "{:.0f}".format}
+    numbers: dict[str, formats.Number] = {"error": formats.scientific, "products": "{:.0f}".format}
     cells = {labels.method("sni_complement"): row}
     yield Table("complement", caption, "Method", cells, numbers).publish(results.folder)
 

@@ -6,8 +6,12 @@ from dataclasses import replace
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entries import difference, entry
-from sni.experiments.reports.paper.claims_completion import BASELINES, pair_times, rows as completion_rows
 from sni.experiments.reports.formats import Entry, Table
+from sni.experiments.reports.paper.claims_completion import (
+    BASELINES,
+    pair_times,
+)
+from sni.experiments.reports.paper.claims_completion import rows as completion_rows
 from sni.experiments.reports.remarks import tuning_caveat
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
@@ -125,7 +129,7 @@ def paired(results: Results) -> tuple[Table, Table]:
             label, gap = labels.method(method), difference(row.scores[method], row.scores["sni"])
             scores.setdefault(row.name, {})[label] = gap
             times.setdefault(row.name, {})[label] = difference(*pair_times(results, row, method))
-    caption = "A baseline's {} minus SNI's on the same splits, ± its 95% t interval. Positive favours SNI."
+    caption = "A baseline's {} minus SNI's, ± its paired 95% t interval. Positive favours SNI."
     in_time = caption.format("seconds to the validation RMSE that both reach,")
     return (
         Table("paired_rmse", caption.format("test RMSE"), "Data set", scores, "{:+.4f}".format),

@@ -7,8 +7,8 @@ import scipy.stats
 
 from sni.experiments.reports.entries import difference, entry, sign_of
 from sni.experiments.reports.formats import Entry
-from sni.experiments.reports.paper.page import ledger
 from sni.experiments.reports.paper.ledger import Verdict
+from sni.experiments.reports.paper.page import ledger
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
@@ -92,7 +92,9 @@ def test_verdicts_follow_the_records(published):
 
     assert claim().outcomes["Table 1's B, 250 products"] and "as we run it" in claim().where
     for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
-        published.add(cell, replace(published.record(cell), metrics={"relative_error": 1e-15, "products": 2}))
+        published.add(
+            cell, replace(published.record(cell), metrics={"relative_error": 1e-15, "products": 2})
+        )
     assert claim().verdict == Verdict.SOME and "as we run it" not in claim().conditions
 
 

@@ -1,0 +1,60 @@
+"""`sni verify`, and with it the guard against published figures going stale."""
+
+import json
+
+import pytest
+
+from sni import baselines
+from sni.experiments.studies import verification
+from sni.experiments.studies.planner import Setup
+from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.results import Results
+from tests.conftest import ROOT
+
+PUBLISHED = Results(ROOT / "results", Profile.load("paper").studies(), "paper")
+SMALL = [*PUBLISHED.cells["small_completion"], *PUBLISHED.cells["small_approximation"]]
+
+
+@pytest.fixture(scope="module")
+def verifier():
+    return verification.Verifier(PUBLISHED, Setup())
+
+
+@pytest.mark.xdist_group("verify")
+@pytest.mark.parametrize(
+    "cell", SMALL, ids=lambda cell: f"{cell.method}-{cell.data}-{cell.protocol}"
+)
+def test_the_small_published_cells_still_give_their_records(cell, verifier):
+    faults = list(verifier.faults(verification.Published(cell, PUBLISHED.record(cell))))
+    assert faults == [], "a method has changed, so its published cells need `sni tables --afresh`"
+
+
+def test_a_sample_covers_every_method_within_its_time():
+    every = verification.published(PUBLISHED)
+    chosen = verification.sample(every, 240, seed=1)
+    assert {item.cell.method for item in chosen} == {item.cell.method for item in every}
+    assert 200 < sum(item.seconds for item in chosen) <= 240
+    assert chosen != verification.sample(every, 240, seed=2)
+
+
+def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, monkeypatch, capsys):
+    (workdir / "results" / "runs").mkdir(parents=True)
+    for study, data in (("small_completion", "demo"), ("completion", "ml100k")):
+        (record,) = PUBLISHED.records(study, data=data, method="lmafit", protocol="fair", seed=0)
+        (workdir / "results" / "runs" / f"{study}.jsonl").write_text(record.to_json(), "utf-8")
+    verify = ["verify", "--all", "--offline", "--data-dir", "nowhere"]
+    sni_command("tables", "--render-only")
+    sni_command(*verify)
+    assert "skipped 1 cells: no data for ml100k" in capsys.readouterr().out
+
+    with monkeypatch.context() as patch:
+        patch.setattr(baselines.LMaFit, "iterate", baselines.GECO(rank=1).iterate)
+        with pytest.raises(SystemExit, match=r"method=lmafit.*test_rmse is"):
+            sni_command(*verify)
+
+    for path in (workdir / "results" / "runs").iterdir():
+        fields = json.loads(path.read_text("utf-8"))
+        fields["metrics"]["test_rmse"] -= 0.002
+        path.write_text(json.dumps(fields))
+    with pytest.raises(SystemExit, match=r"(?s)table2_fair.csv is not.*test_rmse is"):
+        sni_command(*verify)
