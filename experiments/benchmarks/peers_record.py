@@ -58,7 +58,7 @@ def section(results: Path) -> str:
             "nothing.",
             formats.markdown_table(["Data", "Ratings only", "With dates or side data"], published),
         ]
-    parts += [_cmfrec(name, groups) for name in sets if (name, "cmfrec") in groups]
+    parts += [_cmfrec(name, groups) for name in sets if (name, "cmfrec_trial") in groups]
     return "\n\n".join(parts + [_flixster(row) for row in flixster])
 
 
@@ -85,6 +85,8 @@ def _line(name: str, method: str, rows: list[Row]) -> list[Any]:
 
 
 def _cmfrec(name: str, groups: dict[tuple[str, str], list[Row]]) -> str:
+    if (name, "cmfrec") not in groups:
+        return "cmfrec's tuning is unfinished, so it has no test figure yet; the command resumes."
     row, trials = groups[name, "cmfrec"][-1], groups[name, "cmfrec_trial"]
     settings = ", ".join(f"{key}={value}" for key, value in row["settings"].items())
     firsts = {f"`{method}`": groups[name, method][0] for method in METHODS} | {"cmfrec": row}
