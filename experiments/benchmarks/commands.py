@@ -76,7 +76,9 @@ def _cases(quick: bool) -> Iterator[_Case]:
     yield _Case("answer", "sni", small, first, first, 1 if quick else 5)
     for method in _METHODS:
         settings = (f"method={method}", *_RANK_SETTING.get(method, [f"method.rank={_RANK}"]))
-        warm_up = (*settings, f"data={tiny}", "protocol.patience=null", "protocol.max_iter=40")
+        # Which ranks these two pass through, and so which kernels they need, depends on the data.
+        trial = large if method in ("sni_ls", "rp") else tiny
+        warm_up = (*settings, f"data={trial}", "protocol.patience=null", "protocol.max_iter=40")
         rounds = 3 if method == "sni" and not quick else 1
         full = (*settings, f"data={large}")
         capped = (*full, f"protocol.max_iter={_SHARED_CAP}")
