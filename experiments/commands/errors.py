@@ -5,9 +5,8 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import metadata
 
-from sni.experiments.records.hints import command_line, is_mendable
+from sni.experiments.records.hints import install_command, is_mendable
 
 
 def explain(error: BaseException) -> str | None:
@@ -26,7 +25,9 @@ def _explain_config(error: BaseException) -> str:
         if options(group):
             return f"there is no {group}={name}; {suggest(name, options(group))}"
         if group == "hydra":
-            return f"{match[0]}: for other sweepers and launchers, run `{_install_plugins()}`"
+            return (
+                f"{match[0]}: for other sweepers and launchers, run `{install_command('sweeps')}`"
+            )
     if match := re.search(r"Could not override '([\w.]+)'", text):
         group, _, key = match[1].rpartition(".")
         try:
@@ -45,11 +46,6 @@ def _explain_config(error: BaseException) -> str:
             "non-ASCII letter needs inner quotes, as in \"data.path='é.csv'\""
         )
     return text
-
-
-def _install_plugins() -> str:
-    extra = [item for item in metadata.requires("sni") or () if item.endswith('"sweeps"')]
-    return command_line("pip", "install", *(item.partition(";")[0] for item in extra))
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import sys
+from importlib import metadata
 from pathlib import Path
 
 
@@ -12,6 +13,12 @@ def command_line(program: str, *arguments: object) -> str:
     active = on_path is not None and Path(on_path).parent == Path(sys.executable).parent
     start = [program] if active else [sys.executable, "-m", program]
     return shlex.join([*start, *map(str, arguments)])
+
+
+def install_command(extra: str) -> str:
+    """By the packages' own names, which works with or without a checkout."""
+    wanted = [item for item in metadata.requires("sni") or () if item.endswith(f'"{extra}"')]
+    return command_line("pip", "install", *(item.partition(";")[0] for item in wanted))
 
 
 def is_mendable(error: BaseException) -> bool:

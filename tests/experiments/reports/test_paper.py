@@ -5,8 +5,10 @@ from dataclasses import replace
 import pytest
 import scipy.stats
 
+from sni.experiments.records import paper
+from sni.experiments.reports import labels
 from sni.experiments.reports.entries import difference, entry, sign_of
-from sni.experiments.reports.formats import Entry
+from sni.experiments.reports.formats import Entry, seconds
 from sni.experiments.reports.paper.ledger import Verdict
 from sni.experiments.reports.paper.page import ledger
 from sni.experiments.studies.profile import Profile
@@ -32,12 +34,42 @@ def test_rendering_the_committed_records_changes_no_table(published, sni_command
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
 
 
-def test_the_readme_repeats_the_recorded_figures():
-    headline = (ROOT / "README.md").read_text("utf-8").partition("## Results")[2]
-    table = [line for line in headline.partition("\n## ")[0].splitlines() if line.startswith("|")]
-    figures = re.findall(r"\d+\.\d+", "\n".join(table))
-    page = (ROOT / "results" / "README.md").read_text("utf-8")
-    assert len(figures) > 20 and [figure for figure in figures if figure not in page] == []
+def headline():
+    return (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
+
+
+def test_the_readme_repeats_the_recorded_figures(published):
+    header, _, *rows = (
+        [cell.strip(" *`") for cell in line.strip("|").split("|")]
+        for line in headline().splitlines()
+        if line.startswith("|")
+    )
+    sets = {labels.data_set(name): name for name in published.data("completion")}
+    methods = {labels.method(name): name for name in published.methods("completion")}
+    assert {row[0] for row in rows} >= set(paper.METHODS.values())
+    for label, *cells in rows:
+        for column, text in zip(header[1:], cells, strict=True):
+            cell = {"method": methods[label], "protocol": "fair"}
+            if column in sets:
+                found = entry(published, "completion", "test_rmse", data=sets[column], **cell)
+                printed = paper.RMSE[sets[column]].get(methods[label])
+                expected = f"{found.whole:.4f}{found.marks}" + f" ({printed})" * bool(printed)
+            else:
+                data = sets[f"MovieLens {column.split()[-1]}"]
+                expected = seconds(
+                    entry(published, "completion", "fit_seconds", data=data, **cell).whole
+                )
+            assert text == expected, (label, column)
+
+
+def test_the_readme_gives_each_claim_the_ledgers_verdict(published):
+    groups = re.findall(r"^\*\*([^*]+)\*\*\n\n((?:[- ] .*\n)+)", headline(), re.MULTILINE)
+    listed = {
+        (verdict.lower(), re.split(r"\.(?: |$)", " ".join(item.split()))[0])
+        for verdict, items in groups
+        for item in re.split(r"^- ", items, flags=re.MULTILINE)[1:]
+    }
+    assert listed == {(str(claim.verdict), claim.text) for claim in ledger(published)}
 
 
 CELL = {"data": "ml1m", "method": "sni", "protocol": "fair"}
