@@ -1,4 +1,4 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.8677.
+# Best of 12 trials by `sni tune`: validation RMSE 0.8683.
 method:
   rank: 12

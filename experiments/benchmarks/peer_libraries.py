@@ -14,6 +14,7 @@ import scipy.sparse
 from numpy import ndarray as Array
 
 from sni import LowRank, Observations
+from sni.experiments.records.hints import install_command
 from sni.kernels.threads import single_threaded_blas, thread_count
 
 _PACKAGES = {"cmfrec": "cmfrec", "scikit-surprise": "surprise", "myfm": "myfm"}
@@ -34,8 +35,8 @@ def require(*packages: str) -> None:
             missing.append(f"{package} ({error})")
     if missing:
         raise ValueError(
-            f"cannot import {', '.join(missing)}: run `pip install -e '.[peers]'` in the "
-            "checkout, or leave the peers out with `--only svd recovery`"
+            f"cannot import {', '.join(missing)}: run `{install_command('peers')}`, "
+            "or leave the peers out with `--only svd recovery`"
         )
 
 

@@ -21,10 +21,10 @@ from sni.data_scripts.official.sets import RATING_SETS
 from sni.experiments.benchmarks import peer_libraries
 from sni.experiments.benchmarks.peer_libraries import Settings
 from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, Axes, Holdout, Row, climb
-from sni.experiments.benchmarks.peers_svd import _blas_kernels
 from sni.experiments.job.config import Job, compose
 from sni.experiments.job.cores import CoreWatch
 from sni.experiments.records import environment, measurements
+from sni.experiments.records.environment import blas_kernels
 from sni.holdout import split
 
 NAME = "peers_record"
@@ -169,7 +169,7 @@ def _cmfrec(ledger: Ledger, load: Callable[[str], Ratings], plan: Plan) -> None:
 
         def fit() -> Row:
             seconds, model = peer_libraries.cmfrec(holdout(score).train, 0)(given, count)
-            versions = {"version": metadata.version("cmfrec"), "blas": _blas_kernels()}
+            versions = {"version": metadata.version("cmfrec"), "blas": blas_kernels()}
             return {score: holdout(score).score(model), "fit_seconds": seconds} | versions
 
         identity = {"data": name, "method": method, "settings": given, "iterations": count}

@@ -1,6 +1,5 @@
 """The time to a truncated SVD of a set accuracy: `sni.svd` beside SciPy and scikit-learn."""
 
-import os
 import sys
 from bisect import bisect_left
 from collections.abc import Callable, Container, Iterator
@@ -15,7 +14,6 @@ from unittest.mock import patch
 import numpy as np
 from numpy import ndarray as Array
 from scipy.sparse.linalg import LinearOperator, svds
-from threadpoolctl import threadpool_info
 
 import sni
 from sni.data_scripts.datasets import KnownMatrix
@@ -23,11 +21,11 @@ from sni.data_scripts.generated import matrices
 from sni.experiments.benchmarks import peers_svd_grid
 from sni.experiments.benchmarks.peers_svd_grid import Row, Settings, Triplets
 from sni.experiments.records import environment, measurements
+from sni.experiments.records.environment import blas_kernels
 from sni.experiments.reports import formats
 from sni.operators import Gram
 
 _NAME, _UNFINISHED = "peers_svd", "peers_svd.unfinished"
-_BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _RANK = 10
 _TARGET = 1e-10
 _NEAR_MISS = 2 * _TARGET  # on the pilot; such settings may do at full size, so they are tried
@@ -105,7 +103,7 @@ def _solvers() -> dict[str, _Solver]:
 def run(results: Path, quick: bool) -> None:
     """Each finished row is kept, so a stopped run resumes if code and machine are the same."""
     size, pilot_size = _QUICK_SIZES if quick else _SIZES
-    context: dict[str, Any] = {"size": size, "pilot_size": pilot_size, "blas": _blas_kernels()}
+    context: dict[str, Any] = {"size": size, "pilot_size": pilot_size, "blas": blas_kernels()}
     rows, grid = _resumed(results, context | {"environment": environment.describe()})
 
     def keep(line: str) -> None:
@@ -130,17 +128,6 @@ def _resumed(results: Path, conditions: dict[str, Any]) -> tuple[list[Row], list
         if all(kept.get(name) == value for name, value in conditions.items()):
             return kept["rows"], kept["grid"]
     return [], []
-
-
-def _blas_kernels() -> str:
-    """The environment can make OpenBLAS run older kernels than the processor has."""
-    kernels = {
-        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'own choice')})"
-        for pool in threadpool_info()
-        if pool["user_api"] == "blas"
-    }
-    forced = [f"{name}={os.environ[name]}" for name in _BLAS_OVERRIDES if name in os.environ]
-    return ", ".join([*sorted(kernels), *forced]) or "unknown"
 
 
 def measure(size: int, pilot_size: int, done: Container[str] = ()) -> Iterator[Row]:

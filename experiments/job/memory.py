@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from sni.baselines import VBMF
 from sni.experiments.job.config import Job
 from sni.kernels import cgroup
 
@@ -14,13 +15,16 @@ _BASE_BYTES = 0.5e9  # the interpreter and its libraries
 _ENTRY_COPIES = 3.0  # the data, its split, and the validation split or a transpose
 _VALUE_COPIES = 3.0  # centred values and residuals
 _FACTOR_COPIES = 14
+_FEATURE_BYTES = 12
 _ASSUMED_RANK = 30  # for a method that finds its own
 
 
 def estimate_bytes(job: Job, m: int, n: int, entries: int) -> float:
     itemsize = np.dtype(job.data.arguments.get("dtype", "float64")).itemsize
-    rank = min(getattr(job.method, "rank", _ASSUMED_RANK), m, n)
-    factors = _FACTOR_COPIES * (m + n) * rank * itemsize
+    rank, features = min(getattr(job.method, "rank", _ASSUMED_RANK), m, n), 0
+    if isinstance(job.method, VBMF):  # its size can follow the data
+        rank, features = job.method.size((m, n), entries)
+    factors = (m + n) * (_FACTOR_COPIES * rank * itemsize + _FEATURE_BYTES * features)
     if job.protocol is None:
         return _BASE_BYTES + 1.1 * entries * itemsize + factors
     per_entry = _ENTRY_COPIES * (4 + itemsize) + _VALUE_COPIES * itemsize

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import platform
 import subprocess
 from contextlib import suppress
@@ -20,6 +21,7 @@ from sni import baselines
 from sni.kernels.threads import thread_count
 
 _LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
+_BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _CODE = ("sni", "baselines", "data_scripts", "experiments", "conf")
 
 
@@ -43,6 +45,17 @@ def describe() -> dict[str, Any]:
 
 def hardware(environment: dict[str, Any]) -> str:
     return "{cpu}, {threads} threads, {memory_gb} GB, {system}".format(**environment)
+
+
+def blas_kernels() -> str:
+    """The environment can make OpenBLAS run older kernels than the processor has."""
+    kernels = {
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'own choice')})"
+        for pool in threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    forced = [f"{name}={os.environ[name]}" for name in _BLAS_OVERRIDES if name in os.environ]
+    return ", ".join([*sorted(kernels), *forced]) or "unknown"
 
 
 def _cpu() -> str:

@@ -31,7 +31,7 @@ def holdout():
 
 def test_a_missing_peer_is_named_before_anything_runs(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "surprise", None)
-    with pytest.raises(ValueError, match=r"scikit-surprise.*pip install.*\[peers\]"):
+    with pytest.raises(ValueError, match=r"scikit-surprise.*pip install.*cmfrec"):
         peers.main(["--quick", "--results", str(tmp_path)])
     assert not list(tmp_path.iterdir())
 
