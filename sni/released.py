@@ -35,6 +35,7 @@ def alias_baseline_modules(own_folders: Sequence[str] = ()) -> None:
         if PathFinder.find_spec(name, list(own_folders)) is None:
             module = _MOVED_BASELINES.get(name, f"sni.baselines.{name}")
             sys.modules[f"baselines.{name}"] = import_module(module)
+            setattr(sys.modules["baselines"], name, import_module(module))
 
 
 def present_target(target: str) -> str:

@@ -13,6 +13,6 @@ patience: 20
 # On a user's file, keep no factors if the offsets alone validate better.
 offsets_fallback: ${is_user_file:}
 # Validation stands in for the methods' own stop rules.
-# ALS and Soft-Impute need over 1,000 iterations on MovieLens 10M. Approximation has 500.
+# ALS needs over 1,000 iterations on MovieLens 10M. Approximation has 500.
 max_iter: ${by_problem:2000,500}
 tol: 0.0

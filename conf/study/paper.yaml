@@ -72,7 +72,8 @@ complement:
   seeds: ${profile.matrix_seeds}
   timed: false
 
-# What it leaves open in Table 2: centring × stopping × rank. The rest is as released.
+# What it leaves open in Table 2: centring × stopping × rank. The rest is as released, but for λ:
+# its value as released suits raw ratings, and validation needs its path (see conf/method/als.yaml).
 sensitivity:
   methods: [soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, sni]
   data: ${profile.sensitivity_sets}
@@ -88,31 +89,42 @@ sensitivity:
         protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
     - name: raw, validation
       overrides: [protocol=as_released,
-        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500,
+        method.lam_decay=0.97]
     - name: mean removed, own stop rule
       overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0]
     - name: mean removed, 100 iterations
       overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0, method.tol=0, method.max_iter=100]
     - name: mean removed, 500 iterations
       overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
     - name: mean removed, validation
       overrides: [protocol=as_released, protocol.remove_offsets=true, protocol.damping=1e12,
-        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+        method.lam_fraction=0.1,
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500,
+        method.lam_decay=0.97]
     - name: offsets removed, own stop rule
       overrides: [protocol=as_released, protocol.remove_offsets=true,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0]
     - name: offsets removed, 100 iterations
       overrides: [protocol=as_released, protocol.remove_offsets=true,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0, method.tol=0, method.max_iter=100]
     - name: offsets removed, 500 iterations
       overrides: [protocol=as_released, protocol.remove_offsets=true,
+        method.lam_fraction=0.1,
         protocol.validation_fraction=0, method.tol=0, method.max_iter=500]
     - name: offsets removed, validation
       overrides: [protocol=as_released, protocol.remove_offsets=true,
-        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500]
+        method.lam_fraction=0.1,
+        protocol.select_iterations=true, protocol.patience=20, method.tol=0, method.max_iter=500,
+        method.lam_decay=0.97]
   vary: {method.rank: "${profile.sensitivity_ranks}"}
   seeds: ${profile.sensitivity_seeds}
   seeds_by_data: {ml1m: 1}

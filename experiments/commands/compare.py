@@ -24,14 +24,17 @@ def main(argv: list[str]) -> None:
     given = _given_fields(options)
     folder = options.results or _default_folder(options, given)
     saved, setup = folder / "study.yaml", study_options.setup_of(options)
-    study = Study.parse(_NAME, read_study_file(saved) if saved.exists() else {})
+    extending = saved.exists() and (options.study is None or options.render_only)
+    study = Study.parse(_NAME, read_study_file(saved) if extending else {})
     if options.render_only:
         if not saved.exists():
             raise FileNotFoundError(f"{folder} holds no study: run `sni compare` first")
         return _report(Results(folder, [study], _KIND))
     if not saved.exists() and (folder / "README.md").exists():
         raise FileExistsError(f"the report would replace {folder / 'README.md'}: choose --results")
-    study = _completed(study.extended(given, keep_lists=saved.exists()), setup)
+    study = _completed(study.extended(given, keep_lists=extending), setup)
+    if extending:
+        study_options.warn(f"going on with {saved}; --results starts another study")
     if not options.dry_run:
         Planner(study, setup).check()  # before anything is kept
 

@@ -22,7 +22,7 @@ from sni.experiments.commands.streams import make_printing_safe
 from sni.experiments.job.config import Job, is_local
 from sni.experiments.records.hints import describe_error
 from sni.experiments.tracking.runner import Company, Finished, run_job
-from sni.experiments.tracking.ticket import Ticket, read_ticket
+from sni.experiments.tracking.ticket import Ticket, is_unlogged, read_ticket
 
 _CONFIG_DIR = "SNI_CONFIG_DIR"  # as typed, for the recorded command; workers inherit it
 
@@ -49,7 +49,7 @@ def _sweep_job(config: DictConfig, context: HydraConf) -> float:
     overrides = [item for item in context.overrides.task if not is_local(item)]
     try:
         finished = _run(config, context, company)
-        if finished.fault and not (read_ticket(folder) or Ticket(overrides=[])).unlogged:
+        if finished.fault and not is_unlogged(folder):
             raise OSError(finished.fault)
         return _score(finished)
     except BaseException as error:  # Hydra would show only the first error, and only at the end

@@ -22,12 +22,20 @@ from sni.experiments.studies.study import Cell, Study, as_overrides
 def main(argv: list[str]) -> None:
     options = _parser().parse_intermixed_args(argv)
     setup = study_options.setup_of(options, "sni-tune")
-    given = [item for item in options.overrides if not is_local(item)]
+    given = {key_of(item): item for item in options.overrides if not is_local(item)}
+    # As in `sni run`, these may be given as overrides too.
+    axes = {
+        key: given.pop(key).partition("=")[2]
+        for key in ("method", "data", "protocol", "seed")
+        if key in given
+    }
+    methods = [axes["method"]] if "method" in axes else study_options.listed(options.method)
+    data = [axes["data"]] if "data" in axes else study_options.listed(options.data)
     fields = {
-        "methods": study_options.listed(options.method)
-        or [*paper.METHODS, "sni_ls", "offsets", "starting_svd"],
-        "data": study_options.listed(options.data) or ["ml100k", "ml1m"],
-        "overrides": given,
+        "methods": methods or [*paper.METHODS, "sni_ls", "offsets", "starting_svd"],
+        "data": data or ["ml100k", "ml1m"],
+        "protocols": [axes.get("protocol", "fair")],
+        "overrides": list(given.values()),
         "time_limit": options.time_limit,
         "config_dir": options.config_dir,
         "seeds": 1,
@@ -35,19 +43,22 @@ def main(argv: list[str]) -> None:
     study = Study.parse("winners", fields)
     study = Study.parse(study.name, fields | {"trials": _trials_each(Planner(study, setup))})
     planner = Planner(study, setup)
+    seed = int(axes.get("seed", 0))
     folder = Path("multirun", f"{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
     results = Results(folder, [study], "tune")
-    campaign = Campaign(results, [study], setup, "tune", study_options.warn, use_stored=False)
+    campaign = Campaign(
+        results, [study], setup, "tune", study_options.warn, tuning_only=True, trial_seed=seed
+    )
     if options.dry_run:
         return study_options.print_plan(campaign.trial_tasks())
-    if any(_is_kept(planner, cell) for cell in study.cells()):
+    if seed == 0 and any(_is_kept(planner, cell) for cell in study.cells()):
         _check_writable(options.output)
     study_options.announce_if_long(campaign.trial_tasks())
     winners = campaign.tune()
     campaign.log_the_rest()
     for cell, how in winners.items():
         if how.trials:
-            _keep(planner, cell, how, options.output)
+            _keep(planner, cell, how, options.output if seed == 0 else None)
     study_options.exit_if_unfinished(campaign)
     for cell in study.cells():
         if cell not in winners or not winners[cell].trials:
@@ -57,8 +68,8 @@ def main(argv: list[str]) -> None:
 def _trials_each(planner: Planner) -> int:
     counts = {}
     for cell in planner.study.cells():
-        if not tuning.is_tunable(planner.job(cell)):
-            raise ValueError("tuning needs ratings and the fair protocol")
+        if planner.job(cell).protocol is None:
+            raise ValueError("tuning needs ratings")
         if not planner.grid(cell):
             raise ValueError(f"{cell.method} has nothing to tune: its config has no `search` grid")
         counts[cell.method] = len(tuning.points(planner.grid(cell)))
@@ -70,7 +81,8 @@ def _trials_each(planner: Planner) -> int:
 def _is_kept(planner: Planner, cell: Cell) -> bool:
     """Winners under other settings would be wrong for later runs. A file's go by its content."""
     harmless = ("data.",) if planner.job(cell).data.is_user_file else ()
-    return all(key_of(item).startswith(harmless) for item in planner.study.overrides)
+    plain = all(key_of(item).startswith(harmless) for item in planner.study.overrides)
+    return plain and cell.protocol == "fair"
 
 
 def _check_writable(folder: Path) -> None:
@@ -83,7 +95,7 @@ def _check_writable(folder: Path) -> None:
         ) from None
 
 
-def _keep(planner: Planner, cell: Cell, how: Tuning, output: Path) -> None:
+def _keep(planner: Planner, cell: Cell, how: Tuning, output: Path | None) -> None:
     settings, job = " ".join(as_overrides(tuning.as_point(how.settings))), planner.job(cell)
     sample = f" on a sample of {how.sample_entries:,} entries" if how.sample_entries else ""
     print(f"{cell.method} on {cell.data}: validation RMSE {how.rmse:.4f}{sample} with {settings}")
@@ -92,12 +104,12 @@ def _keep(planner: Planner, cell: Cell, how: Tuning, output: Path) -> None:
             f"warning: {key}={how.settings[key]} is on the edge of {planner.grid(cell)[key]}; "
             f"widen `search` in the config of {cell.method}"
         )
-    if not _is_kept(planner, cell):
+    if output is None or not _is_kept(planner, cell):
         return print("  not kept, since it was found under overrides: pass it to `sni run`")
     content = planning.load(job).fingerprint if job.data.is_user_file else None
-    path = output / tuned.file_name(job.method_name, job.data.name, content)
-    note = f"Best of {how.trials} trials by `sni tune`{sample}: validation RMSE {how.rmse:.4f}."
-    write_atomically(path, tuned.text(how.settings, note))
+    path = output / tuned.file_name(*job.configs(), content)
+    note = f"{sample}: validation RMSE {how.rmse:.4f}"
+    write_atomically(path, tuned.text(how.settings, how.trials, note))
     print(f"  wrote {path}")
 
 

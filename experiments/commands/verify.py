@@ -18,6 +18,8 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.verification import Published, Verifier
 
+_PAGES = ("README.md", "claims.md", "sensitivity.md", "details.md")  # the others hold benchmarks
+
 
 def main(argv: list[str]) -> None:
     options = _parser().parse_args(argv)
@@ -32,10 +34,17 @@ def main(argv: list[str]) -> None:
     verifier = Verifier(results, Setup(overrides=places, offline=options.offline))
     faults, skipped = list(_edited_tables(results, profile)), Counter[str]()
 
-    possible = _possible(verification.published(results), verifier, skipped)
+    every = verification.published(results)
+    if others := sum(map(len, results.cells.values())) - len(every):
+        skipped["they have no record, or met a time limit"] = others
+    stale = [item for item in every if not verifier.has_present_settings(item)]
+    faults += [f"{item.record.command}: the configs give other settings" for item in stale]
+    possible = _possible([item for item in every if item not in stale], verifier, skipped)
     chosen = possible
     if not options.all:
         chosen = verification.sample(possible, 60 * options.minutes, options.seed)
+        if slow := sum(item.seconds > 6 * options.minutes for item in possible):
+            skipped["only --all runs those that take over a tenth of the time"] = slow
     print(
         f"rerunning {len(chosen)} of {len(possible)} cells"
         + f" (--seed {options.seed})" * (not options.all)
@@ -83,8 +92,10 @@ def _edited_tables(results: Results, profile: Profile) -> Iterator[str]:
             if (results.folder / name).is_dir():
                 shutil.copytree(results.folder / name, Path(scratch, name))
         render(Results(Path(scratch), profile.studies(), profile.name), profile, {})
-        for again in sorted(Path(scratch).glob("tables/*")):
-            path = results.folder / "tables" / again.name
+        for again in sorted(
+            [*Path(scratch).glob("tables/*"), *map(Path(scratch).joinpath, _PAGES)]
+        ):
+            path = results.folder / again.relative_to(scratch)
             if not path.is_file() or path.read_text("utf-8") != again.read_text("utf-8"):
                 yield f"{path} is not what the records give"
 
@@ -92,7 +103,7 @@ def _edited_tables(results: Results, profile: Profile) -> Iterator[str]:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sni verify", description=__doc__)
     parser.add_argument("--all", action="store_true", help="every cell, which takes hours")
-    parser.add_argument("--minutes", type=float, default=4.0, help="of fits, for the sample")
+    parser.add_argument("--minutes", type=float, default=3.0, help="of fits, for the sample")
     parser.add_argument("--seed", type=int, default=random.randrange(10_000), help="of the sample")
     parser.add_argument("--profile", default="paper", help="as for `sni tables`")
     parser.add_argument("--results", type=Path, help="the folder (default: the profile's)")

@@ -27,12 +27,11 @@ from sni.experiments.job.data import (
     sample_of_rows,
     size_of,
 )
-from sni.experiments.job.outcome import Outcome, with_median_times
+from sni.experiments.job.outcome import SHORT_SECONDS, Outcome, with_median_times
 from sni.fitting import Watcher, is_complete, with_possible_rank
 
 __all__ = ["Job", "compose", "is_local"]
 
-_SHORT_SECONDS = 1.0
 _NOT_FIELDS = ("name", "_target_", "search")
 _LOCAL_KEYS = (
     *("tracking_uri", "experiment_name", "skip_finished", "data_dir", "cache_dir"),
@@ -129,7 +128,7 @@ class Job:
         if self.data.size() is not None or not isinstance(data, Ratings):
             return self
         job, given = self, {key_of(item).removeprefix("method.") for item in self.overrides}
-        path = tuned.find(tuned.file_name(self.method_name, self.data.name, data.fingerprint))
+        path = tuned.find(tuned.file_name(*self.configs(), data.fingerprint))
         if path and self.protocol and self.protocol.name == "fair":
             winners = {k: v for k, v in tuned.read(path).items() if k not in given}
             overrides = (*self.overrides, *(f"method.{k}={v}" for k, v in winners.items()))
@@ -141,7 +140,7 @@ class Job:
 
     def evaluate(self, data: Data, watch: Watcher | None = None) -> Outcome:
         first = self.evaluate_once(data, watch)
-        if first.metrics.fit_seconds >= _SHORT_SECONDS or not is_complete(first.status):
+        if first.metrics.fit_seconds >= SHORT_SECONDS or not is_complete(first.status):
             return first
         return with_median_times(
             [first, *(self.evaluate_once(data) for _ in range(self.timings - 1))]
@@ -168,6 +167,11 @@ class Job:
 
     def key(self) -> str:
         return key_of_settings(self.settings())
+
+    def configs(self) -> tuple[str, str]:
+        """The method's and the data's config files, whose `name` fields may differ from theirs."""
+        chosen = dict(item.partition("=")[::2] for item in self.overrides)
+        return chosen.get("method", self.method_name), chosen.get("data", self.data.name)
 
     def command(self) -> str:
         folder = ["--config-dir", self.config_dir] if self.config_dir else []

@@ -100,6 +100,10 @@ def identity_of(data: Data) -> dict[str, Any]:
     }
 
 
+def fingerprints_of(identity: Mapping[str, Any]) -> dict[str, str]:
+    return {key: value for key, value in identity.items() if key.endswith("fingerprint")}
+
+
 def sample_of_rows(ratings: Ratings, entries: int, test_fraction: float, seed: int) -> Ratings:
     """Random whole rows of the training entries, about this many in all, with nothing to test."""
     train = train_and_test(ratings, test_fraction, seed).train

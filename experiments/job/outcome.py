@@ -7,6 +7,7 @@ from typing import Any
 
 from sni import Predictor, Status, Step
 
+SHORT_SECONDS = 1.0  # a shorter fit is timed over repeats
 Curve = dict[str, list[float]]  # columns, with a row for each iteration
 
 

@@ -1,5 +1,6 @@
 """Files of tuned settings. Hydra finds a named set's by itself; a file's go by its content."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -26,5 +27,12 @@ def read(path: Path) -> dict[str, Any]:
     return dict(content.get("method", {}))
 
 
-def text(settings: dict[str, Any], note: str) -> str:
-    return f"# @package _global_\n# {note}\n{OmegaConf.to_yaml({'method': settings})}"
+def trials(path: Path) -> int:
+    """How many the winner was the best of; 0 for a file that `sni tune` did not write."""
+    found = re.search(r"^# Best of (\d+) trials", path.read_text("utf-8"), re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
+def text(settings: dict[str, Any], trials: int, note: str) -> str:
+    head = f"# @package _global_\n# Best of {trials} trials by `sni tune`{note}.\n"
+    return head + OmegaConf.to_yaml({"method": settings})

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 
 import sni
 from sni import baselines
+from sni.data_scripts import split
 from sni.kernels.threads import thread_count
 
 _LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
@@ -83,9 +84,10 @@ def _numerical_code() -> str:
         library / "bayes",
         *Path(baselines.__file__).parent.glob("**/"),
     ]
-    paths = sorted(
-        (p for folder in folders for p in folder.glob("*.py")), key=lambda p: p.parts[-2:]
-    )
+    job = Path(__file__).parents[1] / "job"
+    paths = [path for folder in folders for path in folder.glob("*.py")]
+    paths += [job / "completion.py", job / "approximation.py", Path(split.__file__)]
+    paths.sort(key=lambda path: path.parts[-2:])
     source = "".join(path.read_text("utf-8") for path in paths)
     return hashlib.sha256(source.encode()).hexdigest()[:12]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sni.experiments.job.outcome import Curve
+from sni.experiments.job.outcome import SHORT_SECONDS, Curve
 from sni.experiments.records.files import write_atomically
 from sni.fitting import is_complete
 
@@ -59,6 +59,11 @@ class Record:
     def score(self) -> float | None:
         """What a search minimises: the validation RMSE or the relative error."""
         return self.metrics.get("validation_rmse", self.metrics.get("relative_error"))
+
+    @property
+    def lacks_repeats(self) -> bool:
+        short = is_complete(self.status) and self.metrics.get("fit_seconds", 0) < SHORT_SECONDS
+        return short and self.metrics.get("timings", 1) == 1
 
     @property
     def is_final(self) -> bool:

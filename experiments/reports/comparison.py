@@ -38,7 +38,10 @@ def _parts(results: Results, study: str, blocks: list[Cell], tables: list[Table]
         yield from ("## Problems", "\n".join(f"- {escaped(line)}" for line in problems))
     if tuning := remarks.tuning_table(results, study):
         yield "## Tuning"
-        yield "On the first seed's validation entries. A method that is not listed has no grid."
+        yield (
+            "On the first seed's validation entries, some of which are test entries of the other "
+            "seeds. A method that is not listed has no grid."
+        )
         yield tuning
     yield "## Method"
     yield (
@@ -79,7 +82,8 @@ def _table(results: Results, cell: Cell, name: str) -> Table:
     caption = (
         f"{remarks.setting_of(results, cell)}: mean ± standard deviation over {seeds} "
         f"seed{'s' * (seeds > 1)}; differences ± their 95% interval."
-        + remarks.tuning_caveat(results, results.select(study, **wanted))
+        + "".join(f" With {item}." for item in [" ".join(results.studies[study].overrides)] if item)
+        + remarks.caveats(results, results.select(study, **wanted), timed=True)
     )
     return Table(name, caption, "Method", rows, numbers)
 

@@ -37,8 +37,9 @@ def _entry(
     if len({_but_for_the_seed(record) for record in records}) > 1:
         return Entry((), "being run again")
     marks = "".join(sorted({mark_of(record) for record in records}))
+    alone = any(not record.shared_cores for record in records)
     if is_time and not (records := timed(results, cells)):
-        return Entry((), "not timed alone")
+        return Entry((), "timed on another machine" if alone else "not timed alone")
     values = [value for value in map(figure, records) if value is not None]
     note = "" if len(values) == len(cells) else f"{len(values)} of {len(cells)} seeds"
     return Entry(tuple(values), note, marks=marks)
@@ -102,8 +103,20 @@ def times_to_common_score(
 
     def time_of(record: Record) -> float | None:
         target = targets.get(record.settings["seed"], -math.inf)
-        steps = zip(record.curve.get("seconds", ()), scores_of(record), strict=False)
-        return next((seconds for seconds, score in steps if score <= target), None)
+        scores, iterations, times = (
+            scores_of(record),
+            record.curve.get("iteration"),
+            record.curve.get("seconds"),
+        )
+        row = next((row for row, score in enumerate(scores) if score <= target), None)
+        if row is None or iterations is None or times is None:
+            return None
+        if row == 0:
+            return times[0]
+        # A thinned curve skips iterations, so the first to reach the target may lie between rows.
+        skipped = iterations[row] - iterations[row - 1]
+        share = (scores[row - 1] - target) / (scores[row - 1] - scores[row])
+        return times[row - 1] + math.ceil(share * skipped) / skipped * (times[row] - times[row - 1])
 
     times = {method: _entry(results, seeds, time_of, True) for method, seeds in cells.items()}
     for method, found in times.items():

@@ -1,6 +1,7 @@
 """What all figures share, and the figure of score against time."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -73,15 +74,16 @@ def save(figure: Figure, results: Path, name: str) -> str:
 def score_against_time(
     results: Results, study: str, title: str, name: str, **wanted: object
 ) -> str:
-    """The first seed's curves beside the final figures. Nothing if no run was timed alone."""
+    """One seed's curves beside the final figures. Nothing if no run was timed alone."""
     if not (records := timed(results, results.select(study, **wanted))):
         return ""
     completing = "protocol" in records[0].settings
     metric, score = ("test_rmse", "RMSE") if completing else ("relative_error", "relative error")
     figure, (curves, finals) = panels(2, title)
+    seed = Counter(record.settings["seed"] for record in records).most_common(1)[0][0]
     shown = []
     for method in results.methods(study):
-        for record in timed(results, results.select(study, method=method, **wanted))[:1]:
+        for record in timed(results, results.select(study, method=method, seed=seed, **wanted)):
             if record.has_result and (scores := scores_of(record)):
                 curves.semilogx(
                     record.curve["seconds"], scores, **style(method, markers=len(scores) == 1)
@@ -102,7 +104,7 @@ def score_against_time(
     during = (
         ("During validation", f"validation {score}") if completing else ("During the fit", score)
     )
-    curves.set(title=f"{during[0]}, first seed", xlabel="seconds", ylabel=during[1])
+    curves.set(title=f"{during[0]}, seed {seed}", xlabel="seconds", ylabel=during[1])
     final = f"test {score}" if completing else score
     finals.set(title="Final fit, mean over seeds", xlabel="seconds", ylabel=final)
     return save(figure, results.folder, f"rmse_time_{name}")

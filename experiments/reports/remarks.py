@@ -31,17 +31,31 @@ def tuning_table(results: Results, study: str) -> str:
     return markdown_table(header, ([*map(escaped, row)] for row in rows)) if rows else ""
 
 
-def tuning_caveat(results: Results, cells: list[Cell]) -> str:
-    """A sentence for the caption of a table, unless all its cells were tuned on their own data."""
+def caveats(results: Results, cells: list[Cell], *, timed: bool) -> str:
+    """For a table's caption, where its cells were not tuned or timed as a reader expects."""
     found: dict[str, dict[str, None]] = defaultdict(dict)
+    codes: dict[str, set[str | None]] = defaultdict(set)
     for cell in cells:
         record, how = results.record(cell), results.tuning.get(cell.family)
-        if record is None or record.settings.get("protocol", {}).get("name") != "fair":
+        if record is None:
             continue
+        data, fair = labels.data_set(cell.data, synthetic=False), cell.protocol == "fair"
         if how and how.sample_entries:
-            found["Tuned on a sample of"][labels.data_set(cell.data, synthetic=False)] = None
-        elif (how and not how.trials) or (record.cell is None and cell.data not in _TUNED_IN_1):
-            found["Not tuned on"][labels.data_set(cell.data, synthetic=False)] = None
+            found["Tuned on a sample of"][data] = None
+        elif how and not how.trials:
+            found[f"Not tuned on {data}:"][labels.method(cell.method)] = None
+        elif (
+            fair
+            and "protocol" in record.settings
+            and not record.cell
+            and cell.data not in _TUNED_IN_1
+        ):
+            found["Not tuned on"][data] = None
+        codes[data].add(record.environment.get("code"))
+        if timed and len(codes[data]) > 1:
+            found["Several versions of the code were timed on"][data] = None
+        if timed and record.lacks_repeats:
+            found["Some short fits were timed only once on"][data] = None
     return "".join(f" {what} {', '.join(names)}." for what, names in found.items())
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from sni.boundary.progress import time_bar
 from sni.data_scripts.locations import DataUnavailable
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import identity_of
+from sni.experiments.job.data import fingerprints_of, identity_of
 from sni.experiments.job.memory import check_fits
 from sni.experiments.records import environment
 from sni.experiments.records.hints import describe_error, is_mendable
@@ -22,6 +22,7 @@ from sni.experiments.studies.task import Task
 from sni.experiments.tracking.runner import check_store, new_group
 from sni.experiments.tracking.store import Store
 from sni.experiments.tracking.sync import Syncer
+from sni.experiments.tracking.ticket import is_unlogged
 
 _TIMINGS = 5
 
@@ -45,7 +46,8 @@ class Campaign:
     setup: Setup
     kind: str  # names the group in MLflow
     say: Callable[[str], None]
-    use_stored: bool = True
+    tuning_only: bool = False  # as `sni tune`: under any protocol, and past any stored winner
+    trial_seed: int = 0
     failures: dict[str, str] = field(default_factory=dict)  # reasons, by label
     unlogged: str | None = None
 
@@ -53,6 +55,7 @@ class Campaign:
         self._families = [family for study in self.studies for family in self._plan(study)]
         self._group = new_group(self.kind)
         self._absent: set[str] = set()
+        self._store_checked = False
 
     def trial_tasks(self) -> list[Task]:
         return self._missing(task for f in self._families for task in self._trial_tasks(f))
@@ -82,6 +85,9 @@ class Campaign:
     def run(self) -> None:
         untunable = {c.family for c, how in self.tune().items() if how.planned and not how.trials}
         tasks = self.cell_tasks()
+        due = {task.cell for task in tasks}
+        for cell in (cell for family in self._families for cell in family.cells if cell not in due):
+            self.results.failed.pop(cell.label, None)
         for task in tasks:
             if task.cell.family in untunable:
                 self._fail(task, f"no trial gave a score: {self._why_untuned(task.cell)}")
@@ -101,9 +107,13 @@ class Campaign:
             families.setdefault(cell.family, []).append(cell)
         for cells in families.values():
             first, settled, trials = cells[0], None, []
-            if tuning.is_tunable(planner.job(first)) and planner.grid(first):
-                settled = tuning.stored_winner(planner, first) if self.use_stored else None
-                trials = [] if settled else tuning.trials(planner, first)
+            job = planner.job(first)
+            if identity := planner.identity(job):
+                self.results.check_same_data(study.name, job.data.settings(), identity)
+            if (self.tuning_only or tuning.is_tunable(job)) and planner.has_grid(first):
+                settled = None if self.tuning_only else tuning.stored_winner(planner, first)
+                if not settled:
+                    trials = tuning.trials(planner, replace(first, seed=self.trial_seed))
                 settled = settled or (None if trials else Tuning())
             yield _Family(planner, cells, settled, trials)
 
@@ -126,18 +136,20 @@ class Campaign:
 
     def _trial_tasks(self, family: _Family) -> Iterator[Task]:
         for trial in family.trials:
-            name = trial.job.experiment_name + "-tune" * self.use_stored
+            name = trial.job.experiment_name + "-tune" * (not self.tuning_only)
             yield self._task(family.planner, trial.cell, replace(trial.job, experiment_name=name))
 
     def _task(self, planner: Planner, cell: Cell, job: Job) -> Task:
         name = re.sub(r"[^\w-]", "_", job.method_name)[:40]
+        identity = planner.identity(job)
         timed = planner.study.timed and cell.study != tuning.TRIALS
         return Task(
             cell=cell,
             job=replace(job, timings=max(job.timings, _TIMINGS if timed else 1)),
             estimate=estimate(job, planner.size(job)),
             folder=(self.results.folder / "jobs" / f"{name}-{job.key()}").absolute(),
-            must_be_alone=self.setup.retime and timed,
+            retime=self.setup.retime and timed,
+            fingerprints=identity and fingerprints_of(identity),
             code=environment.describe()["code"] if self.setup.afresh else None,
         )
 
@@ -149,24 +161,37 @@ class Campaign:
         tasks = self._with_data([task for task in tasks if not self._collect(task)])
         if not tasks:
             return
-        check_store(Store.at(tasks[0].job.tracking_uri, tasks[0].job.experiment_name))
+        if not self._store_checked:  # a later outage must not stop the study
+            check_store(Store.at(tasks[0].job.tracking_uri, tasks[0].job.experiment_name))
+            self._store_checked = True
+        self._retire(tasks)
         total = sum(task.estimate.seconds for task in tasks)
         stage = "tuning" if tasks[0].cell.study == tuning.TRIALS else "running"
         with time_bar(stage, total) as bar:
             for count, (task, fault) in enumerate(launch(tasks, self.setup, self._group), 1):
                 if not self._collect(task, fresh=True):
                     self._fail(task, fault or "it left no record")
+                elif fault and not is_unlogged(task.folder):
+                    self.failures[task.cell.label] = fault
                 bar.set_description_str(f"{stage} {count}/{len(tasks)}", refresh=False)
                 bar.update(task.estimate.seconds)
 
     def _collect(self, task: Task, *, fresh: bool = False) -> bool:
         # A repeat that shared the cores again is still the cell's newest record.
-        record = (replace(task, must_be_alone=False) if fresh else task).finished()
+        record = (replace(task, retime=False) if fresh else task).finished()
         if record is not None:
             self.results.add(task.cell, record)
         return record is not None
 
+    def _retire(self, tasks: list[Task]) -> None:
+        """A figure from other settings must not stand in for a run that is due."""
+        stale = [
+            t.cell for t in tasks if (r := self.results.record(t.cell)) and r.key != t.job.key()
+        ]
+        self.results.retire(stale)
+
     def _fail(self, task: Task, reason: str) -> None:
+        self._retire([task])
         self.failures[task.cell.label] = reason
         self.results.fail(task.cell, reason)
 

@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from sni.experiments.job.composition import compose, key_of, options, suggest
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import Data, LastLoaded, Size, size_of
+from sni.experiments.job.data import Data, LastLoaded, Size, identity_of, size_of
 from sni.experiments.studies.study import Cell, Point, Study, Value, as_overrides
 
 _loaded = LastLoaded()
@@ -34,7 +34,7 @@ class Setup:
 
     Attributes:
         overrides: Local ones, such as `data_dir=…`, and the launcher's.
-        retime: Repeat timed cells whose runs shared the cores.
+        retime: Repeat timed cells whose runs shared the cores, were made elsewhere or lack repeats.
         afresh: Repeat runs that another version of the numerical code made.
     """
 
@@ -51,6 +51,7 @@ class Planner:
         self._local = [item for item in setup.overrides if not item.lstrip("+").startswith("hydra")]
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         self._plain: dict[tuple[str, ...], dict[str, Any]] = {}  # their values, unresolved
+        self._facts: dict[str, tuple[Size, dict[str, Any]]] = {}
         self._jobs: dict[tuple[Cell, Point], Job] = {}
 
     def check(self) -> None:
@@ -68,7 +69,8 @@ class Planner:
     def job(self, cell: Cell, more: Point = ()) -> Job:
         """A `method.` setting of the whole study passes over the methods that lack it."""
         if (cell, more) not in self._jobs:
-            general = {*self.study.overrides, *as_overrides(cell.point)}
+            protocols = (item for choice in self.study.protocols for item in choice.overrides)
+            general = {*self.study.overrides, *protocols, *as_overrides(cell.point)}
             given = [*cell.shared, *as_overrides((*cell.point, *more)), f"seed={cell.seed}"]
             kept = [o for o in given if o not in general or self._has(cell, key_of(o), o)]
             with self._composed_with(cell, kept) as config:
@@ -81,13 +83,26 @@ class Planner:
 
     def size(self, job: Job) -> Size:
         """Of the whole data set, even for a job on a sample."""
-        return job.data.size() or size_of(load(replace(job, sample_entries=None)))
+        return job.data.size() or self._facts_of(job)[0]
+
+    def identity(self, job: Job) -> dict[str, Any] | None:
+        """Of data that planning has had to load, such as a user's file."""
+        return None if job.data.size() else self._facts_of(job)[1]
+
+    def has_grid(self, cell: Cell) -> bool:
+        return bool(self._method(cell).get("search"))
 
     def grid(self, cell: Cell) -> dict[str, list[Value]]:
         """The method's `search`, less the settings that the study fixes."""
         search = self._method(cell).get("search") or {}
         fixed = {*map(key_of, cell.shared), *dict(cell.point)}
         return {key: list(values) for key, values in search.items() if f"method.{key}" not in fixed}
+
+    def _facts_of(self, job: Job) -> tuple[Size, dict[str, Any]]:
+        if (key := repr(job.data)) not in self._facts:
+            data = load(replace(job, sample_entries=None))
+            self._facts[key] = size_of(data), identity_of(data)
+        return self._facts[key]
 
     def _has(self, cell: Cell, key: str, override: str = "") -> bool:
         group, _, name = key.partition(".")

@@ -13,6 +13,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from sni.experiments.job.config import key_of_settings
+from sni.experiments.job.data import fingerprints_of
 from sni.experiments.records.files import read_versioned, write_atomically
 from sni.experiments.records.record import RECORD_VERSION, Record, read_records, write_records
 from sni.experiments.studies.planner import Planner, Setup
@@ -91,11 +92,21 @@ class Results:
         if "protocol" in record.settings and not (study and study.timed):
             labelled = replace(labelled, curve={})  # only times need it
         file[cell.label] = [labelled.thinned()]
-        path = self.folder / "runs" / f"{cell.study}.jsonl"
-        write_records(path, (record for records in file.values() for record in records))
+        self._write(cell.study)
         self.unavailable.discard(cell.data)
         self.failed.pop(cell.label, None)
         self.save_state()
+
+    def retire(self, cells: Sequence[Cell]) -> None:
+        """Set their records aside, where no report looks."""
+        if cells:
+            aside = self.folder / "jobs" / "superseded.jsonl"
+            retired = [
+                record for cell in cells for record in self._file(cell.study).pop(cell.label)
+            ]
+            write_records(aside, [*read_records(aside), *retired])
+            for study in {cell.study for cell in cells}:
+                self._write(study)
 
     def fail(self, cell: Cell, reason: str) -> None:
         self.failed[cell.label] = reason
@@ -103,7 +114,7 @@ class Results:
 
     def check_same_data(self, study: str, settings: dict[str, Any], data: dict[str, Any]) -> None:
         for other in (record for records in self._file(study).values() for record in records):
-            differs = any(other.data.get(key) != data.get(key) for key in _FINGERPRINTS)
+            differs = fingerprints_of(other.data) != fingerprints_of(data)
             if other.settings["data"] == settings and differs:
                 raise ValueError(
                     f"{self.folder} would mix runs on two different copies of "
@@ -126,6 +137,10 @@ class Results:
         }
         write_atomically(self._state_path, json.dumps(state, indent=1) + "\n")
 
+    def _write(self, study: str) -> None:
+        every = (record for records in self._file(study).values() for record in records)
+        write_records(self.folder / "runs" / f"{study}.jsonl", every)
+
     def _file(self, study: str) -> dict[str, list[Record]]:
         """Records by label; a cell's own is the last."""
         if study not in self._files:
@@ -135,9 +150,6 @@ class Results:
             if study in self.studies:
                 _place_format_1(file, self.studies[study])
         return self._files[study]
-
-
-_FINGERPRINTS = ("fingerprint", "test_fingerprint")
 
 
 @contextmanager

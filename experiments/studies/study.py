@@ -13,6 +13,7 @@ from omegaconf import OmegaConf
 
 from sni.boundary.checks import check_flag, check_integer, check_number
 from sni.experiments.job.composition import key_of, options, quoted, refuse_unknown
+from sni.experiments.job.config import is_local
 from sni.experiments.records.files import write_atomically
 
 STUDY_VERSION = 1
@@ -127,12 +128,15 @@ class Study:
         return cls(name=name, **fields)
 
     def extended(self, given: Mapping[str, Any], *, keep_lists: bool) -> "Study":
-        """With the given fields; with `keep_lists`, methods, data and protocols are only added."""
+        """With the given fields; with `keep_lists`, lists are added to, and not replaced."""
         other = Study.parse(self.name, given)
         changes = {key: getattr(other, key) for key in given}
         for axis in changes.keys() & _AXES.keys() if keep_lists else ():
             by_name = {choice.name: choice for choice in (*getattr(self, axis), *changes[axis])}
             changes[axis] = tuple(by_name.values())
+        if keep_lists and "overrides" in changes:
+            by_key = {key_of(item): item for item in (*self.overrides, *other.overrides)}
+            changes["overrides"] = tuple(by_key.values())
         return dataclasses.replace(self, **changes)
 
     def only_on(self, data: Sequence[str]) -> "Study":
@@ -203,4 +207,6 @@ def _as_yaml(content: bytes) -> str:
 def _overrides(given: object) -> tuple[str, ...]:
     if not isinstance(given, list | tuple) or not all("=" in str(item) for item in given):
         raise ValueError(f"overrides must be a list of key=value, not {given!r}")
+    for key in (key_of(str(item)) for item in given if is_local(str(item))):
+        raise ValueError(f"{key} is no part of a study: give it on the command line")
     return tuple(map(str, given))

@@ -9,6 +9,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from sni.experiments.job.config import Job
+from sni.experiments.job.data import fingerprints_of
+from sni.experiments.records import environment
 from sni.experiments.records.files import write_atomically
 from sni.experiments.records.hints import describe_error
 from sni.experiments.records.record import Record, read_record
@@ -25,19 +27,21 @@ class Task:
     job: Job
     estimate: Estimate
     folder: Path
-    must_be_alone: bool = False
+    retime: bool = False
     code: str | None = None  # the digest that a record must have
+    fingerprints: dict[str, str] | None = None  # of a user's files, which may have been edited
 
     def accepts(self, record: Record | None) -> bool:
         """Whether the record answers this task, so that it need not run."""
         if record is None or not record.is_final or record.key != self.job.key():
             return False
-        if self.code not in (None, record.environment.get("code", "")):
-            return False
-        hurried = record.status == "timeout" and (record.time_limit or 0) < (
-            self.job.time_limit or 0
+        limit = self.job.time_limit or 0
+        return (
+            self.code in (None, record.environment.get("code", ""))
+            and self.fingerprints in (None, fingerprints_of(record.data))
+            and not (record.status == "timeout" and (record.time_limit or 0) < limit)
+            and not (self.retime and _is_badly_timed(record))
         )
-        return not hurried and not (self.must_be_alone and record.shared_cores)
 
     def finished(self) -> Record | None:
         with suppress(ValueError):  # a damaged record is made again
@@ -77,3 +81,10 @@ class Task:
             if attempt["group"] == group:
                 return True, attempt["fault"]
         return False, None
+
+
+def _is_badly_timed(record: Record) -> bool:
+    elsewhere = environment.hardware(record.environment) != environment.hardware(
+        environment.describe()
+    )
+    return record.shared_cores or elsewhere or record.lacks_repeats

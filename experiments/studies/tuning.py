@@ -42,12 +42,17 @@ def is_tunable(job: Job) -> bool:
 def stored_winner(planner: Planner, cell: Cell) -> Tuning | None:
     """What `sni tune` found for exactly this method and named set, which Hydra applies."""
     job, grid = planner.job(cell), planner.grid(cell)
-    path = tuned.find(tuned.file_name(job.method_name, job.data.name), planner.study.config_dir)
+    path = tuned.find(tuned.file_name(*job.configs()), planner.study.config_dir)
     plain = not cell.point and not any("." in key_of(item) for item in cell.shared)
-    if path is None or not plain or (winner := tuned.read(path)) not in points(grid):
+    # A file says nothing of samples or of edits to a method; then the store's trials are reused.
+    whole = planner.size(job)[2] <= planner.study.tuning_entries
+    if path is None or not plain or not whole or "source_digest" in job.settings()["method"]:
         return None
-    if (count := len(points(grid))) != (planner.study.trials or count):
-        return None  # it had more effort than the others will get, or less
+    winner, count = tuned.read(path), len(points(grid))
+    applied = all(getattr(job.method, key, None) == value for key, value in winner.items())
+    equal_effort = count == tuned.trials(path) == (planner.study.trials or count)
+    if not (applied and equal_effort and winner in points(grid)):
+        return None
     edges = on_edge(winner, grid)
     return Tuning(settings=winner, trials=count, planned=count, stored=True, edges=edges)
 

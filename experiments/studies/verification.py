@@ -72,11 +72,11 @@ class Verifier:
         winners = as_point(how.settings) if how and not how.stored else ()
         return self._planners[cell.study].job(cell, winners)
 
+    def has_present_settings(self, item: Published) -> bool:
+        return self.job(item.cell).key() == key_of_settings(item.record.settings)
+
     def faults(self, item: Published) -> Iterator[str]:
         record, job = item.record, self.job(item.cell)
-        if job.key() != key_of_settings(record.settings):
-            yield "its record has other settings than the configs give"
-            return
         if size := job.data.size():
             check_fits(job, *size)
         data = planning.load(job)

@@ -69,14 +69,15 @@ def looks_usable(path: Path, experiment: str) -> bool:
 
 
 def follow_move(path: Path, experiment_id: str, location: str) -> None:
-    """Point an experiment and its runs at the artifacts beside the file, if the old ones are gone.
+    """Point an experiment and its runs at the artifacts beside the file, after a move or a copy.
 
     MLflow stores absolute locations and offers no way to change them.
     """
     old = local_folder(location)
-    if old is None or old.exists() or old.parent.name not in (_ARTIFACTS, "mlruns"):
+    if old is None or old.parent.name not in (_ARTIFACTS, "mlruns"):
         return
-    new = (path.parent / old.parent.name / old.name).as_uri()
+    beside = path.parent / old.parent.name / old.name
+    new = location if old.exists() and not beside.exists() else beside.as_uri()
     if new != location:
         with closing(sqlite3.connect(path, timeout=30)) as connection, connection:
             for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):

@@ -147,6 +147,15 @@ def finished_records(connection: Connection, key: str) -> Iterator[Record]:
             yield record
 
 
+def experiments_by_record(connection: Connection) -> dict[str, str]:
+    """For each record that the whole store holds, the name of its experiment."""
+    return {
+        run.data.tags.get(_RECORD, run.info.run_id): experiment.name
+        for experiment in connection.client.search_experiments()
+        for run in replace(connection, experiment=experiment).runs(deleted=True)
+    }
+
+
 def end_abandoned(connection: Connection, record_id: str) -> None:
     """SIGKILL leaves a run RUNNING."""
     for run in connection.runs(f"attributes.status = 'RUNNING' and {_of(record_id)}"):

@@ -26,6 +26,7 @@ from sni.experiments.tracking.mirror import finished_records
 from sni.experiments.tracking.store import Store, StoreError, refusing
 from sni.experiments.tracking.ticket import Ticket, read_ticket
 
+_CUT_OFF = "the run was cut off"
 _LONG_ENTRIES = 50_000_000  # from here, even a first iteration takes long
 
 
@@ -65,10 +66,14 @@ def run_job(job: Job, folder: Path, company: Company | None = None) -> Finished:
     ticket = replace(ticket, record_id=draft.id).addressed_to(store, folder)
 
     if company.reusable and not job.save_model and (found := _reused(draft, store, company)):
-        replace(ticket, record_id=found.identity).save(folder)
+        ticket = replace(ticket, record_id=found.identity)
+        replace(ticket, unlogged=_CUT_OFF).save(folder)
         found.save(folder)
         say(f"{display.describe_result(found)}\n  finished earlier, so not run again")
-        return Finished(found)
+        try:  # this store may lack it
+            return Finished(_log(found, LiveRun(store, found, notes, None), ticket, folder)[0])
+        except StoreError as error:
+            return Finished(found, unlogged_message(str(error), folder))
 
     live = LiveRun(store, draft, notes, _abandoned(folder))
     with _termination_as_interrupt():
@@ -76,7 +81,7 @@ def run_job(job: Job, folder: Path, company: Company | None = None) -> Finished:
         at_once = job.save_model or size_of(data)[2] > _LONG_ENTRIES
         live.begin(at_once=at_once, must_answer=company.group is None)
         try:
-            replace(ticket, unlogged="the run was cut off").save(folder)
+            replace(ticket, unlogged=_CUT_OFF).save(folder)
             with CoreWatch() as cores:
                 outcome = job.evaluate(data, live.watch)
         except BaseException as error:
@@ -177,7 +182,12 @@ def _reused(draft: Record, store: Store, company: Company) -> Record | None:
 
     candidates = chain(company.earlier(), in_store())
     same = (other for other in candidates if (other.key, other.data) == (draft.key, draft.data))
-    return next(filter(company.reusable, same), None)
+    shared = None
+    for record in filter(company.reusable, same):
+        if not record.shared_cores:  # it has a time too
+            return record
+        shared = shared or record
+    return shared
 
 
 def _abandoned(folder: Path) -> str | None:

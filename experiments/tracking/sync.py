@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sni.experiments.records.record import Record, read_record, read_records
-from sni.experiments.tracking.mirror import Mirror
+from sni.experiments.tracking.mirror import Mirror, experiments_by_record
 from sni.experiments.tracking.store import Connection, Store, StoreError
-from sni.experiments.tracking.ticket import Ticket, read_ticket
+from sni.experiments.tracking.ticket import Ticket, is_unlogged, read_ticket
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Syncer:
     present: int = 0
     faults: dict[str, int] = field(default_factory=dict)  # with the records that each held up
     _seen: set[str] = field(default_factory=set)
+    _homes: dict[str, dict[str, str]] = field(default_factory=dict)
     _connections: dict[Store, Connection] = field(default_factory=dict)
 
     def sync(self, roots: Iterable[Path]) -> None:
@@ -33,16 +34,14 @@ class Syncer:
             try:
                 for record in read_records(path):
                     trial = not record.settings.get("protocol", {}).get("score_test", True)
-                    self._log(record, self._store(None, "sni-tune" if trial else "sni"), None, [])
+                    self._log(record, self._store(None, "sni-tune" if trial else "sni"), None, None)
             except ValueError as error:
                 self._note(error)
 
     def sync_unlogged(self, root: Path) -> None:
         """Only the runs that are not known to have reached their store, which spares asking it."""
-        for folder in run_folders([root]):
-            with suppress(ValueError):
-                if (ticket := read_ticket(folder)) and ticket.unlogged:
-                    self.sync_folder(folder)
+        for folder in filter(is_unlogged, run_folders([root])):
+            self.sync_folder(folder)
 
     def sync_folder(self, folder: Path) -> None:
         try:
@@ -51,29 +50,36 @@ class Syncer:
             return self._note(error)
         if record is None:
             return
-        ticket = ticket or Ticket(overrides=[])  # format 1 had none
-        store = self._store(ticket.uri(folder), ticket.experiment)
-        run_id = self._log(record, store, folder, ticket.notes)
+        store = (
+            self._store(ticket.uri(folder), ticket.experiment)
+            if ticket
+            else self._store(None, "sni")
+        )
+        run_id = self._log(record, store, folder, ticket)
         with suppress(OSError):  # the folder may be somebody else's
             if run_id and record.run_id is None:
                 replace(record, run_id=run_id).save(folder)
-            if run_id and ticket.unlogged:
+            if run_id and ticket and ticket.unlogged:
                 replace(ticket, unlogged=None).save(folder)
 
     def _store(self, uri: str | None, experiment: str) -> Store:
         return Store.at(self.uri or uri or self.default_uri, self.experiment or experiment)
 
     def _log(
-        self, record: Record, store: Store, folder: Path | None, notes: list[str]
+        self, record: Record, store: Store, folder: Path | None, ticket: Ticket | None
     ) -> str | None:
         if record.identity in self._seen:
             return None
         self._seen.add(record.identity)
         try:
+            if ticket is None and self.experiment is None:  # nothing says where it went
+                store = self._home_of(record, store)
             if store not in self._connections:
                 self._connections[store] = store.connect()
             with store.guard():
-                mirror = Mirror(store, self._connections[store], record, notes)
+                mirror = Mirror(
+                    store, self._connections[store], record, ticket.notes if ticket else ()
+                )
                 if not mirror.is_whole:
                     mirror.complete(record, folder)
         except StoreError as error:
@@ -82,6 +88,14 @@ class Syncer:
         self.present += mirror.is_whole
         self.logged += not mirror.is_whole
         return mirror.run_id
+
+    def _home_of(self, record: Record, store: Store) -> Store:
+        if store.uri not in self._homes:
+            connection = store.connect()
+            with store.guard():
+                self._homes[store.uri] = experiments_by_record(connection)
+        homes = self._homes[store.uri]
+        return replace(store, experiment=homes.get(record.identity, store.experiment))
 
     def _note(self, error: Exception) -> None:
         self.faults[str(error)] = self.faults.get(str(error), 0) + 1

@@ -6,6 +6,7 @@ It holds what is true of this machine only, which a record must not, since recor
 import dataclasses
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,3 +51,10 @@ def read_ticket(folder: Path) -> Ticket | None:
         return None
     fields = read_versioned(folder / "job.json", _VERSION)
     return Ticket(**{name: value for name, value in fields.items() if name != "version"})
+
+
+def is_unlogged(folder: Path) -> bool:
+    """Whether the folder's run is not known to have reached its store."""
+    with suppress(ValueError):
+        return bool((ticket := read_ticket(folder)) and ticket.unlogged)
+    return False

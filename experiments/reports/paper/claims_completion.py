@@ -92,7 +92,8 @@ def claims(results: Results) -> Iterator[Claim]:
         for data in dict.fromkeys(row.data for row in varied):
             outcomes = [holds(row) for row in varied if row.data == data]
             count = f"{outcomes.count(True)} of {len(outcomes)}"
-            where.append(f"[{count} others](sensitivity.md#table-2) on {labels.short(data)}")
+            link = f"[{count} others](sensitivity.md#table-2) on {labels.short(data)}"
+            where += [link] * (True in outcomes)
         outcomes_by_name = {row.name: holds(row) for row in (*main, *varied)}
         return Claim(
             text=text,

@@ -35,7 +35,13 @@ class Claim:
 
     @property
     def conditions(self) -> str:
-        return (self.where or named(self.outcomes)) if self.verdict == Verdict.SOME else ""
+        if self.verdict == Verdict.SOME:
+            return self.where or named(self.outcomes)
+        untested = list(self.outcomes.values()).count(None)
+        if self.verdict == Verdict.UNTESTED or not untested:
+            return ""
+        which = named(self.outcomes, None) if untested <= 3 else f"{untested} protocols"
+        return f"as far as it was run, which leaves out {which}"
 
 
 def named(outcomes: Mapping[str, bool | None], outcome: bool | None = True) -> str:

@@ -28,7 +28,8 @@ def page(results: Results, profile: Profile) -> Iterator[str]:
     else:
         yield (
             "Centring × stopping × rank, with the same choice for all eight methods and their "
-            "other settings as released. RP finds its own rank, and GECO ends at its rank. With "
+            "other settings as released, but for the λ that suits centred ratings or validation. "
+            "RP finds its own rank, and GECO ends at its rank. With "
             "equal budgets all stop rules are off. Nothing here is tuned: picking the best cell "
             "would be selecting on test data."
         )

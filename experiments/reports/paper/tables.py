@@ -12,7 +12,7 @@ from sni.experiments.reports.paper.claims_completion import (
     pair_times,
 )
 from sni.experiments.reports.paper.claims_completion import rows as completion_rows
-from sni.experiments.reports.remarks import tuning_caveat
+from sni.experiments.reports.remarks import caveats
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
@@ -105,12 +105,13 @@ def completion(
         }
         for data in results.data("completion")
     }
+    shown = [c for c in results.select("completion", protocol=protocol) if c.method in methods]
     beside = any(item.paper for row in rows.values() for item in row.values())
     caption = (
         f"{title}, protocol: {labels.protocol(protocol)}. "
         + _BRACKETS.format(results.studies["completion"].seeds)
         + ("; the paper's figure in brackets." if beside else ".")
-        + tuning_caveat(results, results.select("completion", protocol=protocol))
+        + caveats(results, shown, timed=metric.endswith("seconds"))
         + "".join(
             f" {labels.data_set(data)} has {seeds}."
             for data, seeds in results.studies["completion"].seeds_by_data.items()

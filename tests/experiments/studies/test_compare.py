@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
+from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.job.config import Job, compose
 from sni.experiments.records.record import read_records
 from sni.experiments.studies import launch, tuning
@@ -144,6 +146,42 @@ def test_killed_under_any_launcher_it_repeats_no_cell_and_loses_none(
         assert record.metrics["test_rmse"] == pytest.approx(alone, abs=1e-12)
     if launcher != "basic":
         assert table(workdir / "out")["SNI", "fit, s"]["note"] == "not timed alone"
+
+
+def test_no_figure_outlives_its_data_or_its_settings(workdir, ratings, sni_command):
+    config, out = workdir / "sni_conf" / "method" / "mine.yaml", workdir / "out"
+    config.parent.mkdir(parents=True)
+    config.write_text("name: mine\n_target_: sni.SNI\nrank: 2\nmax_iter: 3\n")
+    study = {"methods": ["mine"], "data": [ratings], "seeds": 1, "timed": False}
+    compare = ["compare", "--study", "s.yaml", "--results", "out", "--experiment-name", "own"]
+    for overrides, rank in ((["method.rank=1"], 1), ([], 2)):
+        OmegaConf.save(study | {"overrides": overrides}, "s.yaml")
+        sni_command(*compare)
+        caption = next(out.glob("tables/*.md")).read_text()
+        assert ("With method.rank=1." in caption) == (rank == 1)
+
+    shutil.rmtree(out / "jobs")  # with them goes the note of their experiment
+    sni_command("sync", "out")
+    assert (len(stored(experiment="own")[1]), stored()[1]) == (2, [])
+
+    config.write_text(config.read_text().replace("rank: 2", "rank: 2\nstep: 1.0e+300\ntol: 0"))
+    sni_command(*compare)
+    assert table(out)["mine", "test RMSE"]["note"] == "diverged"
+    assert len(read_records(out / "jobs" / "superseded.jsonl")) == 1
+
+    with (workdir / ratings).open("a") as file:
+        file.write("\nnew,i1,3")
+    with pytest.raises(SystemExit, match="two different copies"):
+        sni_command(*compare)
+
+
+def test_a_copied_config_does_not_pass_for_tuned_by_its_name(tmp_path):
+    (tmp_path / "method").mkdir()
+    shutil.copy(CONF_DIR / "method" / "als.yaml", tmp_path / "method" / "mine.yaml")
+    fields = {"methods": ["als", "mine"], "data": ["ml100k"], "config_dir": str(tmp_path)}
+    study = Study.parse("study", fields)
+    campaign = Campaign(Results(tmp_path, [study], "compare"), [study], Setup(), "compare", print)
+    assert [task.cell.method for task in campaign.trial_tasks()] == ["mine"] * 12
 
 
 def test_approximation_of_a_file_with_the_default_methods(workdir, sni_command):

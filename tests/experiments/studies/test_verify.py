@@ -25,7 +25,9 @@ def verifier():
     "cell", SMALL, ids=lambda cell: f"{cell.method}-{cell.data}-{cell.protocol}"
 )
 def test_the_small_published_cells_still_give_their_records(cell, verifier):
-    faults = list(verifier.faults(verification.Published(cell, PUBLISHED.record(cell))))
+    item = verification.Published(cell, PUBLISHED.record(cell))
+    assert verifier.has_present_settings(item)
+    faults = list(verifier.faults(item))
     assert faults == [], "a method has changed, so its published cells need `sni tables --afresh`"
 
 
