@@ -59,7 +59,7 @@ def test_every_netflix_layout_gives_the_same_ratings(files, tmp_path, monkeypatc
 
 def test_yahoo_joins_training_and_validation_and_keeps_zeros(tmp_path, monkeypatch):
     declare_official(monkeypatch, "yahoo", STARS[:4], shape=(2, 6), fingerprint=None)
-    files = {"trainIdx1.txt.gz": gzip.compress(TRAIN), "validationIdx1.txt": VALIDATION}
+    files = {"trainIdx1.txt.gz": gzip.compress(TRAIN, mtime=0), "validationIdx1.txt": VALIDATION}
     place(tmp_path / "yahoo" / "track1", files | {"testIdx1.txt": b"0|1\n5\t5229\t18:10:00\n"})
     ratings = load("yahoo", tmp_path)
     assert triples(ratings) == [(0, 0, 0), (0, 1, 90), (0, 4, 0), (1, 0, 100)]

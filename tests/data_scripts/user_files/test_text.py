@@ -29,7 +29,7 @@ SAME_AS_CLEAN = {
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no final newline": CLEAN.rstrip(),
-    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
     "no header": BARE,
@@ -184,7 +184,7 @@ def test_guesses_and_skips_are_warned_of(read):
         ("user,item,timestamp\n1,2,978300760\n", "no value column"),
         ("a;x;1,5\na;y;2.5\n", "line 1.*line 2.*one decimal mark"),
         (CLEAN.encode() + "Zoë,Up,1\n".encode("cp1252"), "line 8 is not valid utf-8"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         ('[{"user": 1, "item": 2, "rating": 3}]', "JSON"),
     ],
 )
@@ -195,7 +195,7 @@ def test_unusable_files(read, content, cause):
 
 def test_limits(read):
     with pytest.raises(DataError, match="max_megabytes"):
-        read(gzip.compress(b"1,1,1\n" * 400_000), max_megabytes=1)
+        read(gzip.compress(b"1,1,1\n" * 400_000, mtime=0), max_megabytes=1)
     with pytest.raises(DataError, match=r"6 entries.*max_entries"):
         read(CLEAN, max_entries=5)
     with pytest.raises(DataError, match="line 1 is longer"):
