@@ -75,5 +75,10 @@ def command(workdir):
 def sni_command(workdir):
     """Run `sni ...` in this process, which spares seconds of imports."""
     from sni.experiments.commands.main import main
+    from sni.experiments.studies import planner
 
-    return lambda *arguments: main(list(map(str, arguments)))
+    def sni_command(*arguments):
+        planner.unload()  # as a new process would have
+        main(list(map(str, arguments)))
+
+    return sni_command

@@ -92,7 +92,7 @@ def score_against_time(
         time, error = (
             entry(results, study, key, method=method, **wanted) for key in ("fit_seconds", metric)
         )
-        if time.values and error.values:
+        if time.mean and error.values:
             finals.semilogx(time.mean, error.mean, markersize=8, **style(method))
     if shown and completing:  # overfitted tails would flatten everything else
         low, high = min(map(min, shown)), max(map(min, shown))

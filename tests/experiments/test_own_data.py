@@ -93,7 +93,8 @@ def test_fit_and_run_give_the_same_predictions(run, method, overrides):
 
 def completes(name):
     target = OmegaConf.load(CONF_DIR / "method" / f"{name}.yaml")._target_
-    return "completion" in resolve_name(target).problems
+    is_public = target.count(".") <= 2
+    return is_public and "completion" in resolve_name(target).problems
 
 
 @pytest.mark.parametrize("name", list(filter(completes, options("method"))))

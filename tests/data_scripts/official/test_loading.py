@@ -12,13 +12,13 @@ import pytest
 from hydra.utils import get_method
 from omegaconf import OmegaConf
 
-from sni import conf
 from sni.data_scripts import cache
 from sni.data_scripts.datasets import DataError, KnownMatrix
 from sni.data_scripts.locations import DataUnavailable, default_cache_dir, default_data_dir
 from sni.data_scripts.official import loading
 from sni.data_scripts.official.sets import RATING_SETS, Download
 from sni.data_scripts.sizes import expected_size, is_available
+from sni.experiments.job.composition import compose
 from tests.data_scripts.official.files import (
     STARS,
     declare_official,
@@ -212,9 +212,8 @@ def test_default_folders_follow_the_environment(tmp_path, monkeypatch):
     ],
 )
 def test_every_config_calls_its_loader_and_knows_its_size(name, changes, tmp_path):
-    data = OmegaConf.load(Path(conf.__file__).parent / "data" / f"{name}.yaml")
-    root = {"data": data, "data_dir": str(tmp_path), "cache_dir": str(tmp_path), "seed": 0}
-    config = OmegaConf.to_container(OmegaConf.create(root), resolve=True)["data"] | changes
+    composed = compose([f"data={name}", f"data_dir={tmp_path}", f"cache_dir={tmp_path}"])
+    config = OmegaConf.to_container(composed.data, resolve=True) | changes
     size = expected_size(config)
     loader, problem = get_method(config.pop("_target_")), config.pop("problem")
     assert is_available(name, tmp_path, tmp_path) == (name not in RATING_SETS)

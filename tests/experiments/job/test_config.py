@@ -8,7 +8,8 @@ from sni.experiments.job.config import Job
 from sni.experiments.records import paper
 from sni.experiments.studies.tuning import points
 
-TUNED = [(m, d) for m in (*paper.METHODS, "sni_ls") for d in ("ml100k", "ml1m")]
+METHODS = (*paper.METHODS, "sni_ls", "offsets", "starting_svd")
+TUNED = [(m, d) for m in METHODS for d in ("ml100k", "ml1m")]
 
 
 def job_of(*overrides):

@@ -2,11 +2,14 @@
 
 import csv
 import json
+import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -129,7 +132,7 @@ def test_killed_under_any_launcher_it_repeats_no_cell_and_loses_none(
         pytest.importorskip(plugin, reason="needs the sweeps extra")
     study = ["--method", "sni", "--data", "demo", "--seeds", "3", "--trials", "0", *TINY]
     command = ["compare", *study, "--results", "out", "--launcher", launcher]
-    with subprocess.Popen([*SNI, *command]) as process:
+    with subprocess.Popen([*SNI, *command], start_new_session=True) as process:
         wait_for(lambda: list(workdir.glob("out/jobs/*/metrics.json")), process)
         process.kill()  # its workers live on
     before = {record["id"] for record in records(workdir)}
@@ -139,6 +142,8 @@ def test_killed_under_any_launcher_it_repeats_no_cell_and_loses_none(
     assert before and before <= {record.id for record in cells}
     wait_for(lambda: sum(run.info.status == "FINISHED" for run in stored()[1]) >= 3)
     finished = [run for run in stored()[1] if run.info.status == "FINISHED"]
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)  # idle workers would wait for minutes
     assert sorted(run.data.tags["sni.record"] for run in finished) == sorted(r.id for r in cells)
     for record in cells:
         job = Job.from_config(compose([*TINY, f"seed={record.settings['seed']}"]))
@@ -271,7 +276,7 @@ def test_the_tables_adopt_finished_runs_and_go_on_past_absent_data(
     )
     monkeypatch.setattr(Profile, "load", lambda name: profile)
     sni_command("tables", "--dry-run", "--data-dir", "nowhere")
-    assert re.search(r"netflix: 22 cells.*on two cores.*not here", capsys.readouterr().out)
+    assert re.search(r"netflix: 26 cells.*on two cores.*not here", capsys.readouterr().out)
     assert not (workdir / "results-tiny").exists()
 
     earlier = run("method=rsvd", "data=synthetic_a", "data.size=60")["run_id"]
@@ -280,6 +285,6 @@ def test_the_tables_adopt_finished_runs_and_go_on_past_absent_data(
     assert earlier in {
         record.run_id for record in read_records(folder / "runs/approximation.jsonl")
     }
-    assert len(stored()[1]) == 8
+    assert len(stored()[1]) == 8 + 1
     assert json.loads((folder / "runs" / "state.json").read_text())["unavailable"] == ["netflix"]
     assert "no data" in (folder / "tables" / "table2_fair.csv").read_text()

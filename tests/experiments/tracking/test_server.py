@@ -40,6 +40,8 @@ class Server:
             return True
 
     def kill(self):
+        if self.process.poll() is not None:
+            return
         for member in (*self.process.children(recursive=True), self.process):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
@@ -81,9 +83,9 @@ def test_every_fit_is_recorded_once_though_the_server_is_killed(server, workdir,
         assert process.returncode == 1 and f"kept in {kept}" in line and "sni sync" in line
         assert "s3cret" not in printed + complaints
     fits = records(workdir)
-    assert len(fits) == 3 + 22 and all(fit["metrics"]["test_rmse"] for fit in fits)
+    assert len(fits) == 3 + 26 and all(fit["metrics"]["test_rmse"] for fit in fits)
     assert "not run" not in (workdir / "results-tiny/tables/table2_fair.md").read_text()
-    with pytest.raises(SystemExit, match="25 not logged"):
+    with pytest.raises(SystemExit, match="29 not logged"):
         sni_command("sync")
 
     server.start()
