@@ -143,9 +143,10 @@ class Campaign:
         name = re.sub(r"[^\w-]", "_", job.method_name)[:40]
         identity = planner.identity(job)
         timed = planner.study.timed and cell.study != tuning.TRIALS
+        job = replace(job, timings=max(job.timings, _TIMINGS if timed else 1))
         return Task(
             cell=cell,
-            job=replace(job, timings=max(job.timings, _TIMINGS if timed else 1)),
+            job=job,
             estimate=estimate(job, planner.size(job)),
             folder=(self.results.folder / "jobs" / f"{name}-{job.key()}").absolute(),
             retime=self.setup.retime and timed,

@@ -12,9 +12,10 @@ from sni.experiments.job import memory
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import Size
+from sni.experiments.job.outcome import SHORT_SECONDS
 
 _OVERHEAD_SECONDS = 0.4  # the plot and MLflow
-_SEARCH_SHARE = 0.6  # of a job, for a trial, which has no final fit
+_FINAL_SHARE = 0.4  # of a job; a trial has no final fit
 _SECONDS_PER_DENSE_ENTRY = 3e-10  # for a product with ten columns
 _CACHED_COLUMNS = 300_000  # each so many more cost as much again, in cache misses
 _GROWTH = 0.15  # beyond 10 million entries, the iterations grow as this power
@@ -43,8 +44,10 @@ def estimate(job: Job, size: Size) -> Estimate:
     per_million = float(np.interp(math.log10(entries), [6, 7], pair))
     per_million *= max(1.0, entries / 1e7) ** _GROWTH * (1 + n / _CACHED_COLUMNS)
     seconds = (
-        per_million * entries / 1e6 * width * (1 if job.protocol.score_test else _SEARCH_SHARE)
+        per_million * entries / 1e6 * width * (1 if job.protocol.score_test else 1 - _FINAL_SHARE)
     )
+    if _FINAL_SHARE * seconds < SHORT_SECONDS:
+        seconds *= job.timings
     seconds = min(seconds, 3 * (job.time_limit or math.inf))
     return Estimate(_OVERHEAD_SECONDS + seconds, gigabytes, cores, guessed=costs is None)
 

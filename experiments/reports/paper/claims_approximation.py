@@ -11,6 +11,7 @@ from sni.experiments.reports.paper.ledger import Claim
 from sni.experiments.studies.results import Results
 
 _ROUNDING = 1e-13  # errors below this are equal
+_CONVERGING = 1e-6  # above this, two starts are alike only in being far from the answer
 _SIMILAR_ERROR, _SIMILAR_WORK = 10, 3
 
 
@@ -54,7 +55,7 @@ def claims(results: Results) -> Iterator[Claim]:
     settings = [*table, *grid(results)]
 
     def judged(
-        text: str, rule: str, methods: list[str], holds: Callable[..., bool], evidence: str,
+        text: str, rule: str, methods: list[str], holds: Callable[..., bool | None], evidence: str,
         metric: str = "relative_error", more: Mapping[str, bool | None] | None = None,
     ) -> Claim:  # fmt: skip
         outcomes, good = {}, dict[str, list[str]]()
@@ -104,7 +105,9 @@ def claims(results: Results) -> Iterator[Claim]:
             + " On a known matrix the two have the same iterates." * (method == "power"),
         )
 
-    def similar(special: float, random: float) -> bool:
+    def similar(special: float, random: float) -> bool | None:
+        if random > _CONVERGING:
+            return None
         return special <= _SIMILAR_ERROR * max(random, _ROUNDING)
 
     longer, ours = entry(results, "complement", "relative_error"), table[0].entry(results, "sni")
@@ -114,7 +117,7 @@ def claims(results: Results) -> Iterator[Claim]:
     yield judged(
         "SNI is insensitive to its start",
         f"from the orthogonal complement its mean error is at most {_SIMILAR_ERROR} times a "
-        "random start's",
+        f"random start's, where that is below {_CONVERGING:g}",
         ["sni_complement", "sni"],
         similar,
         listed("sni_complement", "sni")

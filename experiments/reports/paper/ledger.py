@@ -41,7 +41,7 @@ class Claim:
         if self.verdict == Verdict.UNTESTED or not untested:
             return ""
         which = named(self.outcomes, None) if untested <= 3 else f"{untested} protocols"
-        return f"as far as it was run, which leaves out {which}"
+        return f"as far as the runs tell, which leaves out {which}"
 
 
 def named(outcomes: Mapping[str, bool | None], outcome: bool | None = True) -> str:
