@@ -105,7 +105,7 @@ class Table:
         used = "".join(entry.marks for row in self.rows.values() for entry in row.values())
         keys = [f"{mark} In some seed, {text}." for mark, text in _MARKS.items() if mark in used]
         gaps = [
-            f"{note.capitalize()}: {', '.join(rows)}."
+            f"{note.capitalize()}: {'; '.join(rows)}."
             for note in _EMPTY
             if (rows := [row for row in self.rows if self._emptiness(row) == note])
         ]

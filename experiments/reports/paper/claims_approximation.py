@@ -1,5 +1,6 @@
 """The claims around Table 1, under each spectrum, budget and stop rule that was run."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -24,6 +25,10 @@ class Setting:
     study: str
     wanted: Mapping[str, object]
 
+    @property
+    def name(self) -> str:
+        return f"{self.matrix}, {self.ending}"
+
     def entry(self, results: Results, method: str, metric: str = "relative_error") -> Entry:
         return entry(results, self.study, metric, method=method, **self.wanted)
 
@@ -43,7 +48,9 @@ def grid(results: Results) -> list[Setting]:
                 -float(sine or 0),
                 products,
             )
-            found.append((order, Setting(matrix, ending, study, {"point": point})))
+            found.append(
+                (order, Setting(matrix.partition(",")[0], ending, study, {"point": point}))
+            )
     return [setting for _, setting in sorted(found, key=lambda item: item[0])]
 
 
@@ -62,13 +69,13 @@ def claims(results: Results) -> Iterator[Claim]:
         for setting in settings:
             means = [setting.entry(results, method, metric).whole for method in methods]
             outcome = None if None in means else holds(*means)
-            outcomes[f"{setting.matrix}, {setting.ending}"] = outcome
+            outcomes[setting.name] = outcome
             if outcome and setting not in table:
                 good.setdefault(setting.matrix, []).append(setting.ending)
-        known = [outcomes[f"{setting.matrix}, {setting.ending}"] for setting in table]
+        known = [outcomes[setting.name] for setting in table]
         where = ["Table 1 as we run it"] * all(known)
         where += [name for name, outcome in (more or {}).items() if outcome]
-        where += _grouped(good, grid(results))
+        where += _grouped(good, [s for s in grid(results) if outcomes[s.name] is not None])
         return Claim(
             text=text,
             rule=rule,
@@ -133,7 +140,8 @@ def claims(results: Results) -> Iterator[Claim]:
         four,
         lambda *products: max(products) <= _SIMILAR_WORK * min(products),
         "RSVD takes two products, whatever the budget. "
-        + "".join(f"{labels.method(m)}: {seconds(time)} s. " for m, time in times.items() if time),
+        + "".join(f"{labels.method(m)}: {seconds(time)} s. " for m, time in times.items() if time)
+        * all(times.values()),
         metric="products",
     )
 
@@ -149,8 +157,9 @@ def _grouped(good: dict[str, list[str]], every: list[Setting]) -> list[str]:
         missing = [ending for ending in all_endings if ending not in chosen]
         how = " or ".join(chosen)
         if len(missing) < len(chosen):
-            how = "any ending" + (f" but {' or '.join(missing)}" if missing else "")
-        whole = len(matrices) == len({setting.matrix for setting in every})
+            how = "any ending that was run" + (f" but {' or '.join(missing)}" if missing else "")
+        how = re.sub(r" products(?= or [\d,]+ products)", "", how)
+        whole = len(matrices) == len(labels.SPECTRA)
         parts.append(
             f"{'any spectrum' if whole else 'spectrum ' + ' or '.join(matrices)} with {how}"
         )

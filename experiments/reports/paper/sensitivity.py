@@ -46,7 +46,7 @@ def page(results: Results, profile: Profile) -> Iterator[str]:
         ("products", "Products taken", "{:.0f}".format),
     ):
         cells = {
-            f"{setting.matrix}, {setting.ending}": {
+            setting.name: {
                 labels.method(method): setting.entry(results, method, metric)
                 for method in results.methods("budgets")
             }
