@@ -45,7 +45,10 @@ def describe() -> dict[str, Any]:
 
 
 def hardware(environment: dict[str, Any]) -> str:
-    return "{cpu}, {threads} threads, {memory_gb} GB, {system}".format(**environment)
+    """A virtual machine may give several generations of processor one name."""
+    generation = "".join(f" ({name})" for name in environment.get("arithmetic", "").split()[:1])
+    form = "{cpu}{generation}, {threads} threads, {memory_gb} GB, {system}"
+    return form.format(generation=generation, **environment)
 
 
 def blas_kernels() -> str:

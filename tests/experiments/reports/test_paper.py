@@ -81,9 +81,9 @@ def change_first_seed(results, **changes):
 
 
 def test_shared_cores_or_another_machine_keep_a_run_out_of_table_3_only(published):
-    elsewhere = published.records("completion", **CELL)[0].environment | {"cpu": "another"}
-    for changes in ({"shared_cores": True}, {"shared_cores": False, "environment": elsewhere}):
-        change_first_seed(published, **changes)
+    here = published.records("completion", **CELL)[0].environment
+    for shared, machine in ((True, {}), (False, {"cpu": "other"}), (False, {"arithmetic": "k8"})):
+        change_first_seed(published, shared_cores=shared, environment=here | machine)
         assert entry(published, "completion", "fit_seconds", **CELL).note == "4 of 5 seeds"
         assert len(entry(published, "completion", "test_rmse", **CELL).values) == 5
 
