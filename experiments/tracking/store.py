@@ -28,6 +28,7 @@ _COSTLY_SECONDS = 10.0  # a failure that took longer is not soon repeated
 _REST_PER_SECOND_LOST = 20  # so that a silent server takes a twentieth of a sweep at most
 _MLFLOW_DEFAULTS = {
     "MLFLOW_LOGGING_LEVEL": "CRITICAL",  # it would log a traceback before raising
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # with any password
     # By default a server is waited for and retried for minutes.
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "12",
