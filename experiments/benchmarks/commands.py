@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sni.experiments.benchmarks import options, sides
 from sni.experiments.benchmarks.sides import OTHER, THIS, Side
 from sni.experiments.job.config import Job, compose
-from sni.experiments.records import measurements, paper
+from sni.experiments.records import environment, measurements, paper
 from sni.experiments.reports import labels
 from sni.experiments.reports.formats import markdown_table
 
@@ -53,6 +53,8 @@ def main(argv: list[str]) -> None:
     ]
     if chosen.rerun:
         rows = [row for row in rows if not any(_is_of(row, case) for case in cases)]
+    parts = {case.part for case in cases}
+    options.check_made_here([row for row in rows if row["part"] in parts], results)
     with tempfile.TemporaryDirectory() as scratch:
         for case in cases:
             warm: set[Side] = set()
@@ -106,6 +108,7 @@ def _turns(case: _Case, both: list[Side], rows: list[Row]) -> list[Side]:
 def _row(case: _Case, side: Side, record: dict[str, Any]) -> Row:
     row: Row = {"part": case.part, "method": case.method, "data": case.data, "side": side.name}
     row |= {"overrides": " ".join(case.overrides), "commit": record["environment"]["commit"]}
+    row |= {"hardware": environment.hardware(environment.describe())}
     row |= {key: record[key] for key in ("status", "printed_seconds", "seconds")}
     kept = ("iterations", "test_rmse", "fit_seconds", "select_seconds", "peak_memory_mb")
     row |= {key: record["metrics"].get(key) for key in kept}
@@ -118,19 +121,21 @@ def _row(case: _Case, side: Side, record: dict[str, Any]) -> Row:
 
 
 def section(results: Path) -> str:
-    measured = measurements.load(results, "commands")
+    command = measurements.load(results, "commands")["command"]
+    rows = options.earlier_rows(results, "commands")
     cases: dict[str, dict[tuple[str, str], list[Row]]] = {part: {} for part in _PARTS}
-    for row in measured["rows"]:
+    for row in rows:
         cases[row["part"]].setdefault((row["method"], row["data"]), []).append(row)
-    others = sorted({row["commit"][:7] for row in measured["rows"] if row["side"] == OTHER})
+    others = sorted({row["commit"][:7] for row in rows if row["side"] == OTHER})
     beside = f" Brackets hold the figures of {', '.join(others)}, run in turns." * bool(others)
     parts = [
         "### Whole commands",
         "Each run is its own process, with warm caches and an existing MLflow store. Repeated "
-        f"runs give their median.{beside} `{measured['command']}` on {measured['hardware']}.",
+        f"runs give their median.{beside} `{command}`.",
     ]
     for part, table in zip(_PARTS, (_answer, _methods, _uncapped, _twins), strict=True):
-        parts += [table(list(cases[part].values()))] if cases[part] else []
+        if found := list(cases[part].values()):
+            parts += [table(found), f"On {found[0][0]['hardware']}."]
     return "\n\n".join(parts)
 
 

@@ -20,11 +20,19 @@ def results_folder(options: argparse.Namespace) -> Path:
 
 
 def earlier_rows(folder: Path, name: str) -> list[dict[str, Any]]:
-    """What an interrupted benchmark has already measured."""
+    """What a benchmark has already measured, each row with its hardware."""
     try:
         measured = measurements.load(folder, name)
     except FileNotFoundError:
         return []
-    if measured["hardware"] != environment.hardware(environment.describe()):
-        raise ValueError(f"{folder} holds times from another machine: choose another --results")
-    return list(measured["rows"])
+    return [{"hardware": measured["hardware"]} | row for row in measured["rows"]]
+
+
+def check_made_here(rows: list[dict[str, Any]], folder: Path) -> None:
+    """Times that stand in one table must come from one machine."""
+    here = environment.hardware(environment.describe())
+    if any(row["hardware"] != here for row in rows):
+        raise ValueError(
+            f"{folder} holds times from another machine: "
+            "repeat them all with --rerun, or choose another --results"
+        )

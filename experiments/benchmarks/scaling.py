@@ -36,12 +36,15 @@ def main(argv: list[str]) -> None:
     plan = [("sni", twin, "fair") for twin in _TWINS]
     plan += [(method, twin, "as_released") for twin in _TWINS[:2] for method in _METHODS]
     earlier = options.earlier_rows(folder, "scaling")
+    if chosen.rerun:
+        earlier = [row for row in earlier if row["data"] not in (chosen.data or _TWINS)]
+    options.check_made_here(earlier, folder)
     rows = {(row["method"], row["data"], row["protocol"]): row for row in earlier}
     for method, twin, protocol in plan:
         overrides = [f"method={method}", f"data={twin}", *_PROTOCOLS[protocol], *scaled]
         overrides += [f"method.max_iter={_YAHOO_ITERATIONS}"] * (twin == "yahoo_twin")
         job, cell = Job.from_config(compose(overrides)), (method, twin, protocol)
-        done = rows.get(cell, {}).get("key") == job.key() and not chosen.rerun
+        done = rows.get(cell, {}).get("key") == job.key()
         if done or twin not in (chosen.data or _TWINS):
             continue
         rows[cell] = {"method": method, "data": twin, "protocol": protocol} | _run(overrides)

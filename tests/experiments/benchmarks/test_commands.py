@@ -51,6 +51,20 @@ def test_a_twin_is_timed_to_its_target(bench, capsys):
     assert bench("--part", "twins", "--rerun")["rows"][0]["seconds"] != rows[0]["seconds"]
 
 
+def test_a_part_is_measured_on_one_machine(bench, monkeypatch, capsys):
+    monkeypatch.setattr(commands.environment, "hardware", lambda _: "the first")
+    bench("--part", "methods", "--method", "offsets")
+    monkeypatch.setattr(commands.environment, "hardware", lambda _: "the second")
+    with pytest.raises(ValueError, match="another machine"):
+        bench("--part", "methods", "--method", "sni")
+    capsys.readouterr()
+    bench("--part", "twins")
+    printed = capsys.readouterr().out
+    assert printed.index("On the first.") < printed.index("twin") < printed.index("On the second.")
+    rows = bench("--part", "methods", "--method", "offsets", "--rerun")["rows"]
+    assert {row["hardware"] for row in rows} == {"the second"}
+
+
 def test_a_missing_interpreter_is_named(tmp_path):
     with pytest.raises(ValueError, match="nowhere is not an interpreter"):
         sides.chosen(str(tmp_path / "nowhere"))
