@@ -21,7 +21,7 @@ _RANK_SETTING = {"rp": [f"method.max_rank={_RANK}"], "offsets": []}
 _SHARED_CAP, _CAPPED = 500, ("soft_impute", "als")
 _METHODS = (*paper.METHODS, "sni_ls", "vbmf", "offsets")
 # What SNI's unit step reaches in 500 and 100 iterations, and the iterations that sni_ls is given.
-_TWINS = {"netflix_twin": (0.779, 20), "yahoo_twin": (21.57, 14)}
+_TWINS = {"netflix_twin": (0.779, 20), "yahoo_twin": (21.57, 22)}
 _HELD_OUT = ("test_fraction=0", "validation_fraction=0.2", "score_test=false")
 Row = dict[str, Any]
 

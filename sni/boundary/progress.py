@@ -19,6 +19,8 @@ def progress_bar(description: str, total: float, *, delay: float = 1.0, **option
     interval = 0.2 if sys.stderr and sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
     if "ipykernel" in sys.modules:  # a notebook redraws the line as a terminal does
         interval = 1.0
+    if interval == _LOG_INTERVAL_SECONDS:  # a file cannot be wiped, so the line must be ended
+        options["leave"] = True
     return tqdm(
         desc=description,
         total=total,
