@@ -82,7 +82,7 @@ def _cases(quick: bool) -> Iterator[_Case]:
         trial = large if method in ("sni_ls", "rp") else tiny
         warm_up = (*settings, f"data={trial}", "protocol.patience=null", "protocol.max_iter=40")
         rounds = 3 if method == "sni" and not quick else 1
-        full = (*settings, f"data={large}")
+        full = (*settings, f"data={large}", "~tuned")  # the sides may hold different winners
         capped = (*full, f"protocol.max_iter={_SHARED_CAP}")
         yield _Case("methods", method, large, capped, warm_up, rounds)
         if method in _CAPPED:

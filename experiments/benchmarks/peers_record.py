@@ -6,6 +6,7 @@ from typing import Any
 
 from sni.experiments.benchmarks.peers_race import Row
 from sni.experiments.benchmarks.peers_record_runs import (
+    CMFREC_RANKS,
     METHODS,
     NAME,
     QUICK,
@@ -94,10 +95,13 @@ def _cmfrec(name: str, groups: dict[tuple[str, str], list[Row]]) -> str:
         [label, formats.rmse(first["test_rmse"]), _seconds([first], "fit_seconds")]
         for label, first in firsts.items()
     ]
+    widest = row["settings"]["k"] == max(CMFREC_RANKS)
+    edge = " That k is the largest tried, so a larger one may do better." * widest
     return (
         f"cmfrec {row['version']} (float32, conjugate gradients, all threads; BLAS: {row['blas']}) "
         f"on the first seed's split of {labels.data_set(name)}. {len(trials)} fits scored on that "
-        f"split's validation entries chose `{settings}` and {row['iterations']} iterations.\n\n"
+        f"split's validation entries chose `{settings}` and {row['iterations']} iterations."
+        f"{edge}\n\n"
     ) + formats.markdown_table(["Method", "Test RMSE", "Fit, s"], body)
 
 

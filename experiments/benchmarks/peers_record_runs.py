@@ -30,6 +30,7 @@ from sni.holdout import split
 NAME = "peers_record"
 METHODS = ("vbmf_large", "vbmf")
 U1_LINES = 20_000
+CMFREC_RANKS = (24, 50, 100, 200)
 _TEST_FRACTION = 0.1
 _FLIXSTER_SEEDS = 12
 
@@ -40,7 +41,7 @@ _PENALTIES: list[Axes] = [
 ]
 _REST: Axes = {
     "w_implicit": ((None, 0.25, 0.5, 1.0, 2.0), None),
-    "k": ((24, 50, 100, 200), 50),
+    "k": (CMFREC_RANKS, 50),
     "bias_share": ((0.25, 1.0), 0.25),
 }
 
