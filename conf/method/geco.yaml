@@ -14,3 +14,8 @@ search:
   power_iterations: [10, 30, 100]
   sign_iterations: [0, 5]
   replacements: [0, 20]
+search_large: # on MovieLens 10M, a cap of 16 binds
+  rank: [32]
+  power_iterations: [10, 30, 100]
+  sign_iterations: [0, 5]
+  replacements: [0, 20]

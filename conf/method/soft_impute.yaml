@@ -15,3 +15,6 @@ tol: ${protocol.tol}
 search:
   rank: [6, 10, 64, 128] # on MovieLens 100K the fitted rank stays below 128
   lam_fraction: [0.08, 0.15, 0.25]
+search_large: # on MovieLens 10M, ranks 10 and 128 tie, both at the least λ above
+  rank: [10, 14, 20, 32]
+  lam_fraction: [0.04, 0.07, 0.1]

@@ -32,7 +32,7 @@ from sni.fitting import Watcher, is_complete, with_possible_rank
 
 __all__ = ["Job", "compose", "is_local"]
 
-_NOT_FIELDS = ("name", "_target_", "search")
+_NOT_FIELDS = ("name", "_target_", "search", "search_large")
 _LOCAL_KEYS = (
     *("tracking_uri", "experiment_name", "skip_finished", "data_dir", "cache_dir"),
     *(f"data.{key}" for key in LOCATION_KEYS),

@@ -15,6 +15,7 @@ from sni.experiments.job.config import Job
 from sni.experiments.job.data import Data, LastLoaded, Size, identity_of, size_of
 from sni.experiments.studies.study import Cell, Point, Study, Value, as_overrides
 
+_LARGE_ENTRIES = 3_000_000  # midway between MovieLens 1M and 10M, by ratio
 _loaded = LastLoaded()
 
 
@@ -93,8 +94,14 @@ class Planner:
         return bool(self._method(cell).get("search"))
 
     def grid(self, cell: Cell) -> dict[str, list[Value]]:
-        """The method's `search`, less the settings that the study fixes."""
-        search = self._method(cell).get("search") or {}
+        """The method's grid for data of this size, less the settings that the study fixes."""
+        job = self.job(cell)
+        given = [item for item in job.overrides if key_of(item).startswith("method.search")]
+        method = self._compose(cell, [*cell.shared[:3], *given]).method
+        search = method.get("search") or {}
+        changed = any(key_of(item).split(".")[1] == "search" for item in given)
+        if self.size(job)[2] > _LARGE_ENTRIES and not changed:
+            search = method.get("search_large") or search
         fixed = {*map(key_of, cell.shared), *dict(cell.point)}
         return {key: list(values) for key, values in search.items() if f"method.{key}" not in fixed}
 
@@ -106,7 +113,9 @@ class Planner:
 
     def _has(self, cell: Cell, key: str, override: str = "") -> bool:
         group, _, name = key.partition(".")
-        return group != "method" or override.startswith("+") or name in self._method(cell)
+        if group != "method" or override.startswith("+") or name in self._method(cell):
+            return True
+        return key in self._plain[tuple(cell.shared[:3])]  # one axis of a grid
 
     def _method(self, cell: Cell) -> DictConfig:
         method: DictConfig = self._compose(cell, cell.shared[:3]).method

@@ -1,0 +1,4 @@
+# @package _global_
+# Best of 12 trials by `sni tune`: validation RMSE 0.8104.
+method:
+  rank: 10
