@@ -253,6 +253,7 @@ def test_tune_keeps_winners_where_later_runs_find_them(workdir, ratings, sni_com
         trial.metrics["validation_rmse"] for trial in own
     )
     assert stored()[1][0].data.params["method.rank"] == best
+    assert run(*on_file, "~tuned")["rank"] == 9
     with (workdir / ratings).open("a") as file:
         file.write("\nnew,i1,3")
     run(*on_file)
