@@ -110,7 +110,7 @@ def section(results: Path) -> str:
         f"entries of {labels.data_set(measured['data'])}, with both QRs; the median of "
         f"{len(rows)} alternating rounds of {_ITERATIONS} iterations, after which the two differ "
         f"by {max(row['difference'] for row in rows):.0e}. "
-        f"`{measured['command']}` on {measured['hardware']}.\n\n{table}"
+        f"{measurements.origin(measured)}.\n\n{table}"
         + _versions_table(measured.get("versions"))
         + _command_note(measured)
     )

@@ -49,7 +49,7 @@ def section(results: Path) -> str:
         "Times are of the final fit, without tuning or "
         "building each library's input. The last column compares the time at which `vbmf` first "
         "reaches a row's test RMSE on the same split (the median over seeds). "
-        f"`{measured['command']}` on {measured['hardware']}; {versions}.",
+        f"{measurements.origin(measured)}; {versions}.",
         _figure(sets, results),
     ]
     for name, methods in sets.items():

@@ -113,7 +113,7 @@ def section(results: Path) -> str:
         f"limit is {plan['max_iter']:,} iterations ({plan['unit_steps']:,} for SNI), and each "
         "method's own start is on the clock. The line search grows its rank from 0, which is what "
         f"carries it through the ill-conditioned cases; the others keep a fixed rank.{check} "
-        f"`{measured['command']}` on {measured['hardware']}."
+        f"{measurements.origin(measured)}."
         f"\n\n{table}\n\n{_figure(cells, results)}"
     )
 

@@ -216,7 +216,7 @@ def section(results: Path) -> str:
         "same spectrum, where the products are also counted, and confirmed at full size. The peers "
         "get the plain array and all BLAS threads; through a LinearOperator, `sni.svd` uses the "
         "same BLAS in place of its own kernels. The better of two runs. "
-        f"`{measured['command']}` on {measured['hardware']}{blas}."
+        f"{measurements.origin(measured)}{blas}."
         f"\n\n{table}\n\n{_findings(rows)}{grid}"
     )
 

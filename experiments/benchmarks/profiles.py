@@ -79,6 +79,6 @@ def section(results: Path) -> str:
         f"### Where the time goes\n\nThe start and up to {_ITERATIONS} iterations on "
         f"{labels.data_set(measured['data'])} under cProfile. Python's share overlaps the other "
         "two, and is an estimate: the number of calls times the cost of a call in a fit too small "
-        f"for arithmetic to matter. `{measured['command']}` on {measured['hardware']}.\n\n"
+        f"for arithmetic to matter. {measurements.origin(measured)}.\n\n"
         + markdown_table([*header, "Python", "Sparse patterns built"], rows)
     )

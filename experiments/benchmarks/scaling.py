@@ -80,10 +80,10 @@ def section(results: Path) -> str:
             "### Scaling, on synthetic twins",
             "Generated matrices with the shape, entry count and skew of the three large sets, in "
             "float32. They measure time and memory; their RMSE says nothing about the real data. "
-            f"One seed, each run its own process, `sni bench scaling` on {measured['hardware']}.",
+            f"One seed, each run its own process, {measurements.origin(measured)}.",
             "SNI at rank 10 under the fair protocol:",
             _sni_table(fair),
-            _yahoo_note(fair),
+            _caps(fair),
             "Every method as released (raw ratings, its own stop rule, rank 10 if it needs one), "
             f"with a limit of {_LIMIT} s:",
             _methods_table(released),
@@ -92,19 +92,13 @@ def section(results: Path) -> str:
     )
 
 
-def _yahoo_note(rows: list[Row]) -> str:
-    text = "The paper's SNI took {} s on the real Netflix and {} s on Yahoo! Music.".format(
-        *(paper.SECONDS[data]["sni"] for data in ("netflix", "yahoo"))
-    )
-    for row in rows:
-        if row["data"] == "yahoo_twin" and row.get("iterations") == _YAHOO_ITERATIONS:
-            text += (
-                f" **The `yahoo_twin` run is capped at {_YAHOO_ITERATIONS} iterations**, and its "
-                "validation RMSE was still falling there. The protocol allows more; each "
-                f"takes {row['ns'] * row['train_entries'] / 1e9:.2f} s, so an uncapped fit takes "
-                "several times as long."
-            )
-    return text
+def _caps(rows: list[Row]) -> str:
+    notes = [
+        f"**The `{row['data']}` run met a cap on its iterations**, so an uncapped fit takes longer."
+        for row in rows
+        if row["status"] == "max_iter"
+    ]
+    return " ".join(notes)
 
 
 def _fit_time(row: Row) -> str:

@@ -129,7 +129,12 @@ class Job:
             return self
         job, given = self, {key_of(item).removeprefix("method.") for item in self.overrides}
         path = tuned.find(tuned.file_name(*self.configs(), data.fingerprint))
-        if path and self.protocol and self.protocol.name == "fair" and "~tuned" not in self.overrides:
+        if (
+            path
+            and self.protocol
+            and self.protocol.name == "fair"
+            and "~tuned" not in self.overrides
+        ):
             winners = {k: v for k, v in tuned.read(path).items() if k not in given}
             overrides = (*self.overrides, *(f"method.{k}={v}" for k, v in winners.items()))
             job = replace(job, method=replace(job.method, **winners), overrides=overrides)

@@ -32,6 +32,11 @@ def load(results: Path, name: str) -> dict[str, Any]:
     return read_versioned(_path(results, name), BENCHMARK_VERSION)
 
 
+def origin(measured: dict[str, Any]) -> str:
+    commit = measured["environment"]["commit"][:7]
+    return f"`{measured['command']}` at commit {commit}, on {measured['hardware']}"
+
+
 def _path(results: Path, name: str) -> Path:
     return Path(results) / "benchmarks" / f"{name}.json"
 

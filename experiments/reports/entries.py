@@ -49,7 +49,15 @@ def mark_of(record: Record) -> str:
     """In approximation the budget is the experiment, and needs no mark."""
     if "protocol" not in record.settings:
         return ""
-    return {"max_iter": CAPPED, "timeout": OUT_OF_TIME}.get(record.status, "")
+    marks = {"max_iter": CAPPED, "timeout": OUT_OF_TIME}
+    return marks.get(record.status, CAPPED * _grew_to_its_rank(record))
+
+
+def _grew_to_its_rank(record: Record) -> bool:
+    """Where iterate k has rank k, as in GECO, the rank is a cap on the iterations."""
+    searched = record.status == "converged" and record.settings["protocol"]["select_iterations"]
+    method, count = record.settings["method"], record.metrics.get("iterations")
+    return bool(searched and not method["tol"] and 1 != count == method.get("rank"))
 
 
 def timed(results: Results, cells: Sequence[Cell]) -> list[Record]:
@@ -71,7 +79,7 @@ def difference(other: Entry, reference: Entry) -> Entry:
     if other.note or reference.note:
         return Entry((), "not paired")
     gaps = tuple(a - b for a, b in zip(other.values, reference.values, strict=True))
-    found = Entry(gaps, marks=OUT_OF_TIME * (OUT_OF_TIME in other.marks + reference.marks))
+    found = Entry(gaps, marks="".join(sorted({*other.marks, *reference.marks})))
     if found.std is None:
         return found
     quantile = float(scipy.stats.t.ppf(0.975, len(gaps) - 1))

@@ -100,7 +100,7 @@ def machines(results: Results, *studies: str) -> str:
 def _story(how: Tuning) -> str:
     if not how.trials:
         return f"no trial of {how.planned} gave a score" if how.planned else "not tuned"
-    parts = [f"best of {how.trials} trials" + " by an earlier sni tune" * how.stored]
+    parts = [f"best of {how.trials} trials" + ", from sni tune" * how.stored]
     if how.trials < how.planned:
         parts.append(f"{how.planned - how.trials} more gave no score")
     if how.sample_entries:

@@ -16,6 +16,7 @@ from sni.experiments.job.data import Data, LastLoaded, Size, identity_of, size_o
 from sni.experiments.studies.study import Cell, Point, Study, Value, as_overrides
 
 _LARGE_ENTRIES = 3_000_000  # midway between MovieLens 1M and 10M, by ratio
+_RANK_CAP = "method.max_rank"
 _loaded = LastLoaded()
 
 
@@ -74,6 +75,9 @@ class Planner:
             general = {*self.study.overrides, *protocols, *as_overrides(cell.point)}
             given = [*cell.shared, *as_overrides((*cell.point, *more)), f"seed={cell.seed}"]
             kept = [o for o in given if o not in general or self._has(cell, key_of(o), o)]
+            if self._has(cell, _RANK_CAP):  # it finds its own rank, up to the others'
+                ranks = (o for o in given if o not in kept and key_of(o) == "method.rank")
+                kept[3:3] = [f"{_RANK_CAP}={o.partition('=')[2]}" for o in ranks][-1:]
             with self._composed_with(cell, kept) as config:
                 job = Job.from_config(config, kept, self.study.config_dir)
             job = replace(job, time_limit=job.time_limit or self.study.time_limit)
@@ -103,6 +107,7 @@ class Planner:
         if self.size(job)[2] > _LARGE_ENTRIES and not changed:
             search = method.get("search_large") or search
         fixed = {*map(key_of, cell.shared), *dict(cell.point)}
+        fixed |= {_RANK_CAP} if "method.rank" in fixed else set()
         return {key: list(values) for key, values in search.items() if f"method.{key}" not in fixed}
 
     def _facts_of(self, job: Job) -> tuple[Size, dict[str, Any]]:

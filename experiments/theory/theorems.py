@@ -32,7 +32,7 @@ def measure(problems: int) -> list[dict[str, Any]]:
         part = _iterates(sni.Observations.from_dense(np.where(observed, M, np.nan)), start, rng)
         left = _changes([Y.U @ (Y.U.T @ M) - M for Y in full])
         changes["error"] += _changes([Y.to_dense() - M for Y in full])
-        changes["left_first_step"] += left[:1]
+        changes["left_from_best" if seed % 2 else "left_from_random"] += left[:1]
         changes["subspaces"] += left[1:] + _changes([M @ Y.V @ Y.V.T - M for Y in full])
         changes["completion"] += _changes([observed * (Y.to_dense() - M) for Y in part])
     return [

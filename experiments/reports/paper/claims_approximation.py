@@ -105,9 +105,10 @@ def claims(results: Results) -> Iterator[Claim]:
     for method, others in {"power": ["power_oversampled"], "rsvd": [], "dlra": []}.items():
         yield judged(
             f"SNI is more accurate than {labels.method(method)}",
-            f"its mean error is at most half theirs, which is above {_ROUNDING:g}",
+            f"its mean error is below 1, the zero matrix's, and at most half theirs, which is "
+            f"above {_ROUNDING:g}",
             ["sni", method],
-            lambda ours, theirs: ours <= theirs / 2 and theirs > _ROUNDING,
+            lambda ours, theirs: ours < 1 and ours <= theirs / 2 and theirs > _ROUNDING,
             listed("sni", method, *others)
             + " On a known matrix the two have the same iterates." * (method == "power"),
         )

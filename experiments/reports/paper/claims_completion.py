@@ -2,12 +2,12 @@
 
 import statistics
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
 from sni.experiments.reports.entries import difference, entry, sign_of, times_to_common_score
-from sni.experiments.reports.formats import Entry
+from sni.experiments.reports.formats import CAPPED, Entry
 from sni.experiments.reports.paper.ledger import Claim, at_least
 from sni.experiments.studies.results import Results
 
@@ -15,6 +15,7 @@ BASELINES = tuple(method for method in paper.METHODS if method != "sni")
 MOST, ALMOST_ALL = 4, 6
 _REACHED = 1.005  # times the printed RMSE
 _NEAR = 0.01
+_MARGIN = 0.002  # about the spread of a fair RMSE from split to split
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,12 @@ class Row:
         rank = "" if self.rank is None else f", rank {self.rank}"
         return f"{labels.short(self.data)}, {labels.protocol(self.protocol)}{rank}"
 
-    def signs(self) -> dict[str, int | None]:
-        """1 where SNI is lower. Only Table 2's rows have the seeds for an interval."""
+    def gaps(self) -> dict[str, Entry]:
+        """Positive where SNI is lower. Only Table 2's rows have the seeds for an interval."""
         gaps = {method: difference(self.scores[method], self.scores["sni"]) for method in BASELINES}
         if self.rank is None:
-            return {method: sign_of(gap) for method, gap in gaps.items()}
-        return {
-            method: None if gap.mean is None else (gap.mean > 1e-4) - (gap.mean < -1e-4)
-            for method, gap in gaps.items()
-        }
+            return gaps
+        return {method: replace(gap, interval=_MARGIN) for method, gap in gaps.items()}
 
     def distance(self) -> float | None:
         """Of the baselines from their printed figures, on average."""
@@ -72,10 +70,9 @@ def rows(results: Results, study: str) -> list[Row]:
     ]
 
 
-def speed_signs(results: Results, row: Row) -> dict[str, int | None]:
-    """1 where SNI is the first to reach the RMSE that both it and that baseline reach."""
-    pairs = {method: pair_times(results, row, method) for method in BASELINES}
-    return {method: sign_of(difference(*times)) for method, times in pairs.items()}
+def speed_gaps(results: Results, row: Row) -> dict[str, Entry]:
+    """Positive where SNI is the first to reach the RMSE that both it and that baseline reach."""
+    return {method: difference(*pair_times(results, row, method)) for method in BASELINES}
 
 
 def pair_times(results: Results, row: Row, baseline: str) -> tuple[Entry, Entry]:
@@ -87,27 +84,32 @@ def pair_times(results: Results, row: Row, baseline: str) -> tuple[Entry, Entry]
 def claims(results: Results) -> Iterator[Claim]:
     main, varied = rows(results, "completion"), rows(results, "sensitivity")
 
-    def judged(text: str, rule: str, holds: Callable[[Row], bool | None], evidence: str) -> Claim:
-        where = [row.name for row in main if holds(row)]
+    def judged(
+        text: str, rule: str, holds: Callable[[Row], bool | None], evidence: str,
+        remark: Callable[[Row], str] = lambda _: "",
+    ) -> Claim:  # fmt: skip
+        where = [row.name + remark(row) for row in main if holds(row)]
         for data in dict.fromkeys(row.data for row in varied):
-            outcomes = [holds(row) for row in varied if row.data == data]
-            count = f"{outcomes.count(True)} of {len(outcomes)}"
-            link = f"[{count} others](sensitivity.md#table-2) on {labels.short(data)}"
-            where += [link] * (True in outcomes)
-        outcomes_by_name = {row.name: holds(row) for row in (*main, *varied)}
+            own = [row for row in varied if row.data == data and holds(row) is not None]
+            if met := [row for row in own if holds(row)]:
+                link = f"[{len(met)} of {len(own)} others](sensitivity.md#table-2)"
+                where.append(f"{link} on {labels.short(data)}")
+                evidence += f"\n\nIt holds on {labels.short(data)} with: {_protocols(met)}."
+        outcomes = {row.name: holds(row) for row in (*main, *varied)}
         return Claim(
-            text=text,
-            rule=rule,
-            outcomes=outcomes_by_name,
-            evidence=evidence,
-            where="; ".join(where),
+            text=text, rule=rule, outcomes=outcomes, evidence=evidence, where="; ".join(where)
         )
+
+    def as_offsets(row: Row) -> str:
+        passes = row.protocol == "fair" and reaches(row.data, _fair(results, row.data, "offsets"))
+        return " (as do offsets alone)" * bool(passes)
 
     yield judged(
         "SNI reaches Table 2's RMSE",
         "its mean is at most 0.5% above the printed one",
         lambda row: reaches(row.data, row.scores["sni"]),
         " ".join(_beside_yardsticks(results, row) for row in main if row.protocol == "fair"),
+        as_offsets,
     )
     yield judged(
         "The baselines give Table 2's RMSE",
@@ -117,20 +119,22 @@ def claims(results: Results) -> Iterator[Claim]:
             _distances(data, [*main, *varied]) for data in dict.fromkeys(r.data for r in main)
         ),
     )
+    undecided = "A protocol is left out if leads too small to count would decide it"
     yield judged(
         "SNI has a lower RMSE than most baselines",
         f"against at least {MOST} of 7 the paired 95% interval favours it; in the sensitivity "
-        "study, its mean is lower by 1e-4",
-        lambda row: _wins(MOST, row.signs()),
-        " ".join(_tally(row, row.signs(), "lower", "higher") for row in main),
+        f"study, its mean is lower by {_MARGIN}. {undecided}",
+        lambda row: wins(MOST, row.gaps()),
+        _tallies({row.name: row.gaps() for row in main}, "lower", "higher"),
     )
-    speeds = {row.name: speed_signs(results, row) for row in main}
+    speeds = {row.name: speed_gaps(results, row) for row in main}
     yield Claim(
         text="SNI is faster than almost all baselines",
         rule=f"against at least {ALMOST_ALL} of 7 the paired 95% interval favours it, in the time "
-        "to the validation RMSE that both reach. A search that ran out of time is nobody's win",
-        outcomes={name: _wins(ALMOST_ALL, signs) for name, signs in speeds.items()},
-        evidence=" ".join(_tally(row, speeds[row.name], "faster", "slower") for row in main),
+        "to the validation RMSE that both reach. A search that ran out of time is nobody's win. "
+        + undecided,
+        outcomes={name: wins(ALMOST_ALL, gaps) for name, gaps in speeds.items()},
+        evidence=_tallies(speeds, "faster", "slower"),
     )
     twins = "Only the real sets count; [synthetic twins](performance.md) show time and memory."
     yield Claim(
@@ -193,16 +197,34 @@ def _distances(data: str, every: list[Row]) -> str:
     )
 
 
-def _wins(needed: int, signs: Mapping[str, int | None]) -> bool | None:
-    return at_least(needed, (None if sign is None else sign == 1 for sign in signs.values()))
+def wins(needed: int, gaps: Mapping[str, Entry]) -> bool | None:
+    def won(gap: Entry) -> bool | None:
+        sign = sign_of(gap)
+        return None if sign is None or (sign == 0 and (gap.mean or 0) > 0) else sign == 1
+
+    return at_least(needed, map(won, gaps.values()))
 
 
-def _tally(row: Row, signs: Mapping[str, int | None], better: str, worse: str) -> str:
-    names = {
-        word: ", ".join(labels.method(m) for m, found in signs.items() if found == sign) or "none"
-        for word, sign in ((better, 1), (worse, -1))
-    }
-    return f"{row.name}: " + "; ".join(f"{word} than {who}" for word, who in names.items()) + "."
+def _tallies(gaps: Mapping[str, Mapping[str, Entry]], better: str, worse: str) -> str:
+    words = {1: f"{better} than", 0: "level with", -1: f"{worse} than", None: "not compared with"}
+    lines = []
+    for name, row in gaps.items():
+        groups = {
+            word: [labels.method(m) + gap.marks for m, gap in row.items() if sign_of(gap) == sign]
+            for sign, word in words.items()
+        }
+        parts = (f"{word} {', '.join(who)}" for word, who in groups.items() if who)
+        lines.append(f"- {name}: {'; '.join(parts)}.")
+    text = "\n".join(lines)
+    capped = f"\n\n{CAPPED} One of the two met its cap on iterations, and the caps may differ."
+    return text + capped * (CAPPED in text)
+
+
+def _protocols(met: list[Row]) -> str:
+    ranks: dict[str, list[str]] = {}
+    for row in met:
+        ranks.setdefault(row.protocol, []).append(str(row.rank))
+    return "; ".join(f"{name} (rank {', '.join(found)})" for name, found in ranks.items())
 
 
 def _completes(results: Results, data: str, method: str) -> bool | None:

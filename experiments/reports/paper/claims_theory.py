@@ -25,7 +25,9 @@ def claims(results: Results) -> Iterator[Claim]:
         "Theorem 2: the error falls": {"every step": "error"},
         "Theorem 3: the subspace errors fall": {
             "every step but U's first": "subspaces",
-            "U's first step": "left_first_step",
+            "U's first step from a random U": "left_from_random",
+            "U's first step from the best U": "left_from_best",
+            "U's first step": "left_first_step",  # both, in the files of earlier versions
         },
         "Theorem 4: the completion objective falls": {"every step": "completion"},
     }.items():

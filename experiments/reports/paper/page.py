@@ -103,6 +103,7 @@ def _claims(claims: list[Claim]) -> Iterator[str]:
         )
         known = sum(outcome is not None for outcome in claim.outcomes.values())
         met = f" Met in {list(claim.outcomes.values()).count(True)} of {known}." * (known > 1)
+        met += f" Left out: {len(claim.outcomes) - known}." * (1 < known < len(claim.outcomes))
         yield f"Rule: {claim.rule}.{met}"
         yield claim.evidence
 

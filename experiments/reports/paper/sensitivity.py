@@ -6,11 +6,11 @@ import numpy as np
 
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
-from sni.experiments.reports.entries import entry
+from sni.experiments.reports.entries import entry, sign_of
 from sni.experiments.reports.figures import panels, save
 from sni.experiments.reports.formats import Table
 from sni.experiments.reports.paper import claims_approximation
-from sni.experiments.reports.paper.claims_completion import MOST, Row, reaches, rows
+from sni.experiments.reports.paper.claims_completion import MOST, Row, reaches, rows, wins
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
@@ -29,7 +29,7 @@ def page(results: Results, profile: Profile) -> Iterator[str]:
         yield (
             "Centring × stopping × rank, with the same choice for all eight methods and their "
             "other settings as released, but for the λ that suits centred ratings or validation. "
-            "RP finds its own rank, and GECO ends at its rank. With "
+            "RP finds its own rank up to the row's, and GECO ends at it. With "
             "equal budgets all stop rules are off. Nothing here is tuned: picking the best cell "
             "would be selecting on test data."
         )
@@ -94,12 +94,14 @@ def _figure(results: Results, own: list[Row]) -> str:
     scores, beaten = np.full((2, len(protocols), len(ranks)), np.nan)
     for row in own:
         at, ours = (protocols.index(row.protocol), ranks.index(row.rank or 0)), row.scores["sni"]
-        scores[at], beaten[at] = ours.whole or np.nan, list(row.signs().values()).count(1)
-        texts = {
-            f"{scores[at]:.3f}": reaches(data, ours),
-            f"{beaten[at]:.0f}": beaten[at] >= MOST,
-        }
-        for panel, (text, holds) in zip(axes, texts.items(), strict=True):
+        texts: list[tuple[str, bool | None]] = [("–", None)] * 2
+        if ours.whole is not None:
+            scores[at], beaten[at] = ours.whole, [*map(sign_of, row.gaps().values())].count(1)
+            texts = [
+                (f"{scores[at]:.3f}", reaches(data, ours)),
+                (f"{beaten[at]:.0f}", wins(MOST, row.gaps())),
+            ]
+        for panel, (text, holds) in zip(axes, texts, strict=True):
             weight = "bold" if holds else "normal"
             panel.text(*at[::-1], text, ha="center", va="center", fontweight=weight)
     printed = f" (paper: {paper.RMSE[data]['sni']})" if data in paper.RMSE else ""
@@ -107,7 +109,7 @@ def _figure(results: Results, own: list[Row]) -> str:
     shading = {"aspect": "auto", "alpha": 0.55}
     axes[0].imshow(scores, cmap="Oranges", vmin=low, vmax=1.15 * low, **shading)
     axes[1].imshow(beaten, cmap="Blues", vmin=0, vmax=7, **shading)
-    titles = (f"SNI's test RMSE{printed}", "Baselines with a higher RMSE, of 7")
+    titles = (f"SNI's test RMSE{printed}", "Baselines with a clearly higher RMSE, of 7")
     for panel, title in zip(axes, titles, strict=True):
         panel.set(title=title, xlabel="rank")
         panel.set_xticks(range(len(ranks)), map(str, ranks))

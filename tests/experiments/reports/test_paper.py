@@ -9,6 +9,7 @@ from sni.experiments.records import paper
 from sni.experiments.reports import labels
 from sni.experiments.reports.entries import difference, entry, sign_of
 from sni.experiments.reports.formats import Entry, seconds
+from sni.experiments.reports.paper.claims_completion import wins
 from sni.experiments.reports.paper.ledger import Verdict
 from sni.experiments.reports.paper.page import ledger
 from sni.experiments.studies.profile import Profile
@@ -103,6 +104,22 @@ def test_a_search_cut_short_is_marked_and_is_nobodys_win(published):
     assert sign() == 1
     change_first_seed(published, status="timeout")
     assert entry(published, "completion", "test_rmse", **CELL).marks == "‡" and sign() is None
+
+
+def test_a_rank_that_ends_gecos_search_is_marked_and_follows_into_differences(published):
+    cell = published.select("completion", **CELL | {"method": "geco"})[0]
+    record, wanted = published.record(cell), CELL | {"method": "geco"}
+    assert entry(published, "completion", "test_rmse", **wanted).marks == ""
+    metrics = record.metrics | {"iterations": record.settings["method"]["rank"]}
+    published.add(cell, replace(record, status="converged", metrics=metrics))
+    capped, ours = (entry(published, "completion", "test_rmse", **c) for c in (wanted, CELL))
+    assert capped.marks == difference(capped, ours).marks == "†"
+
+
+@pytest.mark.parametrize(("second", "outcome"), [(2.0, True), (0.5, None), (-0.5, False)])
+def test_a_lead_within_its_interval_decides_nothing(second, outcome):
+    gaps = {"clear": Entry((2.0,), interval=1.0), "other": Entry((second,), interval=1.0)}
+    assert wins(2, gaps) is outcome
 
 
 def test_other_settings_or_data_are_never_mixed_in(published):

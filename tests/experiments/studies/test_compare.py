@@ -21,7 +21,7 @@ from sni.experiments.job.config import Job, compose
 from sni.experiments.records.record import read_records
 from sni.experiments.studies import launch, tuning
 from sni.experiments.studies.campaign import Campaign
-from sni.experiments.studies.planner import Setup
+from sni.experiments.studies.planner import Planner, Setup
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Study
@@ -289,3 +289,16 @@ def test_the_tables_adopt_finished_runs_and_go_on_past_absent_data(
     assert len(stored()[1]) == 8 + 1
     assert json.loads((folder / "runs" / "state.json").read_text())["unavailable"] == ["netflix"]
     assert "no data" in (folder / "tables" / "table2_fair.csv").read_text()
+
+
+def test_a_rank_for_all_caps_the_method_that_finds_its_own():
+    def planned(*overrides):
+        study = Study.parse(
+            "s", {"methods": ["rp", "sni"], "data": ["ml1m"], "overrides": [*overrides]}
+        )
+        planner, cell = Planner(study, Setup()), next(study.cells())
+        return planner.job(cell).method.max_rank, list(planner.grid(cell))
+
+    assert planned() == (10, ["eta", "max_rank"])
+    assert planned("method.rank=3") == (3, ["eta"])
+    assert planned("method.max_rank=5", "method.rank=3") == (5, ["eta"])
