@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sni.experiments.reports import labels, remarks
+from sni.experiments.reports.entries import timing_hardware
 from sni.experiments.reports.figures import score_against_time
 from sni.experiments.reports.formats import escaped, markdown_table, write_page
 from sni.experiments.reports.paper import (
@@ -72,10 +73,12 @@ def _front(results: Results, profile: Profile, claims: list[Claim], figure: str)
     yield tables.table1(results, profile).publish(results.folder)
     for metric in ("test_rmse", "fit_seconds"):
         yield tables.completion(results, metric, "fair").publish(results.folder)
+    machines = {timing_hardware(results, "completion", data) for data in results.data("completion")}
+    apart = " Our rows were timed on [different machines](details.md#hardware-and-software)."
     yield (
         "The paper's times come from other programs on hardware that it does not state, so they "
         "do not compare with ours. Each fit above ends at its own RMSE; the verdict on speed takes "
-        "the time to a common one."
+        "the time to a common one." + apart * (len(machines - {None}) > 1)
     )
     yield figure
     yield markdown_table(
