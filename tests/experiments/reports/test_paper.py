@@ -9,7 +9,7 @@ from sni.experiments.records import paper
 from sni.experiments.reports import labels
 from sni.experiments.reports.entries import difference, entry, sign_of
 from sni.experiments.reports.formats import Entry, seconds
-from sni.experiments.reports.paper.claims_completion import wins
+from sni.experiments.reports.paper.claims_completion import rows, speed_gaps, wins
 from sni.experiments.reports.paper.ledger import Verdict
 from sni.experiments.reports.paper.page import ledger
 from sni.experiments.studies.profile import Profile
@@ -71,6 +71,39 @@ def test_the_readme_gives_each_claim_the_ledgers_verdict(published):
         for item in re.split(r"^- ", items, flags=re.MULTILINE)[1:]
     }
     assert listed == {(str(claim.verdict), claim.text) for claim in ledger(published)}
+
+
+def test_the_readmes_conditions_are_the_ledgers(published):
+    text, claims = " ".join(headline().split()), {c.text: c for c in ledger(published)}
+
+    def met(claim, *parts):
+        found = claims[claim].outcomes.items()
+        return {outcome for name, outcome in found if all(part in name for part in parts)}
+
+    claim = "SNI reaches Table 1's accuracy"
+    assert met(claim, "flat") == met(claim, ", 50 products") == {False}
+    assert met(claim, "1/i, 250") == met(claim, "geometric, 250") == {True}
+    assert met("SNI is more accurate than RSVD", "250 products") == {True}
+    claim = "SNI is more accurate than DLRA"
+    assert met(claim, "250 products") == met(claim, "1/i") == met(claim, "geometric") == {True}
+    claim = "SNI is insensitive to its start"
+    assert met(claim, "1/i, 1,000") == met(claim, "geometric, 1,000") == {True}
+    assert True not in met(claim, "250 products")
+    claim = "SNI reaches Table 2's RMSE"
+    assert met(claim, "fair") == {True} and met(claim, "1M, raw") == {False}
+    assert "100K, fair (as do offsets alone)" in claims[claim].conditions
+    assert [r for r in (2, 3, 5, 7, 10) if True in met(claim, "100K, raw", f"rank {r}")] == [2, 3]
+    claim = "SNI has a lower RMSE than most baselines"
+    assert met(claim, "100K, fair") == {True} and met(claim, "M, fair") == {False}
+    others = [outcome for name, outcome in claims[claim].outcomes.items() if "rank" in name]
+    assert f"in {others.count(True)} of {len(others)} other settings" in text
+    fair = [row for row in rows(published, "completion") if row.protocol == "fair"]
+    assert [[*map(sign_of, speed_gaps(published, row).values())].count(1) for row in fair] == [
+        4,
+        4,
+        1,
+    ]
+    assert met("SNI is faster than almost all baselines", "1M, fair") == {None}
 
 
 CELL = {"data": "ml1m", "method": "sni", "protocol": "fair"}
