@@ -15,8 +15,10 @@ from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
 from sni.experiments.studies.tuning import as_point
 
-# On another processor, rounding can move the chosen iteration, and an overfitted run drifts.
+# On another processor, rounding can move the chosen iteration.
 _RMSE_HERE, _RMSE_ELSEWHERE = 1e-6, 1e-3
+# Outside the fair protocol these magnify rounding, since it may tip the acceptance of a step.
+_MAGNIFYING, _RMSE_MAGNIFIED = ("geco", "lmafit", "lrgeomcg", "rp", "scgrass"), 0.02
 _ERROR_SHARE, _ERROR_FLOOR = 0.02, 1e-13
 _SECONDS_PER_ENTRY = 2e-8  # to generate or split the data
 
@@ -102,7 +104,10 @@ def is_repeatable(record: Record) -> bool:
 def _tolerance(name: str, value: float, record: Record) -> float:
     if name == "relative_error":
         return _ERROR_FLOOR + _ERROR_SHARE * value
-    return _RMSE_HERE if _is_from_here(record) else _RMSE_ELSEWHERE
+    if _is_from_here(record):
+        return _RMSE_HERE
+    method, protocol = (record.settings[part]["name"] for part in ("method", "protocol"))
+    return _RMSE_MAGNIFIED if method in _MAGNIFYING and protocol != "fair" else _RMSE_ELSEWHERE
 
 
 def _is_from_here(record: Record) -> bool:
