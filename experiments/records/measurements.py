@@ -45,7 +45,7 @@ def _command() -> str:
     """The command line, without the folders of this machine."""
     words, arguments = ["sni"], iter(sys.argv[1:])
     for argument in arguments:
-        if argument.startswith(("--results", "--data-dir", "--cache-dir")):
+        if argument.startswith(("--results", "--data-dir", "--cache-dir", "--tracking-uri")):
             if "=" not in argument:
                 next(arguments, None)
         else:
