@@ -88,14 +88,14 @@ def claims(results: Results) -> Iterator[Claim]:
         text: str, rule: str, holds: Callable[[Row], bool | None], evidence: str,
         remark: Callable[[Row], str] = lambda _: "",
     ) -> Claim:  # fmt: skip
-        where = [row.name + remark(row) for row in main if holds(row)]
+        outcomes = {row.name: holds(row) for row in (*main, *varied)}
+        where = [row.name + remark(row) for row in main if outcomes[row.name]]
         for data in dict.fromkeys(row.data for row in varied):
-            own = [row for row in varied if row.data == data and holds(row) is not None]
-            if met := [row for row in own if holds(row)]:
+            own = [row for row in varied if row.data == data and outcomes[row.name] is not None]
+            if met := [row for row in own if outcomes[row.name]]:
                 link = f"[{len(met)} of {len(own)} others](sensitivity.md#table-2)"
                 where.append(f"{link} on {labels.short(data)}")
                 evidence += f"\n\nIt holds on {labels.short(data)} with: {_protocols(met)}."
-        outcomes = {row.name: holds(row) for row in (*main, *varied)}
         return Claim(
             text=text, rule=rule, outcomes=outcomes, evidence=evidence, where="; ".join(where)
         )

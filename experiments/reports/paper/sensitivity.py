@@ -96,10 +96,11 @@ def _figure(results: Results, own: list[Row]) -> str:
         at, ours = (protocols.index(row.protocol), ranks.index(row.rank or 0)), row.scores["sni"]
         texts: list[tuple[str, bool | None]] = [("–", None)] * 2
         if ours.whole is not None:
-            scores[at], beaten[at] = ours.whole, [*map(sign_of, row.gaps().values())].count(1)
+            gaps = row.gaps()
+            scores[at], beaten[at] = ours.whole, [*map(sign_of, gaps.values())].count(1)
             texts = [
                 (f"{scores[at]:.3f}", reaches(data, ours)),
-                (f"{beaten[at]:.0f}", wins(MOST, row.gaps())),
+                (f"{beaten[at]:.0f}", wins(MOST, gaps)),
             ]
         for panel, (text, holds) in zip(axes, texts, strict=True):
             weight = "bold" if holds else "normal"

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
-from sni.experiments.reports.entries import difference, entry
+from sni.experiments.reports.entries import entry
 from sni.experiments.reports.formats import Entry, Table
-from sni.experiments.reports.paper.claims_completion import (
-    BASELINES,
-    pair_times,
-)
 from sni.experiments.reports.paper.claims_completion import rows as completion_rows
+from sni.experiments.reports.paper.claims_completion import (
+    speed_gaps,
+)
 from sni.experiments.reports.remarks import caveats
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
@@ -126,10 +125,8 @@ def paired(results: Results) -> tuple[Table, Table]:
     scores: dict[str, dict[str, Entry]] = {}
     times: dict[str, dict[str, Entry]] = {}
     for row in completion_rows(results, "completion"):
-        for method in BASELINES:
-            label, gap = labels.method(method), difference(row.scores[method], row.scores["sni"])
-            scores.setdefault(row.name, {})[label] = gap
-            times.setdefault(row.name, {})[label] = difference(*pair_times(results, row, method))
+        scores[row.name] = {labels.method(m): gap for m, gap in row.gaps().items()}
+        times[row.name] = {labels.method(m): gap for m, gap in speed_gaps(results, row).items()}
     caption = "A baseline's {} minus SNI's, ± its paired 95% t interval. Positive favours SNI."
     in_time = caption.format("seconds to the validation RMSE that both reach,")
     return (
