@@ -28,10 +28,13 @@ def earlier_rows(folder: Path, name: str) -> list[dict[str, Any]]:
     return [{"hardware": measured["hardware"]} | row for row in measured["rows"]]
 
 
+def made_here(row: dict[str, Any]) -> bool:
+    return bool(row["hardware"] == environment.hardware(environment.describe()))
+
+
 def check_made_here(rows: list[dict[str, Any]], folder: Path) -> None:
     """Times that stand in one table must come from one machine."""
-    here = environment.hardware(environment.describe())
-    if any(row["hardware"] != here for row in rows):
+    if not all(map(made_here, rows)):
         raise ValueError(
             f"{folder} holds times from another machine: "
             "repeat them all with --rerun, or choose another --results"

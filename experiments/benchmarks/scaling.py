@@ -36,16 +36,17 @@ def main(argv: list[str]) -> None:
     plan = [("sni", twin, "fair") for twin in _TWINS]
     plan += [(method, twin, "as_released") for twin in _TWINS[:2] for method in _METHODS]
     earlier = options.earlier_rows(folder, "scaling")
-    if chosen.rerun:
-        earlier = [row for row in earlier if row["data"] not in (chosen.data or _TWINS)]
+    twins = chosen.data or _TWINS
+    if chosen.rerun:  # this machine's rows stay until their repeats finish
+        earlier = [row for row in earlier if row["data"] not in twins or options.made_here(row)]
     options.check_made_here(earlier, folder)
     rows = {(row["method"], row["data"], row["protocol"]): row for row in earlier}
     for method, twin, protocol in plan:
         overrides = [f"method={method}", f"data={twin}", *_PROTOCOLS[protocol], *scaled]
         overrides += [f"method.max_iter={_YAHOO_ITERATIONS}"] * (twin == "yahoo_twin")
         job, cell = Job.from_config(compose(overrides)), (method, twin, protocol)
-        done = rows.get(cell, {}).get("key") == job.key()
-        if done or twin not in (chosen.data or _TWINS):
+        done = not chosen.rerun and rows.get(cell, {}).get("key") == job.key()
+        if done or twin not in twins:
             continue
         rows[cell] = {"method": method, "data": twin, "protocol": protocol} | _run(overrides)
         measurements.save(folder, "scaling", [rows[cell] for cell in plan if cell in rows])
@@ -93,12 +94,8 @@ def section(results: Path) -> str:
 
 
 def _caps(rows: list[Row]) -> str:
-    notes = [
-        f"**The `{row['data']}` run met a cap on its iterations**, so an uncapped fit takes longer."
-        for row in rows
-        if row["status"] == "max_iter"
-    ]
-    return " ".join(notes)
+    capped = " and ".join(f"`{row['data']}`" for row in rows if row["status"] == "max_iter")
+    return capped and f"**A cap on iterations bound on {capped}**, so an uncapped fit takes longer."
 
 
 def _fit_time(row: Row) -> str:
