@@ -46,7 +46,7 @@ def main(argv: list[str]) -> None:
         if _THEORY in names and not data:
             from sni.experiments.theory import run_missing_checks
 
-            run_missing_checks(folder, profile)
+            run_missing_checks(folder, profile, afresh=options.afresh)
         _render(results, profile)
     study_options.exit_if_unfinished(campaign)
 

@@ -18,6 +18,7 @@ from omegaconf import OmegaConf
 
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.job.config import Job, compose
+from sni.experiments.records import environment
 from sni.experiments.records.record import read_records
 from sni.experiments.studies import launch, tuning
 from sni.experiments.studies.campaign import Campaign
@@ -289,6 +290,25 @@ def test_the_tables_adopt_finished_runs_and_go_on_past_absent_data(
     assert len(stored()[1]) == 8 + 1
     assert json.loads((folder / "runs" / "state.json").read_text())["unavailable"] == ["netflix"]
     assert "no data" in (folder / "tables" / "table2_fair.csv").read_text()
+
+
+def test_afresh_repeats_the_cells_and_checks_of_other_code(workdir, sni_command, monkeypatch):
+    profile = replace(Profile.load("tiny"), spectra=[])
+    monkeypatch.setattr(Profile, "load", lambda name: profile)
+    folder = workdir / "results-tiny"
+
+    def codes(*flags):
+        sni_command("tables", "--study", "theory", *flags)
+        sni_command("tables", "--table", "1", "--data", "synthetic_a", *flags)
+        made = [record.environment for record in read_records(folder / "runs/approximation.jsonl")]
+        made += [json.loads(path.read_text())["environment"] for path in folder.glob("bench*/*")]
+        assert len(made) == 8 + 4
+        return {machine["code"] for machine in made}
+
+    first, changed = codes(), environment.describe() | {"code": "changed"}
+    monkeypatch.setattr(environment, "describe", lambda: changed)
+    assert codes() == first
+    assert codes("--afresh") == {"changed"}
 
 
 def test_a_rank_for_all_caps_the_method_that_finds_its_own():
