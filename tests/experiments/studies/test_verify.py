@@ -1,10 +1,12 @@
 """`sni verify`, and with it the guard against published figures going stale."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 from sni import baselines
+from sni.experiments.records import environment
 from sni.experiments.studies import verification
 from sni.experiments.studies.planner import Setup
 from sni.experiments.studies.profile import Profile
@@ -29,6 +31,31 @@ def test_the_small_published_cells_still_give_their_records(cell, verifier):
     assert verifier.has_present_settings(item)
     faults = list(verifier.faults(item))
     assert faults == [], "a method has changed, so its published cells need `sni tables --afresh`"
+
+
+@pytest.mark.parametrize(
+    ("method", "protocol", "machine", "passes", "fails"),
+    [
+        ("lmafit", "as_released", {}, 1e-7, 1e-5),
+        ("lmafit", "as_released", {"cpu": "other"}, 0.01, 0.03),
+        ("lmafit", "fair", {"cpu": "other"}, 5e-4, 2e-3),
+        ("sni", "as_released", {"cpu": "other"}, 5e-4, 2e-3),
+    ],
+)
+def test_only_runs_that_magnify_rounding_get_the_wide_tolerance(
+    method, protocol, machine, passes, fails, verifier
+):
+    (cell,) = PUBLISHED.select("small_completion", method=method, protocol=protocol, seed=0)
+    job = verifier.job(cell)
+    metrics = vars(job.evaluate_once(job.load_data()).metrics)
+    record = replace(PUBLISHED.record(cell), environment=environment.describe() | machine)
+
+    def faults(shift):
+        moved = replace(record, metrics=metrics | {"test_rmse": metrics["test_rmse"] + shift})
+        return list(verifier.faults(verification.Published(cell, moved)))
+
+    assert not faults(passes)
+    assert len(faults(fails)) == 1
 
 
 def test_a_sample_covers_every_method_within_its_time():
