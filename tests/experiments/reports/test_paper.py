@@ -97,6 +97,7 @@ def test_the_readmes_conditions_are_the_ledgers(published):
     assert met(claim, "100K, fair") == {True} and met(claim, "M, fair") == {False}
     others = [outcome for name, outcome in claims[claim].outcomes.items() if "rank" in name]
     assert f"in {others.count(True)} of {len(others)} other settings" in text
+    assert f"{others.count(None)} more are too close to call" in text
     fair = [row for row in rows(published, "completion") if row.protocol == "fair"]
     assert [[*map(sign_of, speed_gaps(published, row).values())].count(1) for row in fair] == [
         4,
