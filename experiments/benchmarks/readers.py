@@ -54,7 +54,8 @@ def main(argv: list[str]) -> None:
 
 
 def section(results_dir: Path) -> str:
-    rows = measurements.load(results_dir, _NAME)["rows"]
+    measured = measurements.load(results_dir, _NAME)
+    rows = measured["rows"]
     slow = [row["layout"] for row in rows if row["ratings_per_second"] < _TARGET_RATE]
     return "\n".join(
         [
@@ -63,7 +64,8 @@ def section(results_dir: Path) -> str:
             "Generated ratings are written in each layout and loaded once from text, then once "
             "from the cache. The first load covers unpacking, parsing, sorting, verifying every "
             "rating and writing the cache. The files were just written, so the operating system "
-            "holds them in memory; a slow disk adds its own time.",
+            "holds them in memory; a slow disk adds its own time. "
+            f"{measurements.origin(measured)}.",
             "",
             "| Layout | Ratings | On disk (MB) | First load (s) | Million ratings/s "
             "| From the cache (s) |",

@@ -53,14 +53,16 @@ def main(argv: list[str]) -> None:
 
 
 def section(results_dir: Path) -> str:
-    rows = measurements.load(results_dir, _NAME)["rows"]
+    measured = measurements.load(results_dir, _NAME)
+    rows = measured["rows"]
     lines = [
         "### A user's file at growing sizes (synthetic)",
         "",
         "Generated CSV files with text user ids, in random order, are read as `data=file` reads "
         f"them, then fitted with offsets and {_ITERATIONS} iterations of rank-{_RANK} SNI. Users "
         "and items grow in proportion to the entries. Each size is run once, in a fresh process; "
-        "memory is the peak resident size above that of the process after a warm-up.",
+        "memory is the peak resident size above that of the process after a warm-up. "
+        f"{measurements.origin(measured)}.",
         "",
         "| Entries | File (MB) | Read (s) | Fit (s) | Memory (MB) | Growth in time "
         "| Growth in memory |",
