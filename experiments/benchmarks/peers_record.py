@@ -48,7 +48,7 @@ def section(results: Path) -> str:
         f"`u1`, whose test set is the first {U1_LINES:,} lines of `u.data`. The rank includes two "
         "columns of offsets. Times are medians; validation is the earlier fit that chooses the "
         "number of iterations, with its scoring. "
-        f"`sni bench peers --only record` on {measured['hardware']}.",
+        f"{measurements.origin(measured)}.",
         formats.markdown_table(header, own),
     ]
     if published:
