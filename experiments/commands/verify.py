@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from sni.boundary.progress import time_bar
@@ -35,8 +36,7 @@ def main(argv: list[str]) -> None:
     faults, skipped = list(_edited_tables(results, profile)), Counter[str]()
 
     every = verification.published(results)
-    if others := sum(map(len, results.cells.values())) - len(every):
-        skipped["they have no record, or met a time limit"] = others
+    skipped.update(_unpublished(results))
     stale = [item for item in every if not verifier.has_present_settings(item)]
     faults += [f"{item.record.command}: the configs give other settings" for item in stale]
     possible = _possible([item for item in every if item not in stale], verifier, skipped)
@@ -65,6 +65,14 @@ def main(argv: list[str]) -> None:
             "\n  ".join([f"error: {len(faults)} differences in {done} cells", *faults])
         )
     print(f"all {done} cells agree with their records, and the tables with the records")
+
+
+def _unpublished(results: Results) -> Iterator[str]:
+    for cell in chain.from_iterable(results.cells.values()):
+        if not (record := results.record(cell)):
+            yield f"no record for {cell.data}"
+        elif record.status == "timeout":
+            yield "they met a time limit"
 
 
 def _possible(every: list[Published], verifier: Verifier, skipped: Counter[str]) -> list[Published]:

@@ -74,7 +74,9 @@ def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, mon
     verify = ["verify", "--all", "--offline", "--data-dir", "nowhere"]
     sni_command("tables", "--render-only")
     sni_command(*verify)
-    assert "skipped 1 cells: no data for ml100k" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "skipped 1 cells: no data for ml100k" in printed
+    assert "cells: no record for netflix" in printed
 
     with monkeypatch.context() as patch:
         patch.setattr(baselines.LMaFit, "iterate", baselines.GECO(rank=1).iterate)
