@@ -36,7 +36,7 @@ def main(argv: list[str]) -> None:
     faults, skipped = list(_edited_tables(results, profile)), Counter[str]()
 
     every = verification.published(results)
-    skipped.update(_unpublished(results))
+    skipped.update(_unpublished(results, every))
     stale = [item for item in every if not verifier.has_present_settings(item)]
     faults += [f"{item.record.command}: the configs give other settings" for item in stale]
     possible = _possible([item for item in every if item not in stale], verifier, skipped)
@@ -67,12 +67,11 @@ def main(argv: list[str]) -> None:
     print(f"all {done} cells agree with their records, and the tables with the records")
 
 
-def _unpublished(results: Results) -> Iterator[str]:
+def _unpublished(results: Results, every: list[Published]) -> Iterator[str]:
+    published = {item.cell for item in every}
     for cell in chain.from_iterable(results.cells.values()):
-        if not (record := results.record(cell)):
-            yield f"no record for {cell.data}"
-        elif record.status == "timeout":
-            yield "they met a time limit"
+        if cell not in published:
+            yield "they met a time limit" if results.record(cell) else f"no record for {cell.data}"
 
 
 def _possible(every: list[Published], verifier: Verifier, skipped: Counter[str]) -> list[Published]:
