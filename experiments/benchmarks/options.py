@@ -28,13 +28,9 @@ def earlier_rows(folder: Path, name: str) -> list[dict[str, Any]]:
     return [{"hardware": measured["hardware"]} | row for row in measured["rows"]]
 
 
-def made_here(row: dict[str, Any]) -> bool:
-    return bool(row["hardware"] == environment.hardware(environment.describe()))
-
-
 def check_made_here(rows: list[dict[str, Any]], folder: Path) -> None:
     """Times that stand in one table must come from one machine."""
-    if not all(map(made_here, rows)):
+    if not all(environment.is_this_machine(row["hardware"]) for row in rows):
         raise ValueError(
             f"{folder} holds times from another machine: "
             "repeat them all with --rerun, or choose another --results"

@@ -70,7 +70,7 @@ class Ledger:
         self.rows: list[Row] = []
         with suppress(FileNotFoundError):
             measured = measurements.load(results, NAME)
-            if measured["hardware"] == environment.hardware(environment.describe()):
+            if environment.is_this_machine(measured["hardware"]):
                 self.rows = measured["rows"]
 
     def row(self, identity: Row, measure: Callable[[], Row]) -> Row:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sni.experiments.benchmarks import options
 from sni.experiments.job.config import Job, compose
-from sni.experiments.records import measurements, paper
+from sni.experiments.records import environment, measurements, paper
 from sni.experiments.reports import figures, labels
 from sni.experiments.reports.formats import markdown_table, seconds
 
@@ -38,7 +38,11 @@ def main(argv: list[str]) -> None:
     earlier = options.earlier_rows(folder, "scaling")
     twins = chosen.data or _TWINS
     if chosen.rerun:  # this machine's rows stay until their repeats finish
-        earlier = [row for row in earlier if row["data"] not in twins or options.made_here(row)]
+        earlier = [
+            row
+            for row in earlier
+            if row["data"] not in twins or environment.is_this_machine(row["hardware"])
+        ]
     options.check_made_here(earlier, folder)
     rows = {(row["method"], row["data"], row["protocol"]): row for row in earlier}
     for method, twin, protocol in plan:

@@ -51,6 +51,10 @@ def hardware(environment: dict[str, Any]) -> str:
     return form.format(generation=generation, **environment)
 
 
+def is_this_machine(named_hardware: str) -> bool:
+    return named_hardware == hardware(describe())
+
+
 def blas_kernels() -> str:
     """The environment can make OpenBLAS run older kernels than the processor has."""
     kernels = {

@@ -84,7 +84,5 @@ class Task:
 
 
 def _is_badly_timed(record: Record) -> bool:
-    elsewhere = environment.hardware(record.environment) != environment.hardware(
-        environment.describe()
-    )
+    elsewhere = not environment.is_this_machine(environment.hardware(record.environment))
     return record.shared_cores or elsewhere or record.lacks_repeats
