@@ -1,5 +1,6 @@
 """Fitting ratings: remove offsets, choose the iteration count on held-out entries, and refit."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -35,10 +36,11 @@ class Rules:
     select_iterations: bool = True
     patience: int | None = 20
     offsets_fallback: bool = True
+    clip: bool = True
 
     def __post_init__(self) -> None:
         check_fraction("protocol.validation_fraction", self.validation_fraction)
-        for name in ("remove_offsets", "select_iterations", "offsets_fallback"):
+        for name in ("remove_offsets", "select_iterations", "offsets_fallback", "clip"):
             check_flag(f"protocol.{name}", getattr(self, name))
         check_number("protocol.damping", self.damping)
         check_integer("protocol.sweeps", self.sweeps)
@@ -223,7 +225,7 @@ class _Training:
             centred=True,
             seen_rows=entries.row_counts() > 0,
             seen_cols=entries.col_counts() > 0,
-            scale=fitter.scale,
+            scale=fitter.scale if rules.clip else (-math.inf, math.inf),
         )
 
     def predictor(self, model: LowRank) -> Predictor:

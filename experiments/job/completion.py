@@ -1,6 +1,7 @@
 """The protocol of Tables 2 and 3: a split, the library's fit, and one test score."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from sni import Method
 from sni.boundary.checks import check_flag, check_fraction
@@ -24,6 +25,13 @@ class Protocol(Rules):
         check_flag("protocol.score_test", self.score_test)
         if self.validation_fraction == 0 and not self.score_test:
             raise ValueError("protocol.validation_fraction=0 needs protocol.score_test=true")
+
+    def settings(self) -> dict[str, Any]:
+        """Return the fields as a record stores them."""
+        settings = asdict(self)
+        if self.clip:  # Records from before this field existed were all clipped, and stay valid.
+            del settings["clip"]
+        return settings
 
 
 def evaluate(

@@ -27,7 +27,10 @@ class _UserConfFirst(SearchPathPlugin):
             search_path.prepend("user", f"file://{USER_CONF.absolute()}", SearchPathQuery("main"))
 
 
-def _by_protocol(fair: Any, as_released: Any, *, _root_: DictConfig) -> Any:
+def _by_protocol(fair: Any, as_released: Any, *exact: Any, _root_: DictConfig) -> Any:
+    """Resolve `${by_protocol:FAIR,AS_RELEASED,EXACT}`. Without a third value, exact takes FAIR."""
+    if _root_.protocol.name == "exact":
+        return exact[0] if exact else fair
     return fair if _root_.protocol.name == "fair" else as_released
 
 

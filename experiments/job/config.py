@@ -167,7 +167,7 @@ class Job:
         if self.sample_entries:
             settings["sample_entries"] = self.sample_entries
         if self.protocol:
-            return settings | {"protocol": dataclasses.asdict(self.protocol)}
+            return settings | {"protocol": self.protocol.settings()}
         return settings | {"start": self.start, "max_products": self.max_products}
 
     def key(self) -> str:
