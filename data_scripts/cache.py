@@ -13,6 +13,7 @@ from filelock import FileLock
 
 from sni import Observations
 from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.notes import Note
 
 __all__ = ["cached"]
 
@@ -64,7 +65,7 @@ def _read(path: Path, key: str) -> Ratings | None:
             return Ratings(
                 observations=observations,
                 scale=tuple(header["scale"]),
-                notes=tuple(header["notes"]),
+                notes=tuple(map(Note.parse, header["notes"])),
                 **{name: stored[name] for name in header["ids"]},
                 **{name: header[name] for name in _FIELDS},
             )
@@ -81,7 +82,8 @@ def _write(path: Path, key: str, ratings: Ratings) -> None:
     observations = ratings.observations
     both = {"row_ids": ratings.row_ids, "col_ids": ratings.col_ids}
     ids = {name: array for name, array in both.items() if array is not None}
-    header = {name: getattr(ratings, name) for name in (*_FIELDS, "scale", "notes")}
+    header = {name: getattr(ratings, name) for name in (*_FIELDS, "scale")}
+    header["notes"] = [str(note) for note in ratings.notes]
     header |= {"version": _VERSION, "key": key, "shape": observations.shape, "ids": list(ids)}
     arrays: dict = {
         "header": np.frombuffer(json.dumps(header).encode(), np.uint8),

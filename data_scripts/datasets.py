@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sni import LowRank, Observations
+from sni.data_scripts.notes import Note
 
 
 class DataError(ValueError):
@@ -27,7 +28,7 @@ class Ratings:
     synthetic: bool = False
     partial: bool = False  # part of a named data set: never fills a table cell
     best_rmse: float | None = None  # the noise level of generated data
-    notes: tuple[str, ...] = ()  # what was read, for the run to print
+    notes: tuple[Note, ...] = ()  # what was read, for the run to print
 
 
 @dataclass(frozen=True, kw_only=True)

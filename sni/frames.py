@@ -94,8 +94,8 @@ def fit(
     )
     ratings = load_frame(frame, options, scale)
     for note in ratings.notes:
-        if note.startswith("warning: "):
-            warnings.warn(note.removeprefix("warning: "), stacklevel=2)
+        if note.is_warning:
+            warnings.warn(note.text, stacklevel=2)
     return _model(ratings, _as_configured(method, ratings.observations.shape), seed)
 
 
@@ -128,7 +128,7 @@ def _model(ratings: Ratings, method: Method, seed: int) -> SavedModel:
         metadata={
             "settings": settings,
             "data": {"fingerprint": ratings.fingerprint, "shape": list(entries.shape)},
-            "notes": list(ratings.notes),
+            "notes": [str(note) for note in ratings.notes],
             "iterations": search.count,
             "validation_rmse": search.rmse,
         },

@@ -18,6 +18,7 @@ from sni.data_scripts.generated.twin_kernels import (
     draw_columns,
     draw_ratings,
 )
+from sni.data_scripts.notes import Note
 from sni.data_scripts.official.sets import RATING_SETS, RatingSet
 from sni.data_scripts.settings import precision, share
 from sni.kernels.threads import run_blocks
@@ -147,7 +148,9 @@ def _generate(name: str, m: int, n: int, entries: int) -> Ratings:
         synthetic=True,
         partial=entries < twin.real.entries,
         best_rmse=math.sqrt(squared_errors.sum() / entries),
-        notes=(f"Synthetic: generated in the image of {twin.real.title}, with none of its data.",),
+        notes=(
+            Note(f"Synthetic: generated in the image of {twin.real.title}, with none of its data."),
+        ),
     )
 
 

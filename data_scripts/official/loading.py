@@ -10,6 +10,7 @@ import numpy as np
 from sni.data_scripts.cache import cached
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.locations import DataUnavailable
+from sni.data_scripts.notes import Note
 from sni.data_scripts.official.discovery import find
 from sni.data_scripts.official.download import download_archive
 from sni.data_scripts.official.parsing import read
@@ -79,7 +80,7 @@ def load_files(
             f"A partial copy: {ratings.observations.nnz:,} of {rating_set.entries:,} ratings. "
             "Its results fill no table cell."
         )
-    return replace(ratings, notes=tuple(notes))
+    return replace(ratings, notes=tuple(map(Note, notes)))
 
 
 def _stamp(path: Path) -> tuple[str, int, int, int]:

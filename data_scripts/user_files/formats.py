@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.arrays import read_npy, read_npz
 from sni.data_scripts.user_files.cells import read_ids
 from sni.data_scripts.user_files.codes import warn_of_codes
@@ -63,7 +64,7 @@ def checked_entries(
     return entries, _describe(source, notes)
 
 
-def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, list[str]]:
+def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, list[Note]]:
     """The users and items of a file of pairs, in its order, and lines that say how it was read."""
     notes: list[str] = []
     with _errors_naming(str(path)):
@@ -80,7 +81,7 @@ def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, li
                 f"{options.setting('user_column', 2)} {options.setting('item_column', 3)}"
             )
         users, items = read_ids(table, user, notes), read_ids(table, item, notes)
-    return users, items, _describe(str(path), notes)
+    return users, items, [Note.parse(line) for line in _describe(str(path), notes)]
 
 
 def _read_supported(path: Path, options: ReadOptions, notes: list[str]) -> bytes:

@@ -12,6 +12,7 @@ from sni import Observations
 from sni.boundary.ids import IdIndex, sorted_ids
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.fingerprint import fingerprint
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.formats import read_entries
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import Entries, shown
@@ -74,7 +75,7 @@ def assemble(
         fingerprint=fingerprint(training, grid.row_ids, grid.col_ids),
         row_ids=grid.row_ids,
         col_ids=grid.col_ids,
-        notes=tuple(notes),
+        notes=tuple(map(Note.parse, notes)),
     )
 
 

@@ -61,5 +61,5 @@ def _verify(name: str, data_dir: Path, cache_dir: Path, *, download: bool) -> st
     return (
         f"ready ({checked} verified)\n"
         f"  {ratings.observations.nnz:,} ratings, {users:,} users, {items:,} items; "
-        f"fingerprint {ratings.fingerprint}\n  {' '.join(ratings.notes)}"
+        f"fingerprint {ratings.fingerprint}\n  {' '.join(map(str, ratings.notes))}"
     )

@@ -14,7 +14,7 @@ def describe_data(data: Ratings | KnownMatrix) -> str:
     (m, n), (low, high) = data.observations.shape, data.scale
     name += " (a partial copy)" if data.partial else ""
     line = f"{name}: {data.observations.nnz:,} entries of {m:,}×{n:,}, scale {low:g} to {high:g}"
-    return "\n  ".join([line, *data.notes])
+    return "\n  ".join([line, *map(str, data.notes)])
 
 
 def describe_result(record: Record) -> str:

@@ -61,7 +61,7 @@ def run_job(job: Job, folder: Path, company: Company | None = None) -> Finished:
     store = Store.at(job.tracking_uri, job.experiment_name)
     job, data = _loaded(job, company)
     say(display.describe_data(data))
-    draft, notes = _draft(job, data, company), list(getattr(data, "notes", ()))
+    draft, notes = _draft(job, data, company), [str(note) for note in getattr(data, "notes", ())]
     ticket = Ticket(overrides=list(job.overrides), group=company.group, notes=notes)
     ticket = replace(ticket, record_id=draft.id).addressed_to(store, folder)
 
@@ -149,7 +149,7 @@ def _loaded(job: Job, company: Company) -> tuple[Job, Data]:
 
 
 def _draft(job: Job, data: Data, company: Company) -> Record:
-    warnings = [note for note in getattr(data, "notes", ()) if "warning: " in note.lower()]
+    warnings = [str(note) for note in getattr(data, "notes", ()) if note.is_warning]
     return Record(
         id=uuid.uuid4().hex,
         name=job.name(),

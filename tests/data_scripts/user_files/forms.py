@@ -190,7 +190,7 @@ def follow_messages(read, form, truth):
     while True:
         try:
             ratings = read(form.content, **keys)
-            said = "\n".join(note for note in ratings.notes if note.startswith("warning"))
+            said = "\n".join(str(note) for note in ratings.notes if note.is_warning)
             if np.array_equal(dense(ratings), truth, equal_nan=True):
                 assert not (said and form.is_clean), said
                 return keys

@@ -22,4 +22,4 @@ def entries(ratings, matrix=None):
 
 
 def warnings_of(ratings):
-    return "\n".join(note for note in ratings.notes if note.startswith("warning"))
+    return "\n".join(str(note) for note in ratings.notes if note.is_warning)

@@ -12,7 +12,7 @@ from tests.data_scripts.user_files.support import entries, text_of, warnings_of
 
 
 def test_the_notes_say_what_was_read(read):
-    notes = "\n".join(read(text_of(delimiter=";")).notes)
+    notes = "\n".join(map(str, read(text_of(delimiter=";")).notes))
     for fact in ("semicolon", "triples", "6 entries, 3 users, 3 items", "from -10 to 10"):
         assert fact in notes
 
@@ -51,7 +51,7 @@ def test_the_test_file_adds_ids_but_not_to_the_scale(read):
     assert entries(ratings) == {("10", 1): 2, ("9", 2): 4}
     assert entries(ratings, ratings.test) == {("10", 2): 100, ("new", 3): -5}
     assert ratings.scale == (2, 4)
-    assert any("1 user(s) with 1 test entries" in note for note in ratings.notes)
+    assert any("1 user(s) with 1 test entries" in note.text for note in ratings.notes)
 
 
 def test_pairs_in_both_files_are_reported(read):
