@@ -21,6 +21,11 @@ class Note:
         return _WARNING_PREFIX + self.text if self.is_warning else self.text
 
     @classmethod
+    def warning(cls, text: str) -> "Note":
+        """Return a note that is a warning."""
+        return cls(text, is_warning=True)
+
+    @classmethod
     def parse(cls, stored: str) -> "Note":
         """Return the note whose `str()` is `stored`."""
         return cls(stored.removeprefix(_WARNING_PREFIX), stored.startswith(_WARNING_PREFIX))

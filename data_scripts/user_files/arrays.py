@@ -11,11 +11,12 @@ import pyarrow as pa
 import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import check_magnitudes, without_codes
-from sni.data_scripts.user_files.evidence import find_keys, first_samples
+from sni.data_scripts.user_files.evidence import find_id_pairs, first_samples
 from sni.data_scripts.user_files.layouts import ambiguous_layout
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.triples import observed_entries, read_triples
 from sni.data_scripts.user_files.wide import read_wide
@@ -34,16 +35,16 @@ _DAMAGE = (
 )
 
 
-def read_npy(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
+def read_npy(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     try:
         array = np.load(io.BytesIO(raw), allow_pickle=False)
     except _DAMAGE as error:
         raise DataError(f"is truncated, damaged or not an array of numbers ({error})") from None
-    notes.append("NumPy array")
+    notes.append(Note("NumPy array"))
     _check_matrix(array)
     kind = array.dtype.newbyteorder("=") if array.dtype.char not in "?g" else np.dtype(float)
     columns = [pa.chunked_array([cells]) for cells in np.ascontiguousarray(array.T, kind)]
-    table = trimmed(Table.of_columns(None, columns), options, notes)
+    table = trimmed(CellTable.of_columns(None, columns), options, notes)
     if options.layout == "triples":
         return read_triples(table, options, notes)
     if options.layout is None and _looks_like_triples(table, options):
@@ -51,7 +52,7 @@ def read_npy(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
     return read_wide(table, replace(options, row_labels=bool(options.row_labels)), notes)
 
 
-def read_npz(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
+def read_npz(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()
@@ -69,7 +70,7 @@ def read_npz(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
     options.check_entries(matrix.nnz)
     options.refuse_ignored("a sparse matrix")
     m, n = matrix.shape
-    notes.append(f"SciPy sparse matrix of {m:,} × {n:,} with ids counted from 0")
+    notes.append(Note(f"SciPy sparse matrix of {m:,} × {n:,} with ids counted from 0"))
     stored = matrix.tocoo()  # keeps stored zeros and does not add up repeats
     values, coded = without_codes(stored.data.astype(np.float64), options, notes)
     check_magnitudes(values, lambda index: f"entry [{stored.row[index]}, {stored.col[index]}]")
@@ -93,9 +94,9 @@ def _check_matrix(matrix: np.ndarray) -> None:
         raise DataError("is empty")
 
 
-def _looks_like_triples(table: Table, options: ReadOptions) -> bool:
+def _looks_like_triples(table: CellTable, options: ReadOptions) -> bool:
     samples = first_samples(table, options)
-    if any(key.is_clear for key in find_keys(samples)):
+    if any(key.is_clear for key in find_id_pairs(samples)):
         return True
     is_narrow = len(samples) == 3 or (len(samples) == 4 and samples[3].is_times)
     has_ids = all(ids.could_be_ids and ids.numbers.min() >= 0 for ids in samples[:2])

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from sni.boundary.ids import id_text
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import IdColumn, Table, shown
+from sni.data_scripts.user_files.table import CellTable, IdColumn, shown
 
 MAX_MAGNITUDE = 1e100  # sums of squares must stay finite
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?"})
@@ -46,7 +47,7 @@ def cell_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def read_ids(table: Table, column: int, notes: list[str]) -> IdColumn:
+def read_ids(table: CellTable, column: int, notes: list[Note]) -> IdColumn:
     cells = table.columns[column]
     if not (_is_text(cells) or pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
         try:
@@ -64,7 +65,7 @@ def read_ids(table: Table, column: int, notes: list[str]) -> IdColumn:
     except ValueError as error:
         raise DataError(f"{table.title(column)}: {error}") from None
     if integers := _integers_written_as_floats(texts):
-        notes.append(f"ids like {shown(texts[0])} read as {integers[0]}")
+        notes.append(Note(f"ids like {shown(texts[0])} read as {integers[0]}"))
         texts = integers
     return IdColumn(np.array(texts, dtype=object), codes)
 
@@ -81,7 +82,7 @@ def _integers_written_as_floats(texts: list[str]) -> list[str] | None:
 
 
 def read_numbers(
-    table: Table, columns: list[int], options: ReadOptions, notes: list[str]
+    table: CellTable, columns: list[int], options: ReadOptions, notes: list[Note]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cells, column after column, with NaN for missing; and which of those the user coded."""
 
@@ -110,7 +111,7 @@ def read_numbers(
 
 
 def without_codes(
-    values: np.ndarray, options: ReadOptions, notes: list[str], worded: np.ndarray | bool = False
+    values: np.ndarray, options: ReadOptions, notes: list[Note], worded: np.ndarray | bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values with NaN for the numbers in `options.missing`, and where any code stood."""
     if not options.missing_codes:
@@ -120,7 +121,7 @@ def without_codes(
         rounded = codes.astype(np.float32)
     coded = np.isin(values, [*codes, *rounded[np.isclose(rounded, codes, atol=0)]]) | worded
     listed = " or ".join(map(str, options.missing_codes))
-    notes.append(f"{np.count_nonzero(coded):,} cells of {listed} taken for gaps")
+    notes.append(Note(f"{np.count_nonzero(coded):,} cells of {listed} taken for gaps"))
     return np.where(coded, np.nan, values), coded
 
 
@@ -148,7 +149,7 @@ def _parse(
     place: Callable[[int], str],
     delimiter: str | None,
     options: ReadOptions,
-    notes: list[str],
+    notes: list[Note],
 ) -> np.ndarray:
     if options.decimal_mark == "." or (options.decimal_mark is None and delimiter != ";"):
         with suppress(pa.ArrowInvalid):
@@ -190,6 +191,6 @@ def _parse(
                 f"{options.setting('decimal', name)}; if it separates thousands, remove it"
             )
     if used == [","]:
-        notes.append("decimal commas")
+        notes.append(Note("decimal commas"))
     numbers = pc.if_else(missing, "nan", pc.utf8_ltrim(pointed, "+")).cast(pa.float64())
     return numbers.to_numpy()[codes]

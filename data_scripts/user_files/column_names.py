@@ -5,7 +5,7 @@ import re
 from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Table, shown
+from sni.data_scripts.user_files.table import CellTable, shown
 
 TRIPLE = ("user", "item", "value")
 PAIR = ("user", "item")
@@ -55,7 +55,7 @@ def is_recognised(name: str) -> bool:
     return not name or names_ids(name) or _plain(name) == "year" or _suits_another_job(name)
 
 
-def find_columns(table: Table, roles: tuple[str, ...], options: ReadOptions) -> list[int]:
+def find_columns(table: CellTable, roles: tuple[str, ...], options: ReadOptions) -> list[int]:
     """The position of each role's column; roles without a name take the rest in order."""
     names, width = table.names, len(table.columns)
     found = {
@@ -97,7 +97,7 @@ def find_columns(table: Table, roles: tuple[str, ...], options: ReadOptions) -> 
     return [found[role] for role in roles]
 
 
-def configured_column(table: Table, key: str, wanted: str | int, options: ReadOptions) -> int:
+def configured_column(table: CellTable, key: str, wanted: str | int, options: ReadOptions) -> int:
     """The column that a setting means, by its name or its position in the file."""
     if type(wanted) is int and wanted - 1 in table.positions:
         return table.positions.index(wanted - 1)
@@ -136,7 +136,7 @@ def _candidates(names: list[str], role: str, options: ReadOptions) -> list[int]:
     return [column for column, rank in ranks.items() if rank == min(ranks.values())]
 
 
-def _listed(table: Table) -> str:
+def _listed(table: CellTable) -> str:
     names, width = table.names, len(table.columns)
     if names is None:
         return f"its {width} unnamed column(s)"

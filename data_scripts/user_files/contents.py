@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import shown
 
@@ -36,7 +37,7 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
 }
 
 
-def read_contents(path: Path, options: ReadOptions, notes: list[str]) -> bytes:
+def read_contents(path: Path, options: ReadOptions, notes: list[Note]) -> bytes:
     if path.is_dir():
         raise DataError("is a folder; name a file in it")
     if not path.exists():
@@ -54,10 +55,10 @@ def is_workbook(raw: bytes, options: ReadOptions) -> bool:
         return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
 
 
-def _decompressed(file: Any, options: ReadOptions, notes: list[str]) -> bytes:
+def _decompressed(file: Any, options: ReadOptions, notes: list[Note]) -> bytes:
     for magic, (name, decompress) in _COMPRESSIONS.items():
         if re.match(magic, file.peek(16)):
-            notes.append(name)
+            notes.append(Note(name))
             try:
                 return _read_within_limit(decompress(file), options)
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
@@ -65,7 +66,7 @@ def _decompressed(file: Any, options: ReadOptions, notes: list[str]) -> bytes:
     return _read_within_limit(file, options)
 
 
-def _unzipped(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+def _unzipped(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
     """The one file in an archive. Workbooks and .npz files are archives too, and stay whole."""
     with _opened_zip(raw, options) as archive:
         names = [name for name in archive.namelist() if not _ARCHIVERS_OWN.search(name)]
@@ -77,7 +78,7 @@ def _unzipped(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
             )
         if archive.getinfo(names[0]).flag_bits & 1:
             raise DataError("is a zip archive with a password; unpack it first")
-        notes.append(f"{shown(names[0])} in a zip archive")
+        notes.append(Note(f"{shown(names[0])} in a zip archive"))
         with archive.open(names[0]) as file:
             return _decompressed(file, options, notes)
 

@@ -8,27 +8,28 @@ import pandas as pd
 import pyarrow as pa
 
 from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text
 from sni.data_scripts.user_files.formats import checked_entries
 from sni.data_scripts.user_files.layouts import table_entries
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import with_index_first
 from sni.data_scripts.user_files.ratings import assemble
-from sni.data_scripts.user_files.table import Entries, Table
+from sni.data_scripts.user_files.table import CellTable, Entries
 from sni.data_scripts.user_files.trimming import merged_names
 
 _SOURCE = "the table"
 
 
 def load_frame(frame: object, options: ReadOptions, scale: Sequence[float] | None) -> Ratings:
-    def read(notes: list[str]) -> Entries:
+    def read(notes: list[Note]) -> Entries:
         return table_entries(_as_table(frame), options, notes)
 
     entries, notes = checked_entries(_SOURCE, read, options)
     return assemble([(_SOURCE, entries, notes)], options, name="frame", scale=scale)
 
 
-def _as_table(frame: object) -> Table:
+def _as_table(frame: object) -> CellTable:
     if isinstance(frame, np.ndarray):
         frame = pd.DataFrame(frame)  # a masked cell becomes NaN
     if isinstance(frame, pd.Series):
@@ -42,7 +43,7 @@ def _as_table(frame: object) -> Table:
     )
 
 
-def _from_pandas(frame: pd.DataFrame) -> Table:
+def _from_pandas(frame: pd.DataFrame) -> CellTable:
     """Any index but the default 0, 1, 2, ... comes first, as columns."""
     if frame.empty:
         raise DataError("is empty")
@@ -58,7 +59,7 @@ def _from_pandas(frame: pd.DataFrame) -> Table:
         names = [name or stock for name, stock in zip(given, unnamed, strict=True)] + names
         columns = [*map(index.get_level_values, range(index.nlevels)), *columns]
     return replace(
-        Table.of_columns(names, [_cells(column) for column in columns]),
+        CellTable.of_columns(names, [_cells(column) for column in columns]),
         place=lambda row: f"the row at position {row}",
         has_index=has_index,
     )

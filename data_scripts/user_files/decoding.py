@@ -4,6 +4,7 @@ import codecs
 import re
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -19,7 +20,7 @@ _BYTE_ORDER_MARKS = {
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 
 
-def to_utf8(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+def to_utf8(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
     text = _recode(raw, options, notes)
     if not text.isascii():
         text = text.replace(codecs.BOM_UTF8, b"")  # joined files have marks in the middle too
@@ -36,7 +37,7 @@ def line_at(text: bytes, position: int) -> int:
     return text.count(b"\n", 0, position) + 1
 
 
-def _recode(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+def _recode(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
     known = marked or options.encoding or _unmarked_utf16(raw[:4096])
     if known is None and raw.isascii():
@@ -53,9 +54,11 @@ def _recode(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
                 f"{fault}; save the file as UTF-8 text, or name its encoding (such as cp1251, "
                 f"gbk or shift_jis) with {remedy}"
             ) from None
-        notes.append(f"warning: {fault}, so cp1252 was assumed; if ids look wrong, set {remedy}")
+        notes.append(
+            Note.warning(f"{fault}, so cp1252 was assumed; if ids look wrong, set {remedy}")
+        )
         return raw.decode("cp1252").encode()
-    notes.append(encoding)
+    notes.append(Note(encoding))
     return text
 
 

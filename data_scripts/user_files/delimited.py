@@ -5,11 +5,12 @@ from collections import Counter
 from itertools import islice, pairwise
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import as_float, is_missing, is_number, is_word
 from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, named_roles
-from sni.data_scripts.user_files.fields import DelimitedText, Record
+from sni.data_scripts.user_files.fields import DelimitedText, TextRow
 from sni.data_scripts.user_files.options import DELIMITERS, WHITESPACE, ReadOptions
-from sni.data_scripts.user_files.table import Table, shown
+from sni.data_scripts.user_files.table import CellTable, shown
 
 # Those least likely to occur inside a field come first.
 _CANDIDATES = ("\t", "::", ";", ",", "|", WHITESPACE)
@@ -20,8 +21,8 @@ _EXCEL_SEPARATOR_LINE = re.compile(rb'"?sep=([^\n"])"?[^\w\n]*\n', re.I)
 
 
 def read_delimited(
-    text: bytes, roles: tuple[str, ...], options: ReadOptions, notes: list[str]
-) -> Table:
+    text: bytes, roles: tuple[str, ...], options: ReadOptions, notes: list[Note]
+) -> CellTable:
     skipped, declared = options.skip_lines or 0, options.separator
     if (match := _EXCEL_SEPARATOR_LINE.match(text)) and match[1].isascii():
         skipped, declared = max(skipped, 1), declared or match[1].decode()
@@ -32,17 +33,19 @@ def read_delimited(
     ]
     source, sample = _choose_delimiter(candidates, roles, options)
     name = {mark: name for name, mark in DELIMITERS.items()}.get(source.delimiter)
-    notes.append(f"{name or shown(source.delimiter)}-separated text")
+    notes.append(Note(f"{name or shown(source.delimiter)}-separated text"))
 
     start, has_header = _find_start(sample, roles, options)
     _report_lines_above(sample[:start], source.delimiter, notes)
     first, below = sample[start], sample[start + 1 :]
     if not has_header:
-        notes.append("no header")
+        notes.append(Note("no header"))
         if first.fields == ["0", "1", "2"][: len(roles)] and options.has_header is None:
             notes.append(
-                f"warning: line {first.line} was read as data; if it numbers the columns, "
-                f"set {options.setting('header', True)}"
+                Note.warning(
+                    f"line {first.line} was read as data; if it numbers the columns, "
+                    f"set {options.setting('header', True)}"
+                )
             )
         width = _usual_width(sample[start:])
         if len(first.fields) == width - 1 and options.header is None:
@@ -52,12 +55,12 @@ def read_delimited(
             )
         above = sample[start - 1].last_line if start else source.first_line - 1
         return source.after_line(above).table(width)
-    notes.append(f"header on line {first.line}")
+    notes.append(Note(f"header on line {first.line}"))
     names = _column_names(first.fields, below, source.delimiter, options)
     return source.after_line(first.last_line).table(len(names), names)
 
 
-def _sample(source: DelimitedText) -> list[Record]:
+def _sample(source: DelimitedText) -> list[TextRow]:
     sample, n_fields = [], 0
     for record in islice(source.records(strict=False), _SAMPLE_RECORDS):
         sample.append(record)
@@ -67,17 +70,17 @@ def _sample(source: DelimitedText) -> list[Record]:
     return sample
 
 
-def _is_comment(record: Record) -> bool:
+def _is_comment(record: TextRow) -> bool:
     return record.fields[0].startswith(_COMMENT_MARKS)
 
 
-def _usual_width(records: list[Record]) -> int:
+def _usual_width(records: list[TextRow]) -> int:
     """The commonest number of fields, preferring one that could be a table's."""
     counts = Counter(len(r.fields) for r in [r for r in records if not _is_comment(r)] or records)
     return max(counts, key=lambda width: (width > 1, counts[width], width == 3))
 
 
-def _is_named_header(record: Record, options: ReadOptions) -> bool:
+def _is_named_header(record: TextRow, options: ReadOptions) -> bool:
     """Whether it names at least two roles, and is not data with ids like "user" and "item"."""
     roles = named_roles(record.fields[:100], options)
     return len(roles) == 3 or (len(roles) == 2 and not any(map(is_number, record.fields)))
@@ -85,7 +88,7 @@ def _is_named_header(record: Record, options: ReadOptions) -> bool:
 
 def _choose_delimiter(
     candidates: list[DelimitedText], roles: tuple[str, ...], options: ReadOptions
-) -> tuple[DelimitedText, list[Record]]:
+) -> tuple[DelimitedText, list[TextRow]]:
     scored = []
     for source in candidates:
         if not (sample := _sample(source)):
@@ -114,7 +117,7 @@ def _choose_delimiter(
 
 
 def _find_start(
-    sample: list[Record], roles: tuple[str, ...], options: ReadOptions
+    sample: list[TextRow], roles: tuple[str, ...], options: ReadOptions
 ) -> tuple[int, bool]:
     """The index of the table's first record, and whether that is a header."""
     width = _usual_width(sample)
@@ -131,7 +134,7 @@ def _find_start(
     return start, _is_header(sample[start], sample[start + 1 :], roles, options)
 
 
-def _find_named_header(sample: list[Record], width: int, options: ReadOptions) -> int | None:
+def _find_named_header(sample: list[TextRow], width: int, options: ReadOptions) -> int | None:
     if options.header is False:
         return None
     found = None
@@ -149,7 +152,7 @@ def _find_named_header(sample: list[Record], width: int, options: ReadOptions) -
     return found
 
 
-def _begins_the_data(sample: list[Record], index: int) -> bool:
+def _begins_the_data(sample: list[TextRow], index: int) -> bool:
     """A first line such as "Export, March, 2024" is told from data by the blank line below it."""
     record = sample[index]
     is_set_apart = index == 0 and len(sample) > 1 and sample[1].line > record.last_line + 1
@@ -158,11 +161,11 @@ def _begins_the_data(sample: list[Record], index: int) -> bool:
     return _filled(record) >= 3 and any(map(is_number, record.fields))
 
 
-def _filled(record: Record) -> int:
+def _filled(record: TextRow) -> int:
     return sum(map(bool, record.fields))
 
 
-def _is_title(sample: list[Record], index: int, width: int) -> bool:
+def _is_title(sample: list[TextRow], index: int, width: int) -> bool:
     """Whether a record is prose above the table. A damaged row of data must not pass for that."""
     record, below = sample[index], sample[index + 1 :]
     fields = record.fields
@@ -184,7 +187,7 @@ def _is_title(sample: list[Record], index: int, width: int) -> bool:
 
 
 def _is_header(
-    first: Record, below: list[Record], roles: tuple[str, ...], options: ReadOptions
+    first: TextRow, below: list[TextRow], roles: tuple[str, ...], options: ReadOptions
 ) -> bool:
     fields = first.fields
     settings = [*options.columns.values(), *options.ignored]
@@ -240,7 +243,7 @@ def _uncommented(fields: list[str]) -> list[str]:
 
 
 def _column_names(
-    fields: list[str], below: list[Record], delimiter: str, options: ReadOptions
+    fields: list[str], below: list[TextRow], delimiter: str, options: ReadOptions
 ) -> list[str]:
     width = _usual_width(below) if below else len(fields)
     names = _uncommented(fields) if delimiter == WHITESPACE or fields[0][1:2] == " " else fields
@@ -261,11 +264,11 @@ def _column_names(
     return names
 
 
-def _report_lines_above(records: list[Record], delimiter: str, notes: list[str]) -> None:
+def _report_lines_above(records: list[TextRow], delimiter: str, notes: list[Note]) -> None:
     if records:
         lines = ", ".join(
             f"line {record.line} {shown(delimiter.join(filter(None, record.fields)))}"
             for record in records[:5]
         )
         more = ", ..." if len(records) > 5 else ""
-        notes.append(f"warning: skipped {len(records)} line(s) above the table: {lines}{more}")
+        notes.append(Note.warning(f"skipped {len(records)} line(s) above the table: {lines}{more}"))

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sni.data_scripts.user_files.cells import as_float, cell_text, is_missing, is_number, is_word
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Table
+from sni.data_scripts.user_files.table import CellTable
 
 SAMPLE_ROWS = 1000
 _SAMPLE_COLUMNS = 12
@@ -24,14 +24,14 @@ _TIME_RANGES = [*_EPOCH_RANGES, (19890101, 20391231), (19890101e6, 20391232e6)]
 
 
 @dataclass(frozen=True)
-class Sample:
+class ColumnSample:
     """One column. `cells` are its first few as text, with the user's words for a gap blanked."""
 
     column: pa.ChunkedArray
     cells: list[str]
 
     @classmethod
-    def of(cls, table: Table, column: int, options: ReadOptions) -> "Sample":
+    def of(cls, table: CellTable, column: int, options: ReadOptions) -> "ColumnSample":
         cells = map(cell_text, table.columns[column][:SAMPLE_ROWS].to_pylist())
         gaps = options.missing_words
         return cls(table.columns[column], ["" if c.lower() in gaps else c for c in cells])
@@ -84,8 +84,10 @@ class Sample:
         return encoded.combine_chunks().indices.to_numpy().astype(np.int64)
 
 
-def first_samples(table: Table, options: ReadOptions) -> list[Sample]:
-    return [Sample.of(table, c, options) for c in range(min(len(table.columns), _SAMPLE_COLUMNS))]
+def first_samples(table: CellTable, options: ReadOptions) -> list[ColumnSample]:
+    return [
+        ColumnSample.of(table, c, options) for c in range(min(len(table.columns), _SAMPLE_COLUMNS))
+    ]
 
 
 def are_times(columns: np.ndarray) -> np.ndarray:
@@ -97,7 +99,7 @@ def are_consecutive(columns: np.ndarray) -> np.ndarray:
     return (columns[1:] == columns[:-1] + 1).all(axis=0) & (columns[0] == np.floor(columns[0]))
 
 
-def share_a_scale(samples: list[Sample]) -> bool:
+def share_a_scale(samples: list[ColumnSample]) -> bool:
     """As a wide table's columns do, and users, items and values seldom."""
     if any(sample.is_text or len(sample.numbers) == 0 for sample in samples):
         return False
@@ -108,7 +110,7 @@ def share_a_scale(samples: list[Sample]) -> bool:
     return True
 
 
-class Key(NamedTuple):
+class IdPair(NamedTuple):
     """Two columns whose cells recur though their pairs do not, as with users and items."""
 
     columns: tuple[int, int]
@@ -116,17 +118,17 @@ class Key(NamedTuple):
     density: float  # the share of all possible pairs that occur
 
 
-def find_keys(samples: list[Sample]) -> Iterator[Key]:
+def find_id_pairs(samples: list[ColumnSample]) -> Iterator[IdPair]:
     usable = [c for c, sample in enumerate(samples) if _nearly_ids(sample) and sample.has_repeats]
     for a, b in combinations(usable, 2):
         left, right = samples[a].codes, samples[b].codes
         n, width = len(left), right.max() + 1
         by_chance = _equal_pairs(left) * _equal_pairs(right) / (n * (n - 1) / 2)
         if (found := _equal_pairs(left * width + right)) <= by_chance / 10:
-            yield Key((a, b), by_chance - found > 12, n / ((left.max() + 1) * width))
+            yield IdPair((a, b), by_chance - found > 12, n / ((left.max() + 1) * width))
 
 
-def _nearly_ids(sample: Sample) -> bool:
+def _nearly_ids(sample: ColumnSample) -> bool:
     """Ids, allowing for a few gaps and for a spreadsheet's thousands separators."""
     filled = [cell for cell in sample.cells if not is_missing(cell)]
     is_whole = not sample.has_fractions or all(map(_GROUPED.fullmatch, filled))

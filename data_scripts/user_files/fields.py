@@ -19,7 +19,7 @@ import pyarrow.csv
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
-from sni.data_scripts.user_files.table import Table, shown
+from sni.data_scripts.user_files.table import CellTable, shown
 
 MAX_COLUMNS = 100_000
 MAX_LINE_BYTES = 1 << 22
@@ -27,7 +27,7 @@ _STAND_IN = "\x1f"  # for delimiters longer than the one byte that both parsers 
 _ROWS_PER_CHUNK = 50_000
 
 
-class Record(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     last_line: int  # a quoted field may span lines
     fields: list[str]
@@ -45,7 +45,7 @@ class DelimitedText:
         skipped = sum(map(len, islice(stream, line - self.first_line + 1)))
         return DelimitedText(self.text[skipped:], self.delimiter, self.options, line + 1)
 
-    def records(self, strict: bool = True) -> Iterator[Record]:
+    def records(self, strict: bool = True) -> Iterator[TextRow]:
         """Every record with at least one field that is not blank."""
         reader = csv.reader(
             self._lines(),
@@ -62,7 +62,7 @@ class DelimitedText:
                 if has_stand_in:
                     fields = [field.replace(_STAND_IN, self.delimiter) for field in fields]
                 if any(fields):
-                    yield Record(line, following - 1, fields)
+                    yield TextRow(line, following - 1, fields)
                 line = following
         except csv.Error as error:
             if strict:
@@ -71,7 +71,7 @@ class DelimitedText:
                     f"if quotes are part of the ids, set {self.options.setting('quoted', False)}"
                 ) from None
 
-    def table(self, width: int, names: list[str] | None = None) -> Table:
+    def table(self, width: int, names: list[str] | None = None) -> CellTable:
         """All records, each of which must have `width` fields."""
         if width > MAX_COLUMNS:
             raise DataError(f"has {width:,} columns, more than the limit of {MAX_COLUMNS:,}")
@@ -86,7 +86,7 @@ class DelimitedText:
             filled = [bool(line.strip(f'{self.delimiter} "\t')) for line in cells if line]
             return np.flatnonzero(filled)
 
-        return Table(names, columns, place, row_numbers, list(range(width)), self.delimiter)
+        return CellTable(names, columns, place, row_numbers, list(range(width)), self.delimiter)
 
     @property
     def _one_byte_delimiter(self) -> str:
@@ -118,7 +118,7 @@ class DelimitedText:
                 column.append(pa.array(cells[index::width], pa.string()))
         return [pa.chunked_array(column, pa.string()) for column in chunks]
 
-    def _fitted(self, record: Record, width: int) -> list[str]:
+    def _fitted(self, record: TextRow, width: int) -> list[str]:
         fields = record.fields
         if len(fields) < width or any(fields[width:]):
             raise DataError(

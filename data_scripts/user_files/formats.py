@@ -11,18 +11,18 @@ from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.arrays import read_npy, read_npz
 from sni.data_scripts.user_files.cells import read_ids
-from sni.data_scripts.user_files.codes import warn_of_codes
 from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
 from sni.data_scripts.user_files.contents import ZIP, is_workbook, read_contents
 from sni.data_scripts.user_files.decoding import to_utf8
 from sni.data_scripts.user_files.delimited import read_delimited
-from sni.data_scripts.user_files.evidence import Sample
+from sni.data_scripts.user_files.evidence import ColumnSample
+from sni.data_scripts.user_files.gap_codes import warn_of_codes
 from sni.data_scripts.user_files.json_lines import is_json, read_json_lines
 from sni.data_scripts.user_files.layouts import table_entries
 from sni.data_scripts.user_files.matrix_market import BANNER, read_matrix_market
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import read_parquet
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, shown
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.workbooks import sheet_as_csv
 
@@ -38,10 +38,10 @@ _UNSUPPORTED = {
 }
 
 
-def read_entries(path: Path, options: ReadOptions) -> tuple[Entries, list[str]]:
+def read_entries(path: Path, options: ReadOptions) -> tuple[Entries, list[Note]]:
     """The entries of a file, and lines that say how it was read."""
 
-    def read(notes: list[str]) -> Entries:
+    def read(notes: list[Note]) -> Entries:
         found = _read_file(path, TRIPLE, options, notes)
         return found if isinstance(found, Entries) else table_entries(found, options, notes)
 
@@ -49,10 +49,10 @@ def read_entries(path: Path, options: ReadOptions) -> tuple[Entries, list[str]]:
 
 
 def checked_entries(
-    source: str, read: Callable[[list[str]], Entries], options: ReadOptions
-) -> tuple[Entries, list[str]]:
+    source: str, read: Callable[[list[Note]], Entries], options: ReadOptions
+) -> tuple[Entries, list[Note]]:
     """What `read` returns and notes, after the checks that hold for every format."""
-    notes: list[str] = []
+    notes: list[Note] = []
     with _errors_naming(source):
         entries = read(notes)
         if len(entries.values) == 0:
@@ -66,25 +66,31 @@ def checked_entries(
 
 def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, list[Note]]:
     """The users and items of a file of pairs, in its order, and lines that say how it was read."""
-    notes: list[str] = []
+    notes: list[Note] = []
     with _errors_naming(str(path)):
         table = _read_file(path, PAIR, options, notes)
-        assert isinstance(table, Table)
+        assert isinstance(table, CellTable)
         table = trimmed(table, options, notes)
         options.check_entries(table.n_rows)
         user, item = find_columns(table, PAIR, options)
-        notes.append(f"users in {table.title(user)} and items in {table.title(item)}")
+        notes.append(Note(f"users in {table.title(user)} and items in {table.title(item)}"))
         is_guessed = table.names is None and options.user_column is None
-        if is_guessed and len(table.columns) > 2 and Sample.of(table, user, options).is_row_numbers:
+        if (
+            is_guessed
+            and len(table.columns) > 2
+            and ColumnSample.of(table, user, options).is_row_numbers
+        ):
             notes.append(
-                f"warning: {table.title(user)} counts up by one; if it only numbers the rows, set "
-                f"{options.setting('user_column', 2)} {options.setting('item_column', 3)}"
+                Note.warning(
+                    f"{table.title(user)} counts up by one; if it only numbers the rows, set "
+                    f"{options.setting('user_column', 2)} {options.setting('item_column', 3)}"
+                )
             )
         users, items = read_ids(table, user, notes), read_ids(table, item, notes)
-    return users, items, [Note.parse(line) for line in _describe(str(path), notes)]
+    return users, items, _describe(str(path), notes)
 
 
-def _read_supported(path: Path, options: ReadOptions, notes: list[str]) -> bytes:
+def _read_supported(path: Path, options: ReadOptions, notes: list[Note]) -> bytes:
     raw = read_contents(path, options, notes)
     for magic, kind in _UNSUPPORTED.items():
         if raw.startswith(magic):
@@ -95,8 +101,8 @@ def _read_supported(path: Path, options: ReadOptions, notes: list[str]) -> bytes
 
 
 def _read_file(
-    path: Path, roles: tuple[str, ...], options: ReadOptions, notes: list[str]
-) -> Table | Entries:
+    path: Path, roles: tuple[str, ...], options: ReadOptions, notes: list[Note]
+) -> CellTable | Entries:
     """A table, unless the format itself says what its entries are."""
     raw = _read_supported(path, options, notes)
     if raw.startswith(_PARQUET):
@@ -118,9 +124,9 @@ def _read_file(
     return read_matrix(raw, options, notes)
 
 
-def _warn_of_misspelt_ids(labels: list[str], notes: list[str]) -> None:
+def _warn_of_misspelt_ids(labels: list[str], notes: list[Note]) -> None:
     if any("\n" in label for label in labels):
-        notes.append("warning: an id spans several lines; check for stray double quotes")
+        notes.append(Note.warning("an id spans several lines; check for stray double quotes"))
     first: dict[str, str] = {}
     alike = []
     for label in labels:
@@ -130,8 +136,10 @@ def _warn_of_misspelt_ids(labels: list[str], notes: list[str]) -> None:
     # Many such pairs mean that letter case is part of the ids, as in base 62.
     if 0 < len(alike) <= max(2, len(labels) // 100):
         notes.append(
-            f"warning: {len(alike):,} id pair(s), such as {' and '.join(map(shown, alike[0]))}, "
-            "are spelt almost alike but were kept apart; if they are the same, spell them so"
+            Note.warning(
+                f"{len(alike):,} id pair(s), such as {' and '.join(map(shown, alike[0]))}, "
+                "are spelt almost alike but were kept apart; if they are the same, spell them so"
+            )
         )
 
 
@@ -143,10 +151,7 @@ def _errors_naming(source: str) -> Iterator[None]:
         raise DataError(f"{source}: {error}") from None
 
 
-def _describe(source: str, notes: list[str]) -> list[str]:
-    warnings = [note for note in notes if note.startswith("warning: ")]
-    facts = [note for note in notes if note not in warnings]
-    return [
-        f"{source}: {', '.join(facts)}",
-        *(note.replace("warning: ", f"warning: {source}: ", 1) for note in warnings),
-    ]
+def _describe(source: str, notes: list[Note]) -> list[Note]:
+    facts = ", ".join(note.text for note in notes if not note.is_warning)
+    warnings = [Note.warning(f"{source}: {note.text}") for note in notes if note.is_warning]
+    return [Note(f"{source}: {facts}"), *warnings]

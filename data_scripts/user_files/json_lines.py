@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text
 from sni.data_scripts.user_files.fields import MAX_COLUMNS, MAX_LINE_BYTES
-from sni.data_scripts.user_files.table import Table
+from sni.data_scripts.user_files.table import CellTable
 
 _START = re.compile(rb'((#|//|```).*\n)*\s*(\{\s*"|\[\s*[\[{])')
 _REMEDY = 'save one object on each line, as pandas\' to_json(orient="records", lines=True) does'
@@ -25,13 +26,13 @@ def is_json(text: bytes) -> bool:
     return _START.match(text) is not None
 
 
-def read_json_lines(text: bytes, notes: list[str]) -> Table:
-    notes.append("JSON Lines")
+def read_json_lines(text: bytes, notes: list[Note]) -> CellTable:
+    notes.append(Note("JSON Lines"))
     cells = _parse_with_arrow(text) or _parse_by_line(text)
     if all(pa.types.is_nested(column.type) for column in cells.columns):
         raise DataError(f"is JSON, but not a table of JSON Lines; {_REMEDY}")
     return replace(
-        Table.of_columns(cells.column_names, cells.columns),
+        CellTable.of_columns(cells.column_names, cells.columns),
         place=lambda row: f"line {next(islice(_lines(text), row, None))[0]}",
     )
 

@@ -5,16 +5,17 @@ import re
 import numpy as np
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.column_names import named_roles, names_ids
 from sni.data_scripts.user_files.evidence import (
-    Key,
-    Sample,
-    find_keys,
+    ColumnSample,
+    IdPair,
+    find_id_pairs,
     first_samples,
     share_a_scale,
 )
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, Table
+from sni.data_scripts.user_files.table import CellTable, Entries
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.triples import read_triples
 from sni.data_scripts.user_files.wide import names_row_labels, read_wide
@@ -23,7 +24,7 @@ _SMALLEST_TIMESTAMP = 1e8  # 1973, in seconds
 _STOCK_NAMES = ("v", "x", "c", "_c", "f", "col", "col_", "column", "column_", "var", "field")
 
 
-def table_entries(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
+def table_entries(table: CellTable, options: ReadOptions, notes: list[Note]) -> Entries:
     table = trimmed(table, options, notes)
     layout = options.layout or _stated_layout(table, options)
     if (layout or _guess_layout(table, options)) == "wide":
@@ -44,7 +45,7 @@ def ambiguous_layout(options: ReadOptions) -> DataError:
     )
 
 
-def _stated_layout(table: Table, options: ReadOptions) -> str | None:
+def _stated_layout(table: CellTable, options: ReadOptions) -> str | None:
     if options.chooses_columns:
         return "triples"
     if options.row_labels is not None:
@@ -53,16 +54,16 @@ def _stated_layout(table: Table, options: ReadOptions) -> str | None:
     return "triples" if is_named or table.delimiter == "::" else None
 
 
-def _guess_layout(table: Table, options: ReadOptions) -> str:
+def _guess_layout(table: CellTable, options: ReadOptions) -> str:
     """Guess from the table's outline, then ask whether its cells bear the guess out."""
     samples = first_samples(table, options)
     if _outline(table, samples, options) == "triples":
         is_numeric = not any(sample.is_text for sample in samples[1:])
-        is_clear = any(key.is_clear for key in find_keys(samples[:2]))
+        is_clear = any(key.is_clear for key in find_id_pairs(samples[:2]))
         if is_numeric and _names_a_series(table) and not is_clear:
             raise ambiguous_layout(options)
         return "triples"
-    for key in find_keys(samples):
+    for key in find_id_pairs(samples):
         values = [s for c, s in enumerate(samples) if c not in key.columns and s.could_be_values]
         if not samples[0].has_repeats and samples[0].could_be_ids:
             values = [sample for sample in values if sample is not samples[0]]
@@ -73,7 +74,7 @@ def _guess_layout(table: Table, options: ReadOptions) -> str:
     return "wide"
 
 
-def _outline(table: Table, samples: list[Sample], options: ReadOptions) -> str:
+def _outline(table: CellTable, samples: list[ColumnSample], options: ReadOptions) -> str:
     width, roles = len(table.columns), named_roles(table.names or [], options)
     is_labelled = names_row_labels(table, options) and not samples[0].has_repeats
     if width == 2 and table.names is None and not samples[1].could_be_ids:
@@ -90,7 +91,7 @@ def _outline(table: Table, samples: list[Sample], options: ReadOptions) -> str:
             return "triples"
         # Few gaps are damaged lines, which the reader of triples reports by number.
         ids = first.cells + second.cells
-        filled = Sample(first.column, [cell for cell in ids if cell])
+        filled = ColumnSample(first.column, [cell for cell in ids if cell])
         if filled.could_be_ids and ids.count("") <= 1 + len(ids) // 50:
             if not is_labelled:
                 return "triples"
@@ -102,13 +103,13 @@ def _outline(table: Table, samples: list[Sample], options: ReadOptions) -> str:
     raise ambiguous_layout(options)
 
 
-def _is_extra(sample: Sample) -> bool:
+def _is_extra(sample: ColumnSample) -> bool:
     """Whether a column holds text, timestamps, a constant or nothing, unlike a wide table's."""
     is_constant = len(sample.cells) > 5 and len(set(sample.cells)) == 1
     return is_constant or sample.is_text or bool(np.all(sample.numbers >= _SMALLEST_TIMESTAMP))
 
 
-def _names_a_series(table: Table) -> bool:
+def _names_a_series(table: CellTable) -> bool:
     """Whether the header reads like "s1, s2, s3" or "101, 102", and not like a program's own."""
     names = [name.casefold() for name in table.names or []][1:]
     if len(names) < 2 or names in ([str(k + s) for k in range(len(names))] for s in (0, 1)):
@@ -118,7 +119,11 @@ def _names_a_series(table: Table) -> bool:
 
 
 def _could_be_long(
-    table: Table, samples: list[Sample], key: Key, values: list[Sample], options: ReadOptions
+    table: CellTable,
+    samples: list[ColumnSample],
+    key: IdPair,
+    values: list[ColumnSample],
+    options: ReadOptions,
 ) -> bool:
     """Whether a small table with a key could be triples beside an index, not a wide matrix."""
     corner = table.name(0)

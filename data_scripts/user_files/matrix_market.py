@@ -9,17 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import read_numbers
 from sni.data_scripts.user_files.fields import DelimitedText
 from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, shown
 from sni.data_scripts.user_files.triples import observed_entries, refuse_missing
 
 BANNER = b"%%matrixmarket"
 _MIRROR_SIGN = {"general": 0, "symmetric": 1, "skew-symmetric": -1}
 
 
-def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[str]) -> Entries:
+def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     options.refuse_ignored("a Matrix Market file")
     source = DelimitedText(raw, WHITESPACE, replace(options, quoted=False))
     records = source.records()
@@ -58,7 +59,7 @@ def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[str]) -> En
             f"line {size.line} announces {count:,} entries but {table.n_rows:,} follow; "
             "the file is truncated or was edited"
         )
-    notes.append(f"Matrix Market ({banner}) of {m:,} × {n:,} with ids counted from 1")
+    notes.append(Note(f"Matrix Market ({banner}) of {m:,} × {n:,} with ids counted from 1"))
     values, coded = read_numbers(table, [len(table.columns) - 1], options, notes)
     if is_dense:
         cols, rows = np.triu_indices(m, k=int(sign < 0)) if sign else np.divmod(np.arange(count), m)
@@ -74,7 +75,7 @@ def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[str]) -> En
     return observed_entries(users, items, values, coded, [] if is_dense else notes)
 
 
-def _read_indices(table: Table, column: int, size: int, options: ReadOptions) -> np.ndarray:
+def _read_indices(table: CellTable, column: int, size: int, options: ReadOptions) -> np.ndarray:
     indices, _ = read_numbers(table, [column], replace(options, missing=None), [])
     valid = (indices >= 1) & (indices <= size) & (indices == np.floor(indices))
     if not valid.all():

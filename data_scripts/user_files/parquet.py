@@ -6,12 +6,13 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Table
+from sni.data_scripts.user_files.table import CellTable
 
 
-def read_parquet(raw: bytes, options: ReadOptions, notes: list[str]) -> Table:
-    notes.append("Parquet")
+def read_parquet(raw: bytes, options: ReadOptions, notes: list[Note]) -> CellTable:
+    notes.append(Note("Parquet"))
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
         metadata = file.metadata
@@ -29,7 +30,7 @@ def read_parquet(raw: bytes, options: ReadOptions, notes: list[str]) -> Table:
         raise DataError(f"is a truncated or damaged Parquet file ({error})") from None
 
 
-def with_index_first(table: pa.Table) -> Table:
+def with_index_first(table: pa.Table) -> CellTable:
     if table.num_rows == 0 or table.num_columns == 0:
         raise DataError("is empty")
 
@@ -48,4 +49,4 @@ def with_index_first(table: pa.Table) -> Table:
                 names.insert(0, str(span["name"] or ""))
                 columns.insert(0, pa.chunked_array([pa.array(labels)]))
     has_index = bool(stored) or len(columns) > table.num_columns
-    return replace(Table.of_columns(names, columns), has_index=has_index)
+    return replace(CellTable.of_columns(names, columns), has_index=has_index)

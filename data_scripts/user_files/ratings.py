@@ -39,7 +39,7 @@ def load(
 
 
 def assemble(
-    files: list[tuple[str, Entries, list[str]]],
+    files: list[tuple[str, Entries, list[Note]]],
     options: ReadOptions,
     *,
     name: str,
@@ -59,9 +59,11 @@ def assemble(
     training, test = matrices[0], None
     if training.values.min() == training.values.max():
         notes.append(
-            f"warning: {files[0][0]}: every value is {training.values[0]:g}, so the RMSE and the "
-            "ranking of items are meaningless; these methods need values that differ, not clicks "
-            "or purchases alone"
+            Note.warning(
+                f"{files[0][0]}: every value is {training.values[0]:g}, so the RMSE and the "
+                "ranking of items are meaningless; these methods need values that differ, not clicks "
+                "or purchases alone"
+            )
         )
     if len(matrices) > 1:
         test = _settle_overlap(training, matrices[1], overlap, grid, notes)
@@ -75,7 +77,7 @@ def assemble(
         fingerprint=fingerprint(training, grid.row_ids, grid.col_ids),
         row_ids=grid.row_ids,
         col_ids=grid.col_ids,
-        notes=tuple(map(Note.parse, notes)),
+        notes=tuple(notes),
     )
 
 
@@ -89,7 +91,7 @@ class _Grid:
     def pair(self, row: int, col: int) -> str:
         return f"({shown(self.row_ids[row])}, {shown(self.col_ids[col])})"
 
-    def place(self, entries: Entries, path: str, notes: list[str]) -> Observations:
+    def place(self, entries: Entries, path: str, notes: list[Note]) -> Observations:
         users, items, values = entries.users, entries.items, entries.values
         rows = IdIndex(self.row_ids).locate(users.labels).astype(np.int32)[users.codes]
         cols = IdIndex(self.col_ids).locate(items.labels).astype(np.int32)[items.codes]
@@ -99,14 +101,16 @@ class _Grid:
         except ValueError:  # the indices and values are valid, so a pair is repeated
             matrix = self._average_repeats(rows, cols, values, path, notes)
         notes.append(
-            f"{path}: {matrix.nnz:,} entries, {np.count_nonzero(matrix.row_counts()):,} users, "
-            f"{np.count_nonzero(matrix.col_counts()):,} items, "
-            f"values from {matrix.values.min():g} to {matrix.values.max():g}"
+            Note(
+                f"{path}: {matrix.nnz:,} entries, {np.count_nonzero(matrix.row_counts()):,} users, "
+                f"{np.count_nonzero(matrix.col_counts()):,} items, "
+                f"values from {matrix.values.min():g} to {matrix.values.max():g}"
+            )
         )
         return matrix
 
     def _average_repeats(
-        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, path: str, notes: list[str]
+        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, path: str, notes: list[Note]
     ) -> Observations:
         shape = (len(self.row_ids), len(self.col_ids))
         keys = rows.astype(np.int64) * shape[1] + cols
@@ -123,16 +127,18 @@ class _Grid:
         rows, cols = np.divmod(keys[starts], shape[1])
         example = int(np.argmax(counts > 1))
         notes.append(
-            f"warning: {path}: {np.count_nonzero(counts > 1):,} repeated pair(s), such as "
-            f"{self.pair(rows[example], cols[example])}, in {len(repeats):,} entries; "
-            f"{np.count_nonzero(lowest != highest):,} with differing values. "
-            "Each pair counts once, with the mean of its values"
+            Note.warning(
+                f"{path}: {np.count_nonzero(counts > 1):,} repeated pair(s), such as "
+                f"{self.pair(rows[example], cols[example])}, in {len(repeats):,} entries; "
+                f"{np.count_nonzero(lowest != highest):,} with differing values. "
+                "Each pair counts once, with the mean of its values"
+            )
         )
         return Observations.from_triplets(rows, cols, means, shape=shape)
 
 
 def _settle_overlap(
-    training: Observations, test: Observations, overlap: str, grid: _Grid, notes: list[str]
+    training: Observations, test: Observations, overlap: str, grid: _Grid, notes: list[Note]
 ) -> Observations:
     known, wanted = (m.rows.astype(np.int64) * m.shape[1] + m.cols for m in (training, test))
     shared = known[np.searchsorted(known, wanted).clip(max=len(known) - 1)] == wanted
@@ -143,19 +149,19 @@ def _settle_overlap(
         f"the test file, such as {grid.pair(*divmod(wanted[shared][0], test.shape[1]))}"
     )
     if overlap == "keep":
-        notes.append(f"warning: {finding}; they were kept, so the test RMSE is too optimistic")
+        notes.append(Note.warning(f"{finding}; they were kept, so the test RMSE is too optimistic"))
         return test
     if shared.all():
         raise DataError(
             f"{finding}, which leaves nothing to test on; "
             "to score the training entries themselves, set data.overlap=keep"
         )
-    notes.append(f"warning: {finding}; they were left out of the test set")
+    notes.append(Note.warning(f"{finding}; they were left out of the test set"))
     return test.select(~shared)
 
 
 def _report_new_ids(
-    training: Observations, test: Observations, grid: _Grid, notes: list[str]
+    training: Observations, test: Observations, grid: _Grid, notes: list[Note]
 ) -> None:
     for kind, ids, trained, tested in (
         ("user", grid.row_ids, training.row_counts(), test.row_counts()),
@@ -168,8 +174,8 @@ def _report_new_ids(
                 f"not in the training file, such as {shown(ids[new][0])}"
             )
             if not tested[~new].any():
-                note = f"warning: {note}; none is known, so check that the files spell ids alike"
-            notes.append(note)
+                note += "; none is known, so check that the files spell ids alike"
+            notes.append(Note(note, is_warning=not tested[~new].any()))
 
 
 def _scale(

@@ -3,24 +3,30 @@
 import numpy as np
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text, is_word
-from sni.data_scripts.user_files.codes import suspected_codes
 from sni.data_scripts.user_files.column_names import TOTALS, names_ids
-from sni.data_scripts.user_files.evidence import SAMPLE_ROWS, Sample, are_consecutive, are_times
+from sni.data_scripts.user_files.evidence import (
+    SAMPLE_ROWS,
+    ColumnSample,
+    are_consecutive,
+    are_times,
+)
+from sni.data_scripts.user_files.gap_codes import suspected_codes
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Table, shown
+from sni.data_scripts.user_files.table import CellTable, shown
 
 _SAMPLE_CELLS = 1_000_000
 _RATING_LEVELS = 21  # as from 0 to 10 in halves
 
 
-def refuse_text(table: Table, columns: list[int], options: ReadOptions) -> None:
+def refuse_text(table: CellTable, columns: list[int], options: ReadOptions) -> None:
     """Explain cells that are not numbers, if they make up a whole row or whole columns."""
     top = [cell_text(table.columns[column][0].as_py()) for column in columns]
     words = [cell for cell in top if is_word(cell) and cell.lower() not in options.missing_words]
-    first_is_blank = Sample.of(table, 0, options).cells[0] == ""
+    first_is_blank = ColumnSample.of(table, 0, options).cells[0] == ""
     is_header = len(words) > len(top) / 2 and (len(set(words)) > 1 or first_is_blank)
-    samples = {c: Sample.of(table, c, options) for c in {*columns[:100], *columns[-100:]}}
+    samples = {c: ColumnSample.of(table, c, options) for c in {*columns[:100], *columns[-100:]}}
     # One word among numbers is a mark for a gap, however often it occurs.
     text = [
         column
@@ -40,7 +46,11 @@ def refuse_text(table: Table, columns: list[int], options: ReadOptions) -> None:
 
 
 def examine(
-    table: Table, columns: list[int], values: np.ndarray, options: ReadOptions, notes: list[str]
+    table: CellTable,
+    columns: list[int],
+    values: np.ndarray,
+    options: ReadOptions,
+    notes: list[Note],
 ) -> None:
     """Stop at a row or column that is very likely not values, and warn of one that may not be."""
     values = values[: np.clip(_SAMPLE_CELLS // len(columns), 20, SAMPLE_ROWS)]
@@ -67,7 +77,7 @@ def examine(
         message += f"; {_as_labels(table, columns[first], options)}"
     if likely and not options.ignored:
         raise DataError(message)
-    notes.append(f"warning: {message}")
+    notes.append(Note.warning(f"{message}"))
 
 
 def sums_up(line: np.ndarray, others: np.ndarray) -> bool:
@@ -81,7 +91,7 @@ def sums_up(line: np.ndarray, others: np.ndarray) -> bool:
     return np.allclose(line, sums, atol=0) or np.allclose(line, sums / counts, 0, rounding)
 
 
-def header_question(table: Table, options: ReadOptions) -> DataError:
+def header_question(table: CellTable, options: ReadOptions) -> DataError:
     rows = options.header_rows or 1
     key, yes, no = ("header_rows", rows + 1, rows) if table.names else ("header", True, False)
     return DataError(
@@ -90,7 +100,7 @@ def header_question(table: Table, options: ReadOptions) -> DataError:
     )
 
 
-def _as_labels(table: Table, column: int, options: ReadOptions) -> str:
+def _as_labels(table: CellTable, column: int, options: ReadOptions) -> str:
     return (
         f"if it holds the users' ids, set {options.setting('layout', 'wide')} "
         f"{options.setting('user_column', table.reference(column))}"
@@ -98,7 +108,7 @@ def _as_labels(table: Table, column: int, options: ReadOptions) -> str:
 
 
 def _could_be_header(
-    table: Table, columns: list[int], first: np.ndarray, rest: np.ndarray, options: ReadOptions
+    table: CellTable, columns: list[int], first: np.ndarray, rest: np.ndarray, options: ReadOptions
 ) -> bool:
     """Whether the first row of values could be item ids."""
     if table.names is None:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable:
     """Columns of cells whose meaning is still open. Text cells have no spaces around them."""
 
     names: list[str] | None  # None: there is no header
@@ -21,7 +21,7 @@ class Table:
     has_index: bool = False  # whether the first column is known to be a DataFrame's index
 
     @classmethod
-    def of_columns(cls, names: list[str] | None, columns: list[pa.ChunkedArray]) -> "Table":
+    def of_columns(cls, names: list[str] | None, columns: list[pa.ChunkedArray]) -> "CellTable":
         """From columns that have types."""
         return cls(
             names and [name.strip() for name in names],
@@ -47,7 +47,7 @@ class Table:
         name = self.name(column)
         return name if name and (self.names or []).count(name) == 1 else self.positions[column] + 1
 
-    def without(self, unwanted: set[int]) -> "Table":
+    def without(self, unwanted: set[int]) -> "CellTable":
         kept = [column for column in range(len(self.columns)) if column not in unwanted]
         return replace(
             self,

@@ -4,13 +4,14 @@ from dataclasses import replace
 from itertools import accumulate
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text
 from sni.data_scripts.user_files.column_names import configured_column
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Table
+from sni.data_scripts.user_files.table import CellTable
 
 
-def trimmed(table: Table, options: ReadOptions, notes: list[str]) -> Table:
+def trimmed(table: CellTable, options: ReadOptions, notes: list[Note]) -> CellTable:
     further = (options.header_rows or int(bool(options.header))) - (table.names is not None)
     if table.n_rows <= max(further, 0):
         raise DataError("is empty: it has a header but no rows of data")
@@ -20,7 +21,7 @@ def trimmed(table: Table, options: ReadOptions, notes: list[str]) -> Table:
         configured_column(table, "ignore_columns", wanted, options) for wanted in options.ignored
     }
     if ignored:
-        notes.append(f"without {' and '.join(map(table.title, sorted(ignored)))}")
+        notes.append(Note(f"without {' and '.join(map(table.title, sorted(ignored)))}"))
     ignored |= _margins(table)
     if len(ignored) == len(table.columns):
         raise DataError("has no columns besides those to ignore")
@@ -41,7 +42,7 @@ def _or_last(last: str, name: str) -> str:
     return name or last
 
 
-def _with_header_rows(table: Table, count: int) -> Table:
+def _with_header_rows(table: CellTable, count: int) -> CellTable:
     rows = [[cell_text(cells[row].as_py()) for cells in table.columns] for row in range(count)]
     return replace(
         table,
@@ -52,7 +53,7 @@ def _with_header_rows(table: Table, count: int) -> Table:
     )
 
 
-def _margins(table: Table) -> set[int]:
+def _margins(table: CellTable) -> set[int]:
     """The columns with neither a name nor a cell, as a sheet has beside its table."""
     unnamed = [column for column, name in enumerate(table.names or []) if not name]
     return {column for column in unnamed if table.columns[column].unique().to_pylist() == [""]}

@@ -6,19 +6,20 @@ import numpy as np
 
 from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import strays
 from sni.data_scripts.user_files.cells import read_ids, read_numbers
 from sni.data_scripts.user_files.column_names import TOTALS, find_columns, named_roles
-from sni.data_scripts.user_files.evidence import Sample
+from sni.data_scripts.user_files.evidence import ColumnSample
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, IdColumn, Table, shown
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, shown
 
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 
 
-def read_wide(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
+def read_wide(table: CellTable, options: ReadOptions, notes: list[Note]) -> Entries:
     if options.row_labels is not False and _has_index_before_labels(table, options):
-        notes.append(f"without the index in {table.title(0)}")
+        notes.append(Note(f"without the index in {table.title(0)}"))
         table = table.without({0})
     labelled = _label_column(table, options)
     columns = [column for column in range(len(table.columns)) if column != labelled]
@@ -50,21 +51,24 @@ def read_wide(table: Table, options: ReadOptions, notes: list[str]) -> Entries:
                 f"to leave it out, set {options.also_ignoring([table.reference(column)])}"
             )
     notes.append(
-        f"wide table of {table.n_rows:,} × {len(columns):,} with "
-        + ("rows numbered from 0" if labelled is None else f"users in {table.title(labelled)}")
-        + (" and items in the header" if table.names else " and columns numbered from 0")
+        Note(
+            f"wide table of {table.n_rows:,} × {len(columns):,} with "
+            + ("rows numbered from 0" if labelled is None else f"users in {table.title(labelled)}")
+            + (" and items in the header" if table.names else " and columns numbered from 0")
+        )
     )
     last, first_columns = row_ids.labels[row_ids.codes[-1]], by_column[:20]
     is_total = table.n_rows > 1 and strays.sums_up(first_columns[:, -1], first_columns[:, :-1])
     if is_total or id_key(last).casefold() in TOTALS:
         notes.append(
-            f"warning: the last row, {shown(last)}, was read as data; "
-            "remove it if it sums up the others"
+            Note.warning(
+                f"the last row, {shown(last)}, was read as data; remove it if it sums up the others"
+            )
         )
     return Entries(row_ids.select(rows), items, values[observed])
 
 
-def names_row_labels(table: Table, options: ReadOptions) -> bool:
+def names_row_labels(table: CellTable, options: ReadOptions) -> bool:
     if table.names is None:
         return False
     corner = table.names[0]
@@ -72,11 +76,11 @@ def names_row_labels(table: Table, options: ReadOptions) -> bool:
     return table.has_index or is_generic or bool(named_roles([corner], options) - {"value"})
 
 
-def _has_index_before_labels(table: Table, options: ReadOptions) -> bool:
+def _has_index_before_labels(table: CellTable, options: ReadOptions) -> bool:
     """As pandas writes a pivot after `reset_index`."""
     if not table.names or len(table.names) < 3 or table.names[0].casefold() not in _INDEX_NAMES:
         return False
-    index, labels = (Sample.of(table, column, options) for column in (0, 1))
+    index, labels = (ColumnSample.of(table, column, options) for column in (0, 1))
     if index.is_text or labels.has_repeats or labels.has_gaps:
         return False
     if options.user_column is not None:
@@ -84,13 +88,13 @@ def _has_index_before_labels(table: Table, options: ReadOptions) -> bool:
     return labels.is_text or "user" in named_roles(table.names[1:2], options)
 
 
-def _label_column(table: Table, options: ReadOptions) -> int | None:
+def _label_column(table: CellTable, options: ReadOptions) -> int | None:
     """The column that holds the users' ids, if there is one."""
     if options.user_column is not None:
         return find_columns(table, ("user",), options)[0]
     if options.row_labels is not None:
         return 0 if options.row_labels else None
-    first, last = (Sample.of(table, column, options) for column in (0, -1))
+    first, last = (ColumnSample.of(table, column, options) for column in (0, -1))
     if names_row_labels(table, options) or first.is_text:
         return 0
     if last.is_text and not last.has_repeats:

@@ -13,12 +13,13 @@ from python_calamine import (
 )
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import shown
 
 
-def sheet_as_csv(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+def sheet_as_csv(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
     """Line n of the text is row n of the sheet. Its first column is the first that is used."""
     try:
         sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(raw)), options)
@@ -26,7 +27,7 @@ def sheet_as_csv(raw: bytes, options: ReadOptions, notes: list[str]) -> bytes:
         raise DataError("is a workbook with a password; save a copy without one") from None
     except CalamineError as error:
         raise DataError(f"is a damaged workbook, or another kind of document ({error})") from None
-    notes.append(f"sheet {shown(sheet.name)} of a workbook")
+    notes.append(Note(f"sheet {shown(sheet.name)} of a workbook"))
     if sheet.start is None:
         raise DataError(f"sheet {shown(sheet.name)} is empty")
     options.check_size(8 * sheet.height * sheet.width)

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import Entries
 
@@ -11,15 +12,17 @@ _CUSTOMARY = re.compile(r"-?9+[78]?(\.9+)?|-?(77+|88+)|-1|0|255|-?3276[78]|65535
 _ENDS = 200  # how many of the lowest and of the highest values are examined
 
 
-def warn_of_codes(entries: Entries, options: ReadOptions, notes: list[str]) -> None:
+def warn_of_codes(entries: Entries, options: ReadOptions, notes: list[Note]) -> None:
     values = entries.values
     is_complete = len(values) >= len(entries.users.labels) * len(entries.items.labels)
     if codes := suspected_codes(values, is_complete, options):
         count = np.count_nonzero(np.isin(values, codes))
         notes.append(
-            f"warning: {count:,} of {len(values):,} values are {' or '.join(map(str, codes))}, "
-            f"which may stand for a gap but was read as a value; if it is a gap, set "
-            f"{options.also_missing(codes)}, and if not, {options.setting('missing', [])}"
+            Note.warning(
+                f"{count:,} of {len(values):,} values are {' or '.join(map(str, codes))}, "
+                f"which may stand for a gap but was read as a value; if it is a gap, set "
+                f"{options.also_missing(codes)}, and if not, {options.setting('missing', [])}"
+            )
         )
 
 
