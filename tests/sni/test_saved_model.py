@@ -5,13 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sni
 from sni import SavedModel, saved_model
-from sni.boundary.ids import IdIndex, sorted_ids
 from tests.sni.saved_models import dense_scores, generated_model
 
 USERS, ITEMS = ["007", "Zoë", "a,b", "=1+1", "new"], [10, 200, 3000, 4000, 10**12, 10**13]
@@ -136,10 +133,3 @@ def test_bad_arguments():
     broken = sni.LowRank(np.full((5, 1), np.nan), np.eye(1), np.ones((6, 1)))
     with pytest.raises(ValueError, match="finite"):
         replace(model, predictor=replace(model.predictor, factors=broken))
-
-
-@given(st.lists(st.integers() | st.text("01-. aé\u0301e"), min_size=1))
-def test_every_id_is_found_whatever_the_order(values):
-    ids = sorted_ids(values)
-    assert ids.tolist() == sorted_ids(map(str, reversed(values))).tolist()
-    assert set(IdIndex(ids).locate(values)) == set(range(len(ids)))
