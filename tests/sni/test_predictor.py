@@ -35,3 +35,12 @@ def test_predictions_are_clipped_and_cold_pairs_get_the_offsets(centred):
     np.testing.assert_allclose(model.predict(*pairs), expected)
     rmse = np.sqrt(np.mean((expected - RATINGS) ** 2))
     assert model.rmse(sni.Observations.from_dense(RATINGS)) == pytest.approx(rmse)
+
+
+def test_the_mean_absolute_error_is_the_same_in_blocks_that_cut_rows(monkeypatch):
+    monkeypatch.setattr("sni.predictor._ENTRIES_PER_BLOCK", 7)
+    factors, offsets = random_model(MASK.shape, 2), sni.Offsets.fit(DATA)
+    seen = {"seen_rows": MASK.any(1), "seen_cols": MASK.any(0)}
+    model = sni.Predictor(factors=factors, offsets=offsets, centred=True, scale=(0, 5), **seen)
+    dense = (factors.to_dense() + offsets.predict(*np.indices(MASK.shape))).clip(0, 5)
+    assert model.mae(DATA) == pytest.approx(np.abs(dense - RATINGS)[MASK].mean())
