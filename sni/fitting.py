@@ -53,7 +53,7 @@ class Rules:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Search:
+class ValidationFit:
     """A fit to most of the training entries, with every iterate scored on the rest.
 
     Attributes:
@@ -96,8 +96,8 @@ class Fitter:
     time_limit: float | None = None
     watch: Watcher | None = None
 
-    def fit(self, train: Observations) -> tuple[Search | None, FinalFit | None]:
-        """Search if the rules hold entries out, then refit unless that lacks its count."""
+    def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
+        """ValidationFit if the rules hold entries out, then refit unless that lacks its count."""
         search = self.search(train) if self.rules.validation_fraction > 0 else None
         if search is None or not self.rules.select_iterations:
             return search, replace(self, watch=None if search else self.watch).final(train)
@@ -112,7 +112,7 @@ class Fitter:
         return search, final
 
     @single_threaded_blas()
-    def search(self, train: Observations) -> Search:
+    def search(self, train: Observations) -> ValidationFit:
         rules = self.rules
         kept, held_out = split(train, rules.validation_fraction, (self.seed, 1))
         if kept.nnz == 0 or held_out.nnz == 0:
@@ -149,7 +149,7 @@ class Fitter:
                 count, rmse = 0, offsets_rmse
         cut_short = fit.status == Status.TIMEOUT and not (rules.select_iterations and fit.history)
         answered = fit.status != Status.DIVERGED and not cut_short
-        return Search(
+        return ValidationFit(
             status=fit.status,
             count=count if answered else None,
             rmse=rmse if answered else None,

@@ -8,7 +8,7 @@ from sni.boundary.checks import check_flag, check_fraction
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
-from sni.fitting import FinalFit, Fitter, Rules, Search, Watcher
+from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ def evaluate(
         validation_rmse=search.rmse if search else None,
         iterations=_iterations(last),
         rank=last.rank,
-        fit_seconds=last.fit_seconds if isinstance(last, Search) else last.seconds,
+        fit_seconds=last.fit_seconds if isinstance(last, ValidationFit) else last.seconds,
         select_seconds=search.seconds if search else 0.0,
         train_entries=train.nnz,
     )
@@ -72,7 +72,7 @@ def evaluate(
     return Outcome(last.status, metrics, curve_of(first.history), predictor)
 
 
-def _iterations(fit: Search | FinalFit) -> int:
-    if isinstance(fit, Search) and fit.count is not None:
+def _iterations(fit: ValidationFit | FinalFit) -> int:
+    if isinstance(fit, ValidationFit) and fit.count is not None:
         return fit.count
     return len(fit.history)
