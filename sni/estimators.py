@@ -25,6 +25,7 @@ __all__ = ["LowRankImputer", "TruncatedSVD"]
 
 _FLOATS = [np.float64, np.float32]
 _DEFAULT_MAX_RANK = 20
+_NOT_A_TIME = float(np.iinfo(np.int64).min)  # what NaT becomes when times are cast to numbers
 
 
 class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -53,7 +54,7 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
-        X = validate_data(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS)
+        X = _validated(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS)
         _check_components(self.n_components, X.shape)
         seed = _seed(self.random_state)
         _, self.singular_values_, self.components_ = svd(
@@ -67,7 +68,7 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
-        X = validate_data(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS, reset=False)
+        X = _validated(self, _whole(X), accept_sparse=["csr", "csc"], dtype=_FLOATS, reset=False)
         return X @ self.components_.T
 
     def inverse_transform(self, X: Any) -> Array:
@@ -120,7 +121,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        X = validate_data(self, _with_nan(X), dtype=np.float64, ensure_all_finite="allow-nan")
+        X = _validated(self, _with_nan(X), dtype=np.float64, ensure_all_finite="allow-nan")
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol)
         if self.n_components is not None:
@@ -168,7 +169,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
-        X = validate_data(
+        X = _validated(
             self, _with_nan(X), dtype=_FLOATS, ensure_all_finite="allow-nan", reset=False, copy=True
         )
         incomplete = np.isnan(X).any(axis=1)
@@ -191,6 +192,18 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _validated(estimator: BaseEstimator, X: Any, **checks: Any) -> Any:
+    """Convert and check X as scikit-learn does, and refuse the NaT that it lets through."""
+    X = validate_data(estimator, X, **checks)
+    if not scipy.sparse.issparse(X) and np.any(X == _NOT_A_TIME):
+        raise ValueError(
+            "X holds dates or durations with NaT, which would be read as -9.2e18. Convert them to "
+            "numbers first, so that NaT becomes NaN: divide durations by np.timedelta64(1, 's'), "
+            "and subtract a starting date from dates before that"
+        )
+    return X
 
 
 def _with_nan(X: Any) -> Any:

@@ -3,14 +3,20 @@
 Row i is x_i = W z_i + μ + noise, with z_i ~ N(0, I), W[:, k] ~ N(0, v_k I) and a noise variance
 for each column. The posterior has one full Gaussian for each z_i and one for each row of [W μ].
 Components that the data does not support get v_k → 0, so the rank is only an upper bound.
+
+The posterior treats z and W as independent, which makes a component look costlier than it is. In a
+table of a few rows, that can remove the only component although its columns plainly agree. Such a
+table is fitted again with one component, and with W and μ as point estimates.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+from scipy.stats import pearsonr
 
 from sni.decomposition import svd
 
@@ -20,6 +26,8 @@ _PRUNE_BELOW = 1e-3  # of a component's squared loadings, relative to their unce
 _WARM_UP = 20  # iterations during which the noise variance is at most _START_NOISE
 _START_NOISE = 0.01
 _POOLING = 5.0  # a column's noise variance leans on the others' as if on this many entries
+_FEW_ROWS = 10  # Up to here, a table that loses every component is tested for agreeing columns.
+_SIGNIFICANCE = 0.02  # of that test; at 0.05, chance agreements made small real tables worse
 
 
 @dataclass(frozen=True)
@@ -63,25 +71,52 @@ class _Block(NamedTuple):
     covariance: Array  # of z
 
 
-def fit_factor_model(
-    X: Array, rank: int, *, max_iter: int, tol: float, seed: int
-) -> tuple[FactorModel, int, bool]:
-    """Fit standardised columns with NaN for missing. Returns the model, iterations and convergence.
+class FactorFit(NamedTuple):
+    model: FactorModel
+    iterations: int
+    converged: bool
+
+
+def fit_factor_model(X: Array, rank: int, *, max_iter: int, tol: float, seed: int) -> FactorFit:
+    """Fit standardised columns with NaN for missing.
 
     It stops when the fitted cells, missing ones included, move by less than `tol` in root mean
     square.
     """
-    model, previous = _start(X, rank, seed), None
+    fit = _iterate(_start(X, rank, seed), X, max_iter, tol, uncertain_loadings=True)
+    if fit.model.rank == 0 and len(X) <= _FEW_ROWS and _all_columns_agree(X):
+        return _iterate(_start(X, 1, seed), X, max_iter, tol, uncertain_loadings=False)
+    return fit
+
+
+def _all_columns_agree(X: Array) -> bool:
+    pairs = combinations(X.T, 2)
+    return X.shape[1] > 1 and all(_are_correlated(a, b) for a, b in pairs)
+
+
+def _are_correlated(a: Array, b: Array) -> bool:
+    """Apply Pearson's test to the rows in which both columns have a value."""
+    in_both = ~np.isnan(a + b)
+    a, b = a[in_both], b[in_both]
+    if len(a) < 3 or min(a.var(), b.var()) < _MIN_VARIANCE:  # Two points are always on a line.
+        return False
+    return bool(pearsonr(a, b).pvalue < _SIGNIFICANCE)
+
+
+def _iterate(
+    model: FactorModel, X: Array, max_iter: int, tol: float, *, uncertain_loadings: bool
+) -> FactorFit:
+    previous = None
     for iteration in range(1, max_iter + 1):
-        model, fitted = _update(model, X)
+        model, fitted = _update(model, X, uncertain_loadings)
         if iteration <= _WARM_UP:
             # Judged before they are fitted, weak components would pass for noise and be pruned.
             model = replace(model, noise=np.minimum(model.noise, _START_NOISE))
             continue
         if previous is not None and np.sqrt(np.mean((fitted - previous) ** 2)) < tol:
-            return model, iteration, True
+            return FactorFit(model, iteration, converged=True)
         previous = fitted
-    return model, max_iter, False
+    return FactorFit(model, max_iter, converged=False)
 
 
 def _start(X: Array, rank: int, seed: int) -> FactorModel:
@@ -93,7 +128,7 @@ def _start(X: Array, rank: int, seed: int) -> FactorModel:
     return FactorModel(loadings, np.zeros((d, rank + 1, rank + 1)), np.full(d, _START_NOISE))
 
 
-def _update(model: FactorModel, X: Array) -> tuple[FactorModel, Array]:
+def _update(model: FactorModel, X: Array, uncertain_loadings: bool) -> tuple[FactorModel, Array]:
     """One sweep over scores, loadings and variances. Also returns the fit before the sweep."""
     (n, d), r = X.shape, model.rank
     gram, cross = np.zeros((d, r + 1, r + 1)), np.zeros((d, r + 1))
@@ -110,6 +145,8 @@ def _update(model: FactorModel, X: Array) -> tuple[FactorModel, Array]:
     prior[r] = 1.0  # of μ
     covariances = np.linalg.inv(gram / model.noise[:, None, None] + np.diag(1 / prior))
     loadings = np.einsum("jkl,jl->jk", covariances, cross / model.noise[:, None])
+    if not uncertain_loadings:
+        covariances = np.zeros_like(covariances)
 
     moments = FactorModel(loadings, covariances, model.noise).second_moments()
     squares = np.nansum(X**2, axis=0)

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import sni
 from sni import LowRankImputer, TruncatedSVD
 from sni.bayes import factor_analysis
+from tests.conftest import ROOT
 
 
 def planted(rank=3, noise=0.0, missing=0.25, shape=(200, 15)):
@@ -139,7 +141,40 @@ def test_a_mask_is_filled_by_the_imputer_and_refused_by_the_svd():
 
 def test_the_imputer_says_when_it_falls_back_on_the_means():
     with pytest.warns(UserWarning, match="no component was kept"):
-        LowRankImputer().fit([[1, 10], [2, np.nan], [3, 30], [np.nan, 40], [5, 50]])
+        filled = LowRankImputer().fit_transform([[1, 30], [2, np.nan], [3, 10], [4, 50], [5, 30]])
+    assert filled[1, 1] == pytest.approx(30)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("first", "tolerance"), [(1, 1e-3), (1.1, 0.04)])
+def test_five_rows_on_a_line_are_filled_from_the_line(first, tolerance):
+    table = np.array([[first, 10], [2, np.nan], [3, 30], [np.nan, 40], [5, 50]])
+    assert_allclose(LowRankImputer().fit_transform(table)[np.isnan(table)], [20, 4], rtol=tolerance)
+
+
+DURATIONS = np.array([[1, 2, 3], [2, 4, "NaT"], [3, 6, 9], [4, 8, 12]], "timedelta64[s]")
+
+
+@pytest.mark.parametrize("estimator", [TruncatedSVD, LowRankImputer])
+@pytest.mark.parametrize("container", [np.asarray, list, pd.DataFrame])
+@pytest.mark.parametrize("times", [DURATIONS, np.datetime64("2024-01-01") + DURATIONS])
+def test_a_missing_time_is_not_taken_for_a_number(estimator, container, times):
+    fitted = estimator(1).fit(np.outer([1, 2, 3, 4], [1, 2, 3]))
+    for refuses in (estimator(1).fit, fitted.transform):
+        with pytest.raises(ValueError, match="NaT"):
+            refuses(container(times))
+
+
+def test_durations_are_filled_once_they_are_converted_as_the_refusal_says():
+    filled = LowRankImputer().fit_transform(DURATIONS / np.timedelta64(1, "s"))
+    assert filled[1, 2] == pytest.approx(6, abs=0.1)
+
+
+def test_estimators_pickled_by_6e1201b_transform_as_they_did():
+    old = pickle.loads((ROOT / "tests/released/6e1201b/estimators/fitted.pickle").read_bytes())
+    for name in ("imputer", "imputer of means", "svd"):
+        estimator, given, transformed = old[name]
+        assert_allclose(estimator.transform(given), transformed)
 
 
 COLUMN_TYPES = {
