@@ -12,6 +12,7 @@ BENCHMARKS = {
     "scaling": "time and memory on the synthetic twins of the large data sets",
     "readers": "how fast the large layouts load",
     "user_files": "how time and memory grow with a user's file",
+    "imputers": "the errors of LowRankImputer beside those of scikit-learn's imputers",
 }
 
 
