@@ -9,6 +9,7 @@ from sni.experiments.benchmarks import peer_libraries
 from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, QUICK, Budget, Row, race
 from sni.experiments.records import measurements
 from sni.experiments.reports import figures, formats, labels
+from sni.experiments.reports.entry import Entry
 
 _NAME = "peers_ratings"
 _OWN = ("vbmf", "sni", "sni_ls")
@@ -70,7 +71,7 @@ def speedup(rows: list[Row], vbmf: list[Row]) -> float:
 
 
 def _line(method: str, rows: list[Row], vbmf: list[Row]) -> list[Any]:
-    error = formats.Entry(tuple(row["rmse"] for row in rows))
+    error = Entry(tuple(row["rmse"] for row in rows))
     settings = ", ".join(f"{name}={value}" for name, value in rows[0]["settings"].items())
     trials, ratio = rows[0]["trials"], speedup(rows, vbmf)
     return [

@@ -16,6 +16,7 @@ from sni.experiments.benchmarks.peers_record_runs import (
 )
 from sni.experiments.records import measurements
 from sni.experiments.reports import formats, labels
+from sni.experiments.reports.entry import Entry
 
 # Test RMSE from the ratings alone, and with dates or side data.
 _PUBLISHED = {
@@ -73,7 +74,7 @@ def _seconds(rows: list[Row], key: str) -> str:
 
 
 def _line(name: str, method: str, rows: list[Row]) -> list[Any]:
-    error = formats.Entry(tuple(row["test_rmse"] for row in rows))
+    error = Entry(tuple(row["test_rmse"] for row in rows))
     return [
         _title(name),
         f"`{method}`",

@@ -10,6 +10,7 @@ from sni.experiments.records import environment
 from sni.experiments.records.files import read_versioned, write_atomically
 
 BENCHMARK_VERSION = 1
+Row = dict[str, Any]
 
 
 def save(results: Path, name: str, rows: list[dict[str, Any]], **context: Any) -> None:
@@ -30,6 +31,11 @@ def save(results: Path, name: str, rows: list[dict[str, Any]], **context: Any) -
 def load(results: Path, name: str) -> dict[str, Any]:
     """Raises FileNotFoundError if the benchmark has not been run."""
     return read_versioned(_path(results, name), BENCHMARK_VERSION)
+
+
+def stored_rows(results: Path, name: str) -> list[Row]:
+    """Return a benchmark's rows, which are none if it has not been run."""
+    return load(results, name)["rows"] if _path(results, name).exists() else []
 
 
 def origin(measured: dict[str, Any]) -> str:

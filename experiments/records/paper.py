@@ -18,14 +18,16 @@ RATING_SETS = {
     "yahoo": "Yahoo! Music",
 }
 MATRICES = {"synthetic_a": "A", "synthetic_b": "B", "synthetic_c": "C"}
-FULL_SIZE = 20_000
+FULL_SIZE = 20_000  # the rows and the columns of those matrices
+FAILED = "-"  # what the paper prints for a method that gave no result
 
 
 def _table(columns: dict[str, str], **rows: str) -> dict[str, dict[str, str]]:
+    """Split each row's text into its figures, and key them by the names of the columns."""
     return {name: dict(zip(columns, row.split(), strict=True)) for name, row in rows.items()}
 
 
-# By method, then matrix.
+# Table 1: relative errors, by method and then by matrix.
 ERROR = _table(
     MATRICES,
     dlra="2.8e-03 1.0e-03 1.2e-03",
@@ -33,7 +35,7 @@ ERROR = _table(
     power="2.5e-08 4.7e-07 7e-08",
     sni="2.3e-11 2.1e-10 1.4e-10",
 )
-# By data set, then method. A dash is a method that failed in the paper.
+# Table 2: test RMSE, by data set and then by method.
 RMSE = _table(
     METHODS,
     ml100k="0.9026 0.9696 0.9528 1.0821 0.9508 0.9502 0.9643 0.9501",
@@ -42,6 +44,7 @@ RMSE = _table(
     netflix="0.9356 0.9501 0.8738 0.9247 0.8601 0.9232 0.8723 0.8612",
     yahoo="24.77 24.59 - 26.43 23.93 - 24.09 22.86",
 )
+# Table 3: running times, in the same order.
 SECONDS = _table(
     METHODS,
     ml100k="2.56 0.49 2.90 0.230 0.21 0.92 0.99 0.094",

@@ -1,5 +1,7 @@
 """How methods, data sets and protocols are named for a reader."""
 
+from collections.abc import Sequence
+
 from sni.experiments.records import paper
 
 METHODS = paper.METHODS | {
@@ -23,15 +25,27 @@ def method(name: str) -> str:
     return METHODS.get(name, name)
 
 
+def distinct_methods(names: Sequence[str]) -> dict[str, str]:
+    """Label the methods of one table. Two that would get the same label keep their own names."""
+    usual = [method(name) for name in names]
+    return {
+        name: label if usual.count(label) == 1 else name
+        for name, label in zip(names, usual, strict=True)
+    }
+
+
 def protocol(name: str) -> str:
     return name.replace("_", " ")
 
 
-def short(name: str) -> str:
-    return data_set(name).removeprefix("MovieLens ")
-
-
 def data_set(name: str, *, synthetic: bool | None = None) -> str:
-    """Unless told, every set but the paper's five counts as generated."""
-    generated = name not in paper.RATING_SETS if synthetic is None else synthetic
-    return paper.RATING_SETS.get(name, name) + " (synthetic)" * generated
+    """Label a data set. Unless told, every set but the paper's five counts as synthetic."""
+    if synthetic is None:
+        synthetic = name not in paper.RATING_SETS
+    label = paper.RATING_SETS.get(name, name)
+    return f"{label} (synthetic)" if synthetic else label
+
+
+def short_data_set(name: str) -> str:
+    """Label a data set where room is short: "1M" for MovieLens 1M."""
+    return data_set(name).removeprefix("MovieLens ")

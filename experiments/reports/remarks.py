@@ -1,110 +1,142 @@
 """What a reader must know beside a study's tables: its tuning, its failures and its machines."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
 
 from sni.experiments.records.environment import hardware
+from sni.experiments.records.record import Record
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import timing_hardware
-from sni.experiments.reports.formats import escaped, markdown_table
+from sni.experiments.reports.contest import Contest
+from sni.experiments.reports.escaping import for_markdown
+from sni.experiments.reports.formats import markdown_table
+from sni.experiments.reports.summaries import is_completion, timing_hardware
 from sni.experiments.studies.results import Results, Tuning
 from sni.experiments.studies.study import Cell, as_overrides
 
+# Records of format 1 do not say how they were tuned. Their release had settings for these sets.
+_TUNED_IN_FORMAT_1 = ("ml100k", "ml1m")
 
-def setting_of(results: Results, cell: Cell) -> str:
-    """The data set, with whatever else tells its table from the study's others."""
-    protocol = [labels.protocol(cell.protocol)] * (len(results.studies[cell.study].protocols) > 1)
-    records = results.records(cell.study, data=cell.data)
-    data = labels.data_set(cell.data, synthetic=any(r.data["synthetic"] for r in records))
-    return ", ".join([data, *protocol, *as_overrides(cell.point)])
+
+class _Caveat(NamedTuple):
+    """A sentence about one data set or method. Those with the same opening are joined."""
+
+    opening: str
+    subject: str
 
 
 def tuning_table(results: Results, study: str) -> str:
+    """Tabulate what tuning chose for each method and data set. Empty if nothing was tuned."""
     rows = []
     for cell in results.select(study, seed=0):
-        record, how = results.record(cell), results.tuning.get(cell.family)
-        if how and (record or how.planned):
-            chosen = ", ".join(as_overrides(tuple(how.settings.items())))
-            rows.append(
-                [setting_of(results, cell), labels.method(cell.method), chosen, _story(how)]
-            )
-    header = ["Data", "Method", "Chosen", "How"]
-    return markdown_table(header, ([*map(escaped, row)] for row in rows)) if rows else ""
+        tuning = results.tuning.get(cell.family)
+        if tuning and (results.record(cell) or tuning.planned):
+            title = Contest.of(results, cell).title
+            chosen = ", ".join(as_overrides(tuple(tuning.settings.items())))
+            row = [title, labels.method(cell.method), chosen, _describe_tuning(tuning)]
+            rows.append([for_markdown(text) for text in row])
+    return markdown_table(["Data", "Method", "Chosen", "How"], rows) if rows else ""
 
 
-def caveats(results: Results, cells: list[Cell], *, timed: bool) -> str:
-    """For a table's caption, where its cells were not tuned or timed as a reader expects."""
-    found: dict[str, dict[str, None]] = defaultdict(dict)
-    codes: dict[str, set[str | None]] = defaultdict(set)
+def caveats(results: Results, cells: Iterable[Cell], *, shows_times: bool) -> list[str]:
+    """Write a caption's sentences on cells that were not tuned or timed as a reader expects."""
+    found: list[_Caveat] = []
+    code_versions: dict[str, set[str | None]] = defaultdict(set)
     for cell in cells:
-        record, how = results.record(cell), results.tuning.get(cell.family)
+        record = results.record(cell)
         if record is None:
             continue
-        data, fair = labels.data_set(cell.data, synthetic=False), cell.protocol == "fair"
-        if how and how.sample_entries:
-            found["Tuned on a sample of"][data] = None
-        elif how and not how.trials:
-            found[f"Not tuned on {data}:"][labels.method(cell.method)] = None
-        elif (
-            fair
-            and "protocol" in record.settings
-            and not record.cell
-            and cell.data not in _TUNED_IN_1
-        ):
-            found["Not tuned on"][data] = None
-        codes[data].add(record.environment.get("code"))
-        if timed and len(codes[data]) > 1:
-            found["Several versions of the code were timed on"][data] = None
-        if timed and record.lacks_repeats:
-            found["Some short fits were timed only once on"][data] = None
-    return "".join(f" {what} {', '.join(names)}." for what, names in found.items())
-
-
-_TUNED_IN_1 = ("ml100k", "ml1m")  # records of format 1 do not say how they were tuned
+        data = labels.data_set(cell.data, synthetic=False)
+        if caveat := _tuning_caveat(cell, record, results.tuning.get(cell.family)):
+            found.append(caveat)
+        code_versions[data].add(record.environment.get("code"))
+        if shows_times and len(code_versions[data]) > 1:
+            found.append(_Caveat("Several versions of the code were timed on", data))
+        if shows_times and record.lacks_repeats:
+            found.append(_Caveat("Some short fits were timed only once on", data))
+    subjects: dict[str, list[str]] = defaultdict(list)
+    for caveat in dict.fromkeys(found):
+        subjects[caveat.opening].append(caveat.subject)
+    return [f"{opening} {', '.join(names)}." for opening, names in subjects.items()]
 
 
 def problems(results: Results, study: str) -> list[str]:
-    """Why cells have no result, and the warnings about their data."""
+    """List what went wrong in a study's cells, and the warnings about their data."""
     seeds: dict[tuple[str, str], list[str]] = defaultdict(list)
     for cell in results.cells[study]:
-        record, reason = results.record(cell), results.failed.get(cell.label)
-        if reason:
-            reason = f"failed: {reason}"
-        elif record and record.status == "timeout":
-            outcome = "and kept its best iterate" if record.has_result else "without a result"
-            reason = f"reached the time limit of {record.time_limit:g} s, {outcome}"
-        elif record and not record.has_result:
-            reason = f"{record.status} in iteration {record.metrics['iterations'] + 1}"
-        if reason:
-            who = f"{labels.method(cell.method)} on {setting_of(results, cell)}"
-            seeds[who, reason].append(str(cell.seed))
-    lines = [f"{who} (seed {', '.join(some)}) {why}" for (who, why), some in seeds.items()]
+        if problem := _problem_of(results, cell):
+            who = f"{labels.method(cell.method)} on {Contest.of(results, cell).title}"
+            seeds[who, problem].append(str(cell.seed))
+    lines = [
+        f"{who} (seed {', '.join(numbers)}) {problem}" for (who, problem), numbers in seeds.items()
+    ]
     warnings = (warning for record in results.records(study) for warning in record.warnings or ())
     return [*lines, *dict.fromkeys(warnings)]
 
 
-def machines(results: Results, *studies: str) -> str:
-    rows: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+def machines_table(results: Results, *studies: str) -> str:
+    """Tabulate the hardware and software on which each data set was run."""
+    data_sets: dict[tuple[str, str], list[str]] = defaultdict(list)
     for study in studies:
-        for data in results.studies[study].data:
-            timer = timing_hardware(results, study, data.name)
-            for record in results.records(study, data=data.name):
-                machine, versions = hardware(record.environment), record.environment["versions"]
-                unused = results.studies[study].timed and timer not in (None, machine)
-                software = ", ".join(f"{name} {version}" for name, version in versions.items())
-                name = labels.data_set(data.name, synthetic=record.data["synthetic"])
-                rows[machine + " (times not used)" * unused, software][name] = None
-    body = ([escaped(", ".join(names)), *map(escaped, where)] for where, names in rows.items())
-    return markdown_table(["Runs on", "Hardware", "Software"], body)
+        for data in results.data(study):
+            timer = timing_hardware(results, study, data)
+            for record in results.records(study, data=data):
+                machine = hardware(record.environment)
+                if results.studies[study].timed and timer not in (None, machine):
+                    machine += " (times not used)"
+                versions = record.environment["versions"].items()
+                software = ", ".join(f"{name} {version}" for name, version in versions)
+                label = labels.data_set(data, synthetic=record.data["synthetic"])
+                if label not in data_sets[machine, software]:
+                    data_sets[machine, software].append(label)
+    rows = [
+        [for_markdown(text) for text in (", ".join(names), machine, software)]
+        for (machine, software), names in data_sets.items()
+    ]
+    return markdown_table(["Runs on", "Hardware", "Software"], rows)
 
 
-def _story(how: Tuning) -> str:
-    if not how.trials:
-        return f"no trial of {how.planned} gave a score" if how.planned else "not tuned"
-    parts = [f"best of {how.trials} trials" + ", from sni tune" * how.stored]
-    if how.trials < how.planned:
-        parts.append(f"{how.planned - how.trials} more gave no score")
-    if how.sample_entries:
-        parts.append(f"on a sample of rows with {how.sample_entries:,} entries")
-    if how.edges:
-        parts.append(f"{' and '.join(how.edges)} on the edge of the range")
+def _tuning_caveat(cell: Cell, record: Record, tuning: Tuning | None) -> _Caveat | None:
+    data = labels.data_set(cell.data, synthetic=False)
+    if tuning and tuning.sample_entries:
+        return _Caveat("Tuned on a sample of", data)
+    if tuning and not tuning.trials:
+        return _Caveat(f"Not tuned on {data}:", labels.method(cell.method))
+    expects_tuning = cell.protocol == "fair" and is_completion(record)
+    has_format_1 = record.cell is None
+    if expects_tuning and has_format_1 and cell.data not in _TUNED_IN_FORMAT_1:
+        return _Caveat("Not tuned on", data)
+    return None
+
+
+def _problem_of(results: Results, cell: Cell) -> str | None:
+    """Say what went wrong in a cell, in words that follow the method's name."""
+    if reason := results.failed.get(cell.label):
+        return f"failed: {reason}"
+    record = results.record(cell)
+    if record is None:
+        return None
+    if record.status == "timeout":
+        outcome = "and kept its best iterate" if record.has_result else "without a result"
+        problem = f"reached the time limit of {record.time_limit:g} s, {outcome}"
+    elif record.has_result:
+        return None
+    elif (finished := record.metrics.get("iterations")) is not None:
+        problem = f"{record.status} in iteration {finished + 1}"
+    else:
+        problem = str(record.status)
+    return f"{problem}: {record.error}" if record.error else problem
+
+
+def _describe_tuning(tuning: Tuning) -> str:
+    if not tuning.trials:
+        return f"no trial of {tuning.planned} gave a score" if tuning.planned else "not tuned"
+    source = ", from sni tune" if tuning.stored else ""
+    parts = [f"best of {tuning.trials} trials{source}"]
+    if tuning.trials < tuning.planned:
+        parts.append(f"{tuning.planned - tuning.trials} more gave no score")
+    if tuning.sample_entries:
+        parts.append(f"on a sample of rows with {tuning.sample_entries:,} entries")
+    if tuning.edges:
+        parts.append(f"{' and '.join(tuning.edges)} on the edge of the range")
     return "; ".join(parts)

@@ -1,25 +1,37 @@
-"""The claims around Table 1, under each spectrum, budget and stop rule that was run."""
+"""The claims around Table 1, tested under each spectrum, budget and stop rule that was run."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import entry
-from sni.experiments.reports.formats import Entry, scientific, seconds
-from sni.experiments.reports.paper.ledger import Claim
+from sni.experiments.reports.entry import Entry
+from sni.experiments.reports.formats import scientific, seconds
+from sni.experiments.reports.paper.verdicts import Claim, Outcome
+from sni.experiments.reports.summaries import summarise
 from sni.experiments.studies.results import Results
+from sni.experiments.studies.study import Point
 
+_TABLE_1_PRODUCTS = 250
 _ROUNDING = 1e-13  # errors below this are equal
 _CONVERGING = 1e-6  # above this, two starts are alike only in being far from the answer
-_SIMILAR_ERROR, _SIMILAR_WORK = 10, 3
+_SIMILAR_ERROR = 10  # errors within this factor of each other count as similar
+_SIMILAR_WORK = 3  # and so do counts of products within this one
 
 
-@dataclass(frozen=True)
-class Setting:
-    """One way to run Table 1, and where its cells are."""
+@dataclass(frozen=True, kw_only=True)
+class Variant:
+    """One way to run the experiment of Table 1.
 
+    Attributes:
+        matrix: The matrix or its spectrum, in words.
+        ending: The budget or the stop rule that ends each run, in words.
+        wanted: What selects the variant's cells among those of its `study`.
+    """
+
+    results: Results
     matrix: str
     ending: str
     study: str
@@ -29,139 +41,228 @@ class Setting:
     def name(self) -> str:
         return f"{self.matrix}, {self.ending}"
 
-    def entry(self, results: Results, method: str, metric: str = "relative_error") -> Entry:
-        return entry(results, self.study, metric, method=method, **self.wanted)
+    def entry(self, method: str, metric: str = "relative_error") -> Entry:
+        return summarise(self.results, self.study, metric, method=method, **self.wanted)
+
+    def means(self, methods: Sequence[str], metric: str = "relative_error") -> list[float] | None:
+        """Return each method's mean, or None unless all have a figure for every seed."""
+        means = [self.entry(method, metric).complete_mean for method in methods]
+        known = [mean for mean in means if mean is not None]
+        return known if len(known) == len(means) else None
 
 
-def grid(results: Results) -> list[Setting]:
-    """On the smaller matrices: for each spectrum the budgets, least first, then the stop rules."""
-    found = []
-    for study in ("spectra", "budgets", "stop_rules"):
-        for point in results.studies[study].points():
-            values = dict(point)
-            sine, products = values.get("method.tol"), values.get("max_products", 250)
-            ending = f"stop at a sine of {sine:g}" if sine else f"{products:,} products"
-            matrix = labels.SPECTRA[str(values["data.spectrum"])]
-            order = (
-                list(labels.SPECTRA.values()).index(matrix),
-                bool(sine),
-                -float(sine or 0),
-                products,
-            )
-            found.append(
-                (order, Setting(matrix.partition(",")[0], ending, study, {"point": point}))
-            )
-    return [setting for _, setting in sorted(found, key=lambda item: item[0])]
+def claims(results: Results) -> list[Claim]:
+    beside_power = _errors_in_table_1(results, "sni", "power", "power_oversampled")
+    beside_power += " On a known matrix the two have the same iterates."
+    return [
+        _reaches_the_printed_accuracy(results),
+        _is_more_accurate_than(results, "power", beside_power),
+        _is_more_accurate_than(results, "rsvd", _errors_in_table_1(results, "sni", "rsvd")),
+        _is_more_accurate_than(results, "dlra", _errors_in_table_1(results, "sni", "dlra")),
+        _is_insensitive_to_its_start(results),
+        _takes_a_similar_time(results),
+    ]
 
 
-def claims(results: Results) -> Iterator[Claim]:
-    table = [
-        Setting(f"Table 1's {letter}", "250 products", "approximation", {"data": data})
+def table_1_variants(results: Results) -> list[Variant]:
+    """List the matrices A, B and C of Table 1 itself."""
+    return [
+        Variant(
+            results=results,
+            matrix=f"Table 1's {letter}",
+            ending=f"{_TABLE_1_PRODUCTS} products",
+            study="approximation",
+            wanted={"data": data},
+        )
         for data, letter in paper.MATRICES.items()
     ]
-    settings = [*table, *grid(results)]
 
-    def judged(
-        text: str, rule: str, methods: list[str], holds: Callable[..., bool | None], evidence: str,
-        metric: str = "relative_error", more: Mapping[str, bool | None] | None = None,
-    ) -> Claim:  # fmt: skip
-        outcomes, good = {}, dict[str, list[str]]()
-        for setting in settings:
-            means = [setting.entry(results, method, metric).whole for method in methods]
-            outcome = None if None in means else holds(*means)
-            outcomes[setting.name] = outcome
-            if outcome and setting not in table:
-                good.setdefault(setting.matrix, []).append(setting.ending)
-        known = [outcomes[setting.name] for setting in table]
-        where = ["Table 1 as we run it"] * all(known)
-        where += [name for name, outcome in (more or {}).items() if outcome]
-        where += _grouped(good, [s for s in grid(results) if outcomes[s.name] is not None])
-        return Claim(
-            text=text,
-            rule=rule,
-            outcomes=outcomes | dict(more or {}),
-            evidence=evidence,
-            where="; ".join(where),
+
+def other_variants(results: Results) -> list[Variant]:
+    """List the variants on smaller matrices: for each spectrum its budgets, then its stop rules."""
+    budgets = [
+        (study, point)
+        for study in ("spectra", "budgets")
+        for point in results.studies[study].points()
+    ]
+    budgets.sort(key=lambda study_and_point: _products(study_and_point[1]))
+    loosest_first = sorted(results.studies["stop_rules"].points(), key=_sine, reverse=True)
+    endings = [
+        *((study, point, f"{_products(point):,} products") for study, point in budgets),
+        *(("stop_rules", point, f"stop at a sine of {_sine(point):g}") for point in loosest_first),
+    ]
+    return [
+        Variant(
+            results=results,
+            matrix=label.removesuffix(", 0.9"),
+            ending=ending,
+            study=study,
+            wanted={"point": point},
         )
+        for spectrum, label in labels.SPECTRA.items()
+        for study, point, ending in endings
+        if dict(point)["data.spectrum"] == spectrum
+    ]
 
-    def listed(*methods: str) -> str:
-        means = {m: [setting.entry(results, m).whole for setting in table] for m in methods}
-        parts = [
-            f"{labels.method(method)} {', '.join(scientific(x or 0) for x in errors)}"
-            for method, errors in means.items()
-            if None not in errors
-        ]
-        return f"In Table 1: {'; '.join(parts)}." if parts else ""
 
+def _products(point: Point) -> int:
+    return int(dict(point).get("max_products") or _TABLE_1_PRODUCTS)
+
+
+def _sine(point: Point) -> float:
+    return float(dict(point)["method.tol"] or 0)
+
+
+def _reaches_the_printed_accuracy(results: Results) -> Claim:
     printed = max(map(float, paper.ERROR["sni"].values()))
-    yield judged(
-        "SNI reaches Table 1's accuracy",
-        f"its mean error is at most {_SIMILAR_ERROR} times the largest printed one, {printed:g}",
-        ["sni"],
-        lambda error: error <= _SIMILAR_ERROR * printed,
-        f"{listed('sni')} We chose that table's spectrum and budget so that it would. A, B and C "
-        "share the leading singular values that set its rate, so they are one experiment.",
+    return _test_on_all_variants(
+        results,
+        text="SNI reaches Table 1's accuracy",
+        rule=f"its mean error is at most {_SIMILAR_ERROR} times the largest printed one, "
+        f"{printed:g}",
+        methods=["sni"],
+        holds=lambda error: error <= _SIMILAR_ERROR * printed,
+        evidence=f"{_errors_in_table_1(results, 'sni')} We chose that table's spectrum and budget "
+        "so that it would. A, B and C share the leading singular values that set its rate, so they "
+        "are one experiment.",
     )
-    for method, others in {"power": ["power_oversampled"], "rsvd": [], "dlra": []}.items():
-        yield judged(
-            f"SNI is more accurate than {labels.method(method)}",
-            f"its mean error is below 1, the zero matrix's, and at most half theirs, which is "
-            f"above {_ROUNDING:g}",
-            ["sni", method],
-            lambda ours, theirs: ours < 1 and ours <= theirs / 2 and theirs > _ROUNDING,
-            listed("sni", method, *others)
-            + " On a known matrix the two have the same iterates." * (method == "power"),
-        )
 
-    def similar(special: float, random: float) -> bool | None:
-        if random > _CONVERGING:
+
+def _is_more_accurate_than(results: Results, rival: str, evidence: str) -> Claim:
+    return _test_on_all_variants(
+        results,
+        text=f"SNI is more accurate than {labels.method(rival)}",
+        rule="its mean error is below 1, the zero matrix's, and at most half theirs, which is "
+        f"above {_ROUNDING:g}",
+        methods=["sni", rival],
+        holds=lambda ours, theirs: ours < 1 and ours <= theirs / 2 and theirs > _ROUNDING,
+        evidence=evidence,
+    )
+
+
+def _is_insensitive_to_its_start(results: Results) -> Claim:
+    def similar(from_complement: float, from_random: float) -> Outcome:
+        if from_random > _CONVERGING:
             return None
-        return special <= _SIMILAR_ERROR * max(random, _ROUNDING)
+        return from_complement <= _SIMILAR_ERROR * max(from_random, _ROUNDING)
 
-    longer, ours = entry(results, "complement", "relative_error"), table[0].entry(results, "sni")
-    budget = entry(results, "complement", "products").whole
-    known = longer.whole is not None and ours.whole is not None and budget is not None
-    name = f"Table 1's A with {budget or 0:,.0f} products for that start"
-    yield judged(
-        "SNI is insensitive to its start",
-        f"from the orthogonal complement its mean error is at most {_SIMILAR_ERROR} times a "
+    evidence = _errors_in_table_1(results, "sni_complement", "sni")
+    # The study `complement` gives that start more products than Table 1 does.
+    error = summarise(results, "complement", "relative_error").complete_mean
+    products = summarise(results, "complement", "products").complete_mean
+    usual_error = table_1_variants(results)[0].entry("sni").complete_mean
+    with_more_products = {}
+    if error is not None and products is not None and usual_error is not None:
+        name = f"Table 1's A with {products:,.0f} products for that start"
+        with_more_products[name] = similar(error, usual_error)
+        evidence += f" {name}: {scientific(error)}."
+    return _test_on_all_variants(
+        results,
+        text="SNI is insensitive to its start",
+        rule=f"from the orthogonal complement its mean error is at most {_SIMILAR_ERROR} times a "
         f"random start's, where that is below {_CONVERGING:g}",
-        ["sni_complement", "sni"],
-        similar,
-        listed("sni_complement", "sni")
-        + (f" {name}: {scientific(longer.whole or 0)}." if known else "")
-        + " Only rounding error leads away from that start, which takes products.",
-        more={name: similar(longer.whole or 0, ours.whole or 0)} if known else {},
+        methods=["sni_complement", "sni"],
+        holds=similar,
+        evidence=f"{evidence} Only rounding error leads away from that start, which takes "
+        "products.",
+        further_outcomes=with_more_products,
     )
-    four = ["dlra", "rsvd", "power", "sni"]
-    times = {method: table[0].entry(results, method, "fit_seconds").mean for method in four}
-    yield judged(
-        "Table 1's methods take a similar time",
-        f"their products with the matrix lie within a factor of {_SIMILAR_WORK}",
-        four,
-        lambda *products: max(products) <= _SIMILAR_WORK * min(products),
-        "RSVD takes two products, whatever the budget. "
-        + "".join(f"{labels.method(m)}: {seconds(time)} s. " for m, time in times.items() if time)
-        * all(times.values()),
+
+
+def _takes_a_similar_time(results: Results) -> Claim:
+    methods, matrix_a = ["dlra", "rsvd", "power", "sni"], table_1_variants(results)[0]
+    times = [
+        f"{labels.method(method)}: {seconds(mean)} s."
+        for method in methods
+        if (mean := matrix_a.entry(method, "fit_seconds").mean)
+    ]
+    evidence = "RSVD takes two products, whatever the budget."
+    if len(times) == len(methods):
+        evidence = " ".join([evidence, *times])
+    return _test_on_all_variants(
+        results,
+        text="Table 1's methods take a similar time",
+        rule=f"their products with the matrix lie within a factor of {_SIMILAR_WORK}",
+        methods=methods,
         metric="products",
+        holds=lambda *products: max(products) <= _SIMILAR_WORK * min(products),
+        evidence=evidence,
     )
 
 
-def _grouped(good: dict[str, list[str]], every: list[Setting]) -> list[str]:
-    """Names the settings, with the spectra together where they agree."""
-    spectra: dict[tuple[str, ...], list[str]] = {}
-    for matrix, endings in good.items():
-        spectra.setdefault(tuple(endings), []).append(matrix)
+def _test_on_all_variants(
+    results: Results,
+    *,
+    text: str,
+    rule: str,
+    methods: list[str],
+    holds: Callable[..., Outcome],
+    evidence: str,
+    metric: str = "relative_error",
+    further_outcomes: Mapping[str, Outcome] | None = None,
+) -> Claim:
+    """Make a claim whose outcome in each variant is `holds`, called with the methods' means."""
+    table_1, others = table_1_variants(results), other_variants(results)
+    further_outcomes = further_outcomes or {}
+    outcomes: dict[str, Outcome] = {}
+    for variant in (*table_1, *others):
+        means = variant.means(methods, metric)
+        outcomes[variant.name] = None if means is None else holds(*means)
+
+    holds_under = []
+    if all(outcomes[variant.name] for variant in table_1):
+        holds_under.append("Table 1 as we run it")
+    holds_under += [name for name, outcome in further_outcomes.items() if outcome]
+    holds_under += _describe_variants(
+        met=[variant for variant in others if outcomes[variant.name]],
+        tested=[variant for variant in others if outcomes[variant.name] is not None],
+    )
+    return Claim(
+        text=text,
+        rule=rule,
+        outcomes={**outcomes, **further_outcomes},
+        evidence=evidence,
+        holds_under="; ".join(holds_under),
+    )
+
+
+def _errors_in_table_1(results: Results, *methods: str) -> str:
+    """Write a sentence with each method's errors on A, B and C, if it has all three."""
     parts = []
-    for chosen, matrices in spectra.items():
-        all_endings = list(dict.fromkeys(setting.ending for setting in every))
-        missing = [ending for ending in all_endings if ending not in chosen]
-        how = " or ".join(chosen)
-        if len(missing) < len(chosen):
-            how = "any ending that was run" + (f" but {' or '.join(missing)}" if missing else "")
-        how = re.sub(r" products(?= or [\d,]+ products)", "", how)
-        whole = len(matrices) == len(labels.SPECTRA)
-        parts.append(
-            f"{'any spectrum' if whole else 'spectrum ' + ' or '.join(matrices)} with {how}"
-        )
-    return parts
+    for method in methods:
+        means = [variant.entry(method).complete_mean for variant in table_1_variants(results)]
+        errors = [scientific(mean) for mean in means if mean is not None]
+        if len(errors) == len(means):
+            parts.append(f"{labels.method(method)} {', '.join(errors)}")
+    return f"In Table 1: {'; '.join(parts)}." if parts else ""
+
+
+def _describe_variants(met: list[Variant], tested: list[Variant]) -> list[str]:
+    """Name the variants that meet a rule, with the spectra together where their endings agree."""
+    endings_of: dict[str, list[str]] = defaultdict(list)
+    for variant in met:
+        endings_of[variant.matrix].append(variant.ending)
+    spectra_with: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for spectrum, own_endings in endings_of.items():
+        spectra_with[tuple(own_endings)].append(spectrum)
+
+    tested_endings = list(dict.fromkeys(variant.ending for variant in tested))
+    phrases = []
+    for endings, spectra in spectra_with.items():
+        is_every_spectrum = len(spectra) == len(labels.SPECTRA)
+        which = "any spectrum" if is_every_spectrum else f"spectrum {' or '.join(spectra)}"
+        phrases.append(f"{which} with {_describe_endings(endings, tested_endings)}")
+    return phrases
+
+
+def _describe_endings(met: Sequence[str], tested: Sequence[str]) -> str:
+    """Name the endings that meet a rule, or those that do not if they are fewer."""
+    missed = [ending for ending in tested if ending not in met]
+    if not missed:
+        text = "any ending that was run"
+    elif len(missed) < len(met):
+        text = f"any ending that was run but {' or '.join(missed)}"
+    else:
+        text = " or ".join(met)
+    # "50 products or 250 products" becomes "50 or 250 products".
+    return re.sub(r" products(?= or [\d,]+ products)", "", text)

@@ -1,233 +1,233 @@
-"""The claims around Tables 2 and 3, under both protocols and over the sensitivity study."""
+"""The claims around Tables 2 and 3, tested under both protocols and over the sensitivity study."""
 
 import statistics
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import difference, entry, sign_of, times_to_common_score
-from sni.experiments.reports.formats import CAPPED, Entry
-from sni.experiments.reports.paper.ledger import Claim, at_least
+from sni.experiments.reports.entry import Entry, Limit, Sign, sign_of
+from sni.experiments.reports.paper.standings import (
+    ALMOST_ALL,
+    MARGIN,
+    MOST,
+    Standing,
+    beats_at_least,
+    printed_baselines,
+    reaches_printed_rmse,
+    standings,
+)
+from sni.experiments.reports.paper.verdicts import Claim, Outcome
 from sni.experiments.studies.results import Results
 
-BASELINES = tuple(method for method in paper.METHODS if method != "sni")
-MOST, ALMOST_ALL = 4, 6
-_REACHED = 1.005  # times the printed RMSE
-_NEAR = 0.01
-_MARGIN = 0.002  # about the spread of a fair RMSE from split to split
+_NEAR = 0.01  # to the printed RMSE
+_UNDECIDED = "A protocol is left out if leads too small to count would decide it"
+_ONLY_REAL_SETS = (
+    "Only the real sets count; [synthetic twins](performance.md) show time and memory."
+)
 
 
-@dataclass(frozen=True)
-class Row:
-    """The eight methods' test RMSE on one data set under one protocol."""
-
-    data: str
-    protocol: str
-    rank: int | None  # None: a row of Table 2, and not of the sensitivity study
-    scores: Mapping[str, Entry]
-
-    @property
-    def name(self) -> str:
-        rank = "" if self.rank is None else f", rank {self.rank}"
-        return f"{labels.short(self.data)}, {labels.protocol(self.protocol)}{rank}"
-
-    def gaps(self) -> dict[str, Entry]:
-        """Positive where SNI is lower. Only Table 2's rows have the seeds for an interval."""
-        gaps = {method: difference(self.scores[method], self.scores["sni"]) for method in BASELINES}
-        if self.rank is None:
-            return gaps
-        return {method: replace(gap, interval=_MARGIN) for method, gap in gaps.items()}
-
-    def distance(self) -> float | None:
-        """Of the baselines from their printed figures, on average."""
-        pairs = [(self.scores[m].whole, printed) for m, printed in _printed(self.data).items()]
-        known = [abs(ours - printed) for ours, printed in pairs if ours is not None]
-        return statistics.fmean(known) if known and len(known) == len(pairs) else None
-
-
-def rows(results: Results, study: str) -> list[Row]:
+def claims(results: Results) -> list[Claim]:
+    table_2, varied = standings(results, "completion"), standings(results, "sensitivity")
     return [
-        Row(
-            cell.data,
-            cell.protocol,
-            int(str(cell.value)) if cell.point else None,
-            {
-                method: entry(
-                    results,
-                    study,
-                    "test_rmse",
-                    method=method,
-                    data=cell.data,
-                    protocol=cell.protocol,
-                    point=cell.point,
-                )
-                for method in paper.METHODS
-            },
-        )
-        for cell in results.select(study, method="sni", seed=0)
-        if results.record(cell)
+        _reaches_the_printed_rmse(table_2, varied),
+        _baselines_give_the_printed_rmse(table_2, varied),
+        _has_a_lower_rmse(table_2, varied),
+        _is_faster(table_2),
+        _scales_to_the_large_sets(results),
+        _some_baselines_fail_on_yahoo(results),
     ]
 
 
-def speed_gaps(results: Results, row: Row) -> dict[str, Entry]:
-    """Positive where SNI is the first to reach the RMSE that both it and that baseline reach."""
-    return {method: difference(*pair_times(results, row, method)) for method in BASELINES}
-
-
-def pair_times(results: Results, row: Row, baseline: str) -> tuple[Entry, Entry]:
-    wanted = {"data": row.data, "protocol": row.protocol}
-    times = times_to_common_score(results, "completion", [baseline, "sni"], **wanted)[1]
-    return times[baseline], times["sni"]
-
-
-def claims(results: Results) -> Iterator[Claim]:
-    main, varied = rows(results, "completion"), rows(results, "sensitivity")
-
-    def judged(
-        text: str, rule: str, holds: Callable[[Row], bool | None], evidence: str,
-        remark: Callable[[Row], str] = lambda _: "",
-    ) -> Claim:  # fmt: skip
-        outcomes = {row.name: holds(row) for row in (*main, *varied)}
-        where = [row.name + remark(row) for row in main if outcomes[row.name]]
-        for data in dict.fromkeys(row.data for row in varied):
-            own = [row for row in varied if row.data == data and outcomes[row.name] is not None]
-            if met := [row for row in own if outcomes[row.name]]:
-                link = f"[{len(met)} of {len(own)} others](sensitivity.md#table-2)"
-                where.append(f"{link} on {labels.short(data)}")
-                evidence += f"\n\nIt holds on {labels.short(data)} with: {_protocols(met)}."
-        return Claim(
-            text=text, rule=rule, outcomes=outcomes, evidence=evidence, where="; ".join(where)
-        )
-
-    def as_offsets(row: Row) -> str:
-        passes = row.protocol == "fair" and reaches(row.data, _fair(results, row.data, "offsets"))
-        return " (as do offsets alone)" * bool(passes)
-
-    yield judged(
-        "SNI reaches Table 2's RMSE",
-        "its mean is at most 0.5% above the printed one",
-        lambda row: reaches(row.data, row.scores["sni"]),
-        " ".join(_beside_yardsticks(results, row) for row in main if row.protocol == "fair"),
-        as_offsets,
+def _reaches_the_printed_rmse(table_2: list[Standing], varied: list[Standing]) -> Claim:
+    fair = [standing for standing in table_2 if standing.protocol == "fair"]
+    return _test_on_all_standings(
+        table_2,
+        varied,
+        text="SNI reaches Table 2's RMSE",
+        rule="its mean is at most 0.5% above the printed one",
+        holds=lambda standing: reaches_printed_rmse(standing.data, standing.scores["sni"]),
+        evidence=" ".join(map(_beside_yardsticks, fair)),
+        asides={
+            standing.name: " (as do offsets alone)" for standing in fair if _offsets_pass(standing)
+        },
     )
-    yield judged(
-        "The baselines give Table 2's RMSE",
-        f"the seven lie within {_NEAR} of their printed figures, on average",
-        lambda row: None if (distance := row.distance()) is None else distance <= _NEAR,
-        " ".join(
-            _distances(data, [*main, *varied]) for data in dict.fromkeys(r.data for r in main)
-        ),
+
+
+def _baselines_give_the_printed_rmse(table_2: list[Standing], varied: list[Standing]) -> Claim:
+    def is_near(standing: Standing) -> Outcome:
+        distance = standing.distance_from_paper()
+        return None if distance is None else distance <= _NEAR
+
+    data_sets = dict.fromkeys(standing.data for standing in table_2)
+    return _test_on_all_standings(
+        table_2,
+        varied,
+        text="The baselines give Table 2's RMSE",
+        rule=f"the seven lie within {_NEAR} of their printed figures, on average",
+        holds=is_near,
+        evidence=" ".join(_nearest_protocol(data, [*table_2, *varied]) for data in data_sets),
     )
-    undecided = "A protocol is left out if leads too small to count would decide it"
-    yield judged(
-        "SNI has a lower RMSE than most baselines",
-        f"against at least {MOST} of 7 the paired 95% interval favours it; in the sensitivity "
-        f"study, its mean is lower by {_MARGIN}. {undecided}",
-        lambda row: wins(MOST, row.gaps()),
-        _tallies({row.name: row.gaps() for row in main}, "lower", "higher"),
+
+
+def _has_a_lower_rmse(table_2: list[Standing], varied: list[Standing]) -> Claim:
+    gaps = {standing.name: standing.rmse_gaps() for standing in table_2}
+    return _test_on_all_standings(
+        table_2,
+        varied,
+        text="SNI has a lower RMSE than most baselines",
+        rule=f"against at least {MOST} of 7 the paired 95% interval favours it; in the sensitivity "
+        f"study, its mean is lower by {MARGIN}. {_UNDECIDED}",
+        holds=lambda standing: beats_at_least(MOST, standing.rmse_gaps()),
+        evidence=_list_wins_and_losses(gaps, better="lower", worse="higher"),
     )
-    speeds = {row.name: speed_gaps(results, row) for row in main}
-    yield Claim(
+
+
+def _is_faster(table_2: list[Standing]) -> Claim:
+    gaps = {standing.name: standing.time_gaps() for standing in table_2}
+    return Claim(
         text="SNI is faster than almost all baselines",
         rule=f"against at least {ALMOST_ALL} of 7 the paired 95% interval favours it, in the time "
         "to the validation RMSE that both reach. A search that ran out of time is nobody's win. "
-        + undecided,
-        outcomes={name: wins(ALMOST_ALL, gaps) for name, gaps in speeds.items()},
-        evidence=_tallies(speeds, "faster", "slower"),
+        + _UNDECIDED,
+        outcomes={name: beats_at_least(ALMOST_ALL, own) for name, own in gaps.items()},
+        evidence=_list_wins_and_losses(gaps, better="faster", worse="slower"),
     )
-    twins = "Only the real sets count; [synthetic twins](performance.md) show time and memory."
-    yield Claim(
+
+
+def _scales_to_the_large_sets(results: Results) -> Claim:
+    return Claim(
         text="SNI scales to Netflix and Yahoo! Music",
         rule="its fair run ends within the time limit, with a lower RMSE than the offsets",
         outcomes={
-            labels.short(data): _completes(results, data, "sni") for data in ("netflix", "yahoo")
+            labels.short_data_set(data): _handles(results, data, "sni")
+            for data in ("netflix", "yahoo")
         },
-        evidence=twins,
+        evidence=_ONLY_REAL_SETS,
     )
-    failing = [method for method, printed in paper.RMSE["yahoo"].items() if printed == "-"]
-    completed = {labels.method(method): _completes(results, "yahoo", method) for method in failing}
-    yield Claim(
-        text=f"{' and '.join(completed)} cannot handle Yahoo! Music",
+
+
+def _some_baselines_fail_on_yahoo(results: Results) -> Claim:
+    outcomes = {}
+    for method, printed in paper.RMSE["yahoo"].items():
+        if printed == paper.FAILED:
+            handles = _handles(results, "yahoo", method)
+            outcomes[labels.method(method)] = None if handles is None else not handles
+    return Claim(
+        text=f"{' and '.join(outcomes)} cannot handle Yahoo! Music",
         rule="their fair runs do not end within the time limit with a lower RMSE than the offsets",
-        outcomes={name: None if done is None else not done for name, done in completed.items()},
-        evidence=twins,
+        outcomes=outcomes,
+        evidence=_ONLY_REAL_SETS,
     )
 
 
-def reaches(data: str, score: Entry) -> bool | None:
-    if data not in paper.RMSE or score.whole is None:
-        return None
-    return score.whole <= _REACHED * float(paper.RMSE[data]["sni"])
+def _test_on_all_standings(
+    table_2: list[Standing],
+    varied: list[Standing],
+    *,
+    text: str,
+    rule: str,
+    holds: Callable[[Standing], Outcome],
+    evidence: str,
+    asides: Mapping[str, str] | None = None,
+) -> Claim:
+    """Make a claim from its outcome in each row of Table 2 and of the sensitivity study.
+
+    `asides` holds words to put after a row's name, should the claim hold there.
+    """
+    asides = asides or {}
+    outcomes = {standing.name: holds(standing) for standing in (*table_2, *varied)}
+    holds_under = [row.name + asides.get(row.name, "") for row in table_2 if outcomes[row.name]]
+    for data in dict.fromkeys(row.data for row in varied):
+        tested = [row for row in varied if row.data == data and outcomes[row.name] is not None]
+        if met := [row for row in tested if outcomes[row.name]]:
+            label = labels.short_data_set(data)
+            link = f"[{len(met)} of {len(tested)} others](sensitivity.md#table-2)"
+            holds_under.append(f"{link} on {label}")
+            evidence += f"\n\nIt holds on {label} with: {_list_ranks_by_protocol(met)}."
+    return Claim(
+        text=text,
+        rule=rule,
+        outcomes=outcomes,
+        evidence=evidence,
+        holds_under="; ".join(holds_under),
+    )
 
 
-def _printed(data: str) -> dict[str, float]:
-    figures = paper.RMSE.get(data, {})
-    return {
-        method: float(figures[method]) for method in BASELINES if figures.get(method, "-") != "-"
+def _offsets_pass(standing: Standing) -> Outcome:
+    """Tell whether the offsets alone reach the RMSE that the paper prints for SNI."""
+    return reaches_printed_rmse(standing.data, standing.contest.entry("offsets", "test_rmse"))
+
+
+def _beside_yardsticks(standing: Standing) -> str:
+    """Set SNI's RMSE beside those of the offsets alone and of the SVD that it starts from."""
+    ours = standing.scores["sni"].complete_mean
+    offsets = standing.contest.entry("offsets", "test_rmse").complete_mean
+    start = standing.contest.entry("starting_svd", "test_rmse").complete_mean
+    if ours is None or offsets is None or start is None or standing.data not in paper.RMSE:
+        return ""
+    aside = ", which pass too, so this says little" if _offsets_pass(standing) else ""
+    return (
+        f"{standing.name}: {ours:.4f} (paper {paper.RMSE[standing.data]['sni']}); offsets alone "
+        f"{offsets:.4f}{aside}; the starting SVD alone {start:.4f}, which is "
+        f"{(offsets - start) / (offsets - ours):.0%} of SNI's gain over them."
+    )
+
+
+def _nearest_protocol(data: str, every: list[Standing]) -> str:
+    """Say which protocol brings the baselines nearest to the paper's figures on this data set."""
+    distances = {
+        standing.name: distance
+        for standing in every
+        if standing.data == data and (distance := standing.distance_from_paper()) is not None
     }
-
-
-def _fair(results: Results, data: str, method: str) -> Entry:
-    return entry(results, "completion", "test_rmse", data=data, protocol="fair", method=method)
-
-
-def _beside_yardsticks(results: Results, row: Row) -> str:
-    ours = row.scores["sni"].whole
-    offsets, start = (_fair(results, row.data, method) for method in ("offsets", "starting_svd"))
-    if ours is None or offsets.whole is None or start.whole is None or row.data not in paper.RMSE:
+    if not distances:
         return ""
-    passes = ", which pass too, so this says little" * bool(reaches(row.data, offsets))
+    nearest = min(distances, key=distances.__getitem__)
+    printed = printed_baselines(data).values()
+    of_a_constant = statistics.fmean(abs(rmse - statistics.median(printed)) for rmse in printed)
     return (
-        f"{row.name}: {ours:.4f} (paper {paper.RMSE[row.data]['sni']}); offsets alone "
-        f"{offsets.whole:.4f}{passes}; the starting SVD alone {start.whole:.4f}, which is "
-        f"{(offsets.whole - start.whole) / (offsets.whole - ours):.0%} of SNI's gain over them."
+        f"The nearest of {len(distances)} protocols ({nearest}) is {distances[nearest]:.3f} away; "
+        f"one constant for all seven would be {of_a_constant:.3f} away."
     )
 
 
-def _distances(data: str, every: list[Row]) -> str:
-    known = {r.name: d for r in every if r.data == data and (d := r.distance()) is not None}
-    if not known:
-        return ""
-    printed, nearest = list(_printed(data).values()), min(known, key=known.__getitem__)
-    constant = statistics.fmean(abs(x - statistics.median(printed)) for x in printed)
-    return (
-        f"The nearest of {len(known)} protocols ({nearest}) is {known[nearest]:.3f} away; one "
-        f"constant for all seven would be {constant:.3f} away."
-    )
-
-
-def wins(needed: int, gaps: Mapping[str, Entry]) -> bool | None:
-    def won(gap: Entry) -> bool | None:
-        sign = sign_of(gap)
-        return None if sign is None or (sign == 0 and (gap.mean or 0) > 0) else sign == 1
-
-    return at_least(needed, map(won, gaps.values()))
-
-
-def _tallies(gaps: Mapping[str, Mapping[str, Entry]], better: str, worse: str) -> str:
-    words = {1: f"{better} than", 0: "level with", -1: f"{worse} than", None: "not compared with"}
+def _list_wins_and_losses(
+    gaps: Mapping[str, Mapping[str, Entry]], *, better: str, worse: str
+) -> str:
+    """List, for each row of Table 2, the baselines that SNI beats, ties with and loses to."""
+    phrases = {
+        Sign.POSITIVE: f"{better} than",
+        Sign.INCLUDES_ZERO: "level with",
+        Sign.NEGATIVE: f"{worse} than",
+        Sign.UNKNOWN: "not compared with",
+    }
     lines = []
     for name, row in gaps.items():
-        groups = {
-            word: [labels.method(m) + gap.marks for m, gap in row.items() if sign_of(gap) == sign]
-            for sign, word in words.items()
-        }
-        parts = (f"{word} {', '.join(who)}" for word, who in groups.items() if who)
+        baselines: dict[Sign, list[str]] = defaultdict(list)
+        for method, gap in row.items():
+            baselines[sign_of(gap)].append(labels.method(method) + gap.marks)
+        parts = [
+            f"{phrase} {', '.join(baselines[sign])}"
+            for sign, phrase in phrases.items()
+            if baselines[sign]
+        ]
         lines.append(f"- {name}: {'; '.join(parts)}.")
-    text = "\n".join(lines)
-    capped = f"\n\n{CAPPED} One of the two met its cap on iterations, and the caps may differ."
-    return text + capped * (CAPPED in text)
+    if any(Limit.ITERATIONS in gap.limits for row in gaps.values() for gap in row.values()):
+        key = "One of the two met its cap on iterations, and the caps may differ."
+        lines += ["", f"{Limit.ITERATIONS.mark} {key}"]
+    return "\n".join(lines)
 
 
-def _protocols(met: list[Row]) -> str:
-    ranks: dict[str, list[str]] = {}
-    for row in met:
-        ranks.setdefault(row.protocol, []).append(str(row.rank))
-    return "; ".join(f"{name} (rank {', '.join(found)})" for name, found in ranks.items())
+def _list_ranks_by_protocol(met: list[Standing]) -> str:
+    ranks: dict[str, list[str]] = defaultdict(list)
+    for standing in met:
+        ranks[standing.protocol].append(str(standing.rank))
+    return "; ".join(f"{protocol} (rank {', '.join(own)})" for protocol, own in ranks.items())
 
 
-def _completes(results: Results, data: str, method: str) -> bool | None:
+def _handles(results: Results, data: str, method: str) -> Outcome:
+    """Tell whether all of a method's fair runs ended in time, and beat the offsets."""
     records = results.records("completion", data=data, protocol="fair", method=method)
     if not records:
         return None

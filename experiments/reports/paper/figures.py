@@ -1,4 +1,4 @@
-"""The figures of the results page. Each function returns its Markdown, or nothing without runs."""
+"""The figures of the details page. Each function returns Markdown, which is empty without runs."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from sni.experiments.theory import phase
 
 
 def error_against_products(results: Results) -> str:
+    """Draw how the error of each method of Table 1 falls with its work, in the first seed."""
     if not (records := results.records("approximation")):
         return ""
     size = records[0].data["shape"][0]
@@ -17,18 +18,21 @@ def error_against_products(results: Results) -> str:
     figure, axes = panels(3, title, sharey=True)
     for panel, (data, letter) in zip(axes, paper.MATRICES.items(), strict=True):
         for method in results.methods("approximation"):
-            for record in results.records("approximation", data=data, method=method)[:1]:
-                products, errors = record.curve["products"], record.curve["relative_error"]
-                layer = 3 if method == "power" else 2  # power lies exactly on SNI
-                panel.semilogy(
-                    products, errors, zorder=layer, **style(method, markers=len(errors) == 1)
-                )
+            runs = results.records("approximation", data=data, method=method)
+            if not runs or not runs[0].curve:  # a run that hung has no curve
+                continue
+            products, errors = runs[0].curve["products"], runs[0].curve["relative_error"]
+            layer = 3 if method == "power" else 2  # power lies exactly on SNI, which would hide it
+            panel.semilogy(
+                products, errors, zorder=layer, **style(method, markers=len(errors) == 1)
+            )
         panel.set(title=f"Matrix {letter}", xlabel="products with M (svds: single vectors)")
     axes[0].set_ylabel("relative distance to the best rank 10")
     return save(figure, results.folder, "error_products")
 
 
 def rmse_against_rank(results: Results) -> str:
+    """Draw how the test RMSE of each method depends on the rank that it is given."""
     sets = [data for data in results.data("ranks") if results.records("ranks", data=data)]
     if not sets:
         return ""
@@ -40,11 +44,12 @@ def rmse_against_rank(results: Results) -> str:
             ranks = [record.settings["method"]["rank"] for record in done]
             panel.plot(ranks, [record.metrics["test_rmse"] for record in done], **style(method))
         panel.set(title=labels.data_set(data), xlabel="rank, or its cap", ylabel="test RMSE")
-        panel.set_xticks(results.studies["ranks"].vary["method.rank"])
+        panel.set(xticks=results.studies["ranks"].vary["method.rank"])
     return save(figure, results.folder, "rmse_rank")
 
 
 def phase_diagram(results: Results) -> str:
+    """Draw for which ranks and shares of entries each method recovers a matrix exactly."""
     try:
         study = measurements.load(results.folder, "phase")
     except FileNotFoundError:

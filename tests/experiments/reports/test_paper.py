@@ -1,33 +1,42 @@
+"""The committed pages and the README say what the committed records give."""
+
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
-import scipy.stats
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.entries import difference, entry, sign_of
-from sni.experiments.reports.formats import Entry, seconds
-from sni.experiments.reports.paper.claims_completion import rows, speed_gaps, wins
-from sni.experiments.reports.paper.ledger import Verdict
-from sni.experiments.reports.paper.page import ledger
-from sni.experiments.studies.profile import Profile
-from sni.experiments.studies.results import Results
+from sni.experiments.reports.entry import Sign, sign_of
+from sni.experiments.reports.formats import seconds
+from sni.experiments.reports.paper import claims_approximation, figures
+from sni.experiments.reports.paper.page import all_claims
+from sni.experiments.reports.paper.standings import standings
+from sni.experiments.reports.paper.verdicts import Verdict
+from sni.experiments.reports.summaries import summarise
 from tests.conftest import ROOT
 
+TABLE_1 = "SNI reaches Table 1's accuracy"
+START = "SNI is insensitive to its start"
+TABLE_2 = "SNI reaches Table 2's RMSE"
+LOWER = "SNI has a lower RMSE than most baselines"
 
-@pytest.fixture
-def published(tmp_path):
-    folder = shutil.copytree(
-        ROOT / "results", tmp_path / "results", ignore=shutil.ignore_patterns("jobs")
-    )
-    return Results(folder, Profile.load("paper").studies(), "paper")
+
+@pytest.fixture(scope="module")
+def claims(committed):
+    return {claim.text: claim for claim in all_claims(committed)}
+
+
+def readme_results():
+    return (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
+
+
+def outcomes(claim, *words):
+    """The outcomes under the protocols whose names hold all these words."""
+    return {found for name, found in claim.outcomes.items() if all(w in name for w in words)}
 
 
 def test_rendering_the_committed_records_changes_no_table(published, sni_command):
-    shutil.rmtree(published.folder / "tables")
-    (published.folder / "README.md").unlink()
     sni_command("tables", "--render-only", "--results", published.folder)
     committed = [*(ROOT / "results").glob("*.md"), *(ROOT / "results" / "tables").iterdir()]
     for path in committed:
@@ -35,155 +44,110 @@ def test_rendering_the_committed_records_changes_no_table(published, sni_command
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
 
 
-def headline():
-    return (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
-
-
-def test_the_readme_repeats_the_recorded_figures(published):
+def test_the_readme_repeats_the_recorded_figures(committed):
     header, _, *rows = (
         [cell.strip(" *`") for cell in line.strip("|").split("|")]
-        for line in headline().splitlines()
+        for line in readme_results().splitlines()
         if line.startswith("|")
     )
-    sets = {labels.data_set(name): name for name in published.data("completion")}
-    methods = {labels.method(name): name for name in published.methods("completion")}
+    sets = {labels.data_set(name): name for name in committed.data("completion")}
+    methods = {labels.method(name): name for name in committed.methods("completion")}
+
+    def expected(method, column):
+        cell = {"method": method, "protocol": "fair"}
+        if column not in sets:
+            data = sets[f"MovieLens {column.split()[-1]}"]
+            time = summarise(committed, "completion", "fit_seconds", data=data, **cell)
+            return seconds(time.complete_mean)
+        rmse = summarise(committed, "completion", "test_rmse", data=sets[column], **cell)
+        ours, printed = (
+            f"{rmse.complete_mean:.4f}{rmse.marks}",
+            paper.RMSE[sets[column]].get(method),
+        )
+        return f"{ours} ({printed})" if printed else ours
+
     assert {row[0] for row in rows} >= set(paper.METHODS.values())
     for label, *cells in rows:
-        for column, text in zip(header[1:], cells, strict=True):
-            cell = {"method": methods[label], "protocol": "fair"}
-            if column in sets:
-                found = entry(published, "completion", "test_rmse", data=sets[column], **cell)
-                printed = paper.RMSE[sets[column]].get(methods[label])
-                expected = f"{found.whole:.4f}{found.marks}" + f" ({printed})" * bool(printed)
-            else:
-                data = sets[f"MovieLens {column.split()[-1]}"]
-                expected = seconds(
-                    entry(published, "completion", "fit_seconds", data=data, **cell).whole
-                )
-            assert text == expected, (label, column)
+        assert cells == [expected(methods[label], column) for column in header[1:]], label
 
 
-def test_the_readme_gives_each_claim_the_ledgers_verdict(published):
-    groups = re.findall(r"^\*\*([^*]+)\*\*\n\n((?:[- ] .*\n)+)", headline(), re.MULTILINE)
+def test_the_readme_gives_each_claim_its_verdict(claims):
+    groups = re.findall(r"^\*\*([^*]+)\*\*\n\n((?:[- ] .*\n)+)", readme_results(), re.MULTILINE)
     listed = {
         (verdict.lower(), re.split(r"\.(?: |$)", " ".join(item.split()))[0])
         for verdict, items in groups
         for item in re.split(r"^- ", items, flags=re.MULTILINE)[1:]
     }
-    assert listed == {(str(claim.verdict), claim.text) for claim in ledger(published)}
+    assert listed == {(str(claim.verdict), claim.text) for claim in claims.values()}
 
 
-def test_the_readmes_conditions_are_the_ledgers(published):
-    text, claims = " ".join(headline().split()), {c.text: c for c in ledger(published)}
+@pytest.mark.parametrize(
+    ("claim", "protocols", "outcome"),
+    [
+        (TABLE_1, "flat", False),
+        (TABLE_1, ", 50 products", False),
+        (TABLE_1, "1/i, 250", True),
+        (TABLE_1, "geometric, 250", True),
+        ("SNI is more accurate than RSVD", "250 products", True),
+        ("SNI is more accurate than DLRA", "250 products", True),
+        ("SNI is more accurate than DLRA", "1/i", True),
+        ("SNI is more accurate than DLRA", "geometric", True),
+        (START, "1/i, 1,000", True),
+        (START, "geometric, 1,000", True),
+        (TABLE_2, "fair", True),
+        (TABLE_2, "1M, raw", False),
+        (LOWER, "100K, fair", True),
+        (LOWER, "M, fair", False),
+        ("SNI is faster than almost all baselines", "1M, fair", None),
+    ],
+)
+def test_a_condition_that_the_readme_states_follows_from_the_records(
+    claims, claim, protocols, outcome
+):
+    assert outcomes(claims[claim], protocols) == {outcome}
 
-    def met(claim, *parts):
-        found = claims[claim].outcomes.items()
-        return {outcome for name, outcome in found if all(part in name for part in parts)}
 
-    claim = "SNI reaches Table 1's accuracy"
-    assert met(claim, "flat") == met(claim, ", 50 products") == {False}
-    assert met(claim, "1/i, 250") == met(claim, "geometric, 250") == {True}
-    assert met("SNI is more accurate than RSVD", "250 products") == {True}
-    claim = "SNI is more accurate than DLRA"
-    assert met(claim, "250 products") == met(claim, "1/i") == met(claim, "geometric") == {True}
-    claim = "SNI is insensitive to its start"
-    assert met(claim, "1/i, 1,000") == met(claim, "geometric, 1,000") == {True}
-    assert True not in met(claim, "250 products")
-    claim = "SNI reaches Table 2's RMSE"
-    assert met(claim, "fair") == {True} and met(claim, "1M, raw") == {False}
-    assert "100K, fair (as do offsets alone)" in claims[claim].conditions
-    assert [r for r in (2, 3, 5, 7, 10) if True in met(claim, "100K, raw", f"rank {r}")] == [2, 3]
-    claim = "SNI has a lower RMSE than most baselines"
-    assert met(claim, "100K, fair") == {True} and met(claim, "M, fair") == {False}
-    others = [outcome for name, outcome in claims[claim].outcomes.items() if "rank" in name]
+def test_the_start_matters_within_table_1s_budget(claims):
+    assert True not in outcomes(claims[START], "250 products")
+
+
+def test_the_verdict_says_where_the_offsets_pass_too(claims):
+    assert "100K, fair (as do offsets alone)" in claims[TABLE_2].conditions
+
+
+def test_raw_ratings_reach_table_2_only_at_low_ranks(claims):
+    ranks = (2, 3, 5, 7, 10)
+    met = [r for r in ranks if True in outcomes(claims[TABLE_2], "100K, raw", f"rank {r}")]
+    assert met == [2, 3]
+
+
+def test_the_readme_counts_the_other_settings_rightly(claims):
+    text = " ".join(readme_results().split())
+    others = [outcome for name, outcome in claims[LOWER].outcomes.items() if "rank" in name]
     assert f"in {others.count(True)} of {len(others)} other settings" in text
     assert f"{others.count(None)} more are too close to call" in text
-    fair = [row for row in rows(published, "completion") if row.protocol == "fair"]
-    assert [[*map(sign_of, speed_gaps(published, row).values())].count(1) for row in fair] == [
-        4,
-        4,
-        1,
-    ]
-    assert met("SNI is faster than almost all baselines", "1M, fair") == {None}
 
 
-CELL = {"data": "ml1m", "method": "sni", "protocol": "fair"}
-
-
-def change_first_seed(results, **changes):
-    cell = results.select("completion", **CELL)[0]
-    results.add(cell, replace(results.record(cell), **changes))
-
-
-def test_shared_cores_or_another_machine_keep_a_run_out_of_table_3_only(published):
-    here = published.records("completion", **CELL)[0].environment
-    for shared, machine in ((True, {}), (False, {"cpu": "other"}), (False, {"arithmetic": "k8"})):
-        change_first_seed(published, shared_cores=shared, environment=here | machine)
-        assert entry(published, "completion", "fit_seconds", **CELL).note == "4 of 5 seeds"
-        assert len(entry(published, "completion", "test_rmse", **CELL).values) == 5
-
-
-def test_a_timeout_is_never_averaged_away(published):
-    change_first_seed(published, status="timeout", metrics={"test_rmse": None})
-    assert entry(published, "completion", "test_rmse", **CELL) == Entry((), "> 3600 s in 1 of 5")
-
-
-def test_a_search_cut_short_is_marked_and_is_nobodys_win(published):
-    def sign():
-        cells = (CELL | {"method": "geco"}, CELL)
-        return sign_of(
-            difference(*(entry(published, "completion", "test_rmse", **c) for c in cells))
-        )
-
-    assert sign() == 1
-    change_first_seed(published, status="timeout")
-    assert entry(published, "completion", "test_rmse", **CELL).marks == "‡" and sign() is None
-
-
-def test_a_rank_that_ends_gecos_search_is_marked_and_follows_into_differences(published):
-    cell = published.select("completion", **CELL | {"method": "geco"})[0]
-    record, wanted = published.record(cell), CELL | {"method": "geco"}
-    assert entry(published, "completion", "test_rmse", **wanted).marks == ""
-    metrics = record.metrics | {"iterations": record.settings["method"]["rank"]}
-    published.add(cell, replace(record, status="converged", metrics=metrics))
-    capped, ours = (entry(published, "completion", "test_rmse", **c) for c in (wanted, CELL))
-    assert capped.marks == difference(capped, ours).marks == "†"
-
-
-@pytest.mark.parametrize(("second", "outcome"), [(2.0, True), (0.5, None), (-0.5, False)])
-def test_a_lead_within_its_interval_decides_nothing(second, outcome):
-    gaps = {"clear": Entry((2.0,), interval=1.0), "other": Entry((second,), interval=1.0)}
-    assert wins(2, gaps) is outcome
-
-
-def test_other_settings_or_data_are_never_mixed_in(published):
-    changed = replace(Profile.load("paper"), rating_overrides=["protocol.damping=4"]).studies()
-    assert Results(published.folder, changed, "paper").records("completion", **CELL) == []
-    settings = published.records("completion", **CELL)[0].settings
-    change_first_seed(published, settings=settings | {"method": settings["method"] | {"rank": 3}})
-    assert entry(published, "completion", "test_rmse", **CELL).values == ()
-    data = published.records("completion", **CELL)[0].data
-    with pytest.raises(ValueError, match="different copies of ml1m"):
-        change_first_seed(published, data=data | {"fingerprint": "another"})
-    with pytest.raises(ValueError, match="profile paper"):
-        Results(published.folder, Profile.load("quick").studies(), "quick")
+def test_the_readme_counts_the_slower_baselines_rightly(committed):
+    fair = [row for row in standings(committed, "completion") if row.protocol == "fair"]
+    signs = [[sign_of(gap) for gap in row.time_gaps().values()] for row in fair]
+    assert [row.count(Sign.POSITIVE) for row in signs] == [4, 4, 1]
 
 
 def test_verdicts_follow_the_records(published):
     def claim():
-        return next(c for c in ledger(published) if c.text.endswith("accurate than RSVD"))
+        every = claims_approximation.claims(published)
+        return next(claim for claim in every if claim.text.endswith("accurate than RSVD"))
 
-    assert claim().outcomes["Table 1's B, 250 products"] and "as we run it" in claim().where
+    assert "as we run it" in claim().holds_under
     for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
-        published.add(
-            cell, replace(published.record(cell), metrics={"relative_error": 1e-15, "products": 2})
-        )
-    assert claim().verdict == Verdict.SOME and "as we run it" not in claim().conditions
+        metrics = {"relative_error": 1e-15, "products": 2}
+        published.add(cell, replace(published.record(cell), metrics=metrics))
+    assert claim().verdict == Verdict.HOLDS_UNDER_SOME
+    assert "as we run it" not in claim().conditions
 
 
-def test_the_paired_interval_is_students():
-    baseline, ours = (0.91, 0.93, 0.92, 0.95), (0.90, 0.91, 0.92, 0.91)
-    gap = difference(Entry(baseline), Entry(ours))
-    mean, half = gap.mean, gap.interval
-    expected = scipy.stats.ttest_rel(baseline, ours).confidence_interval()
-    assert (mean - half, mean + half) == pytest.approx(tuple(expected))
+def test_a_run_that_hung_is_left_out_of_the_figure_of_errors(published):
+    cell = published.select("approximation", method="power")[0]
+    published.add(cell, replace(published.record(cell), status="timeout", metrics={}, curve={}))
+    assert "error_products.png" in figures.error_against_products(published)

@@ -1,0 +1,119 @@
+"""Make any text, such as a method's name, safe to put in a page, a table, a figure or a path."""
+
+import re
+import unicodedata
+from collections.abc import Container
+from functools import cache
+
+from anyascii import anyascii
+from matplotlib import font_manager
+from pylatexenc.latexencode import unicode_to_latex
+
+_MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]<|$~&]|(?<![^\W_])_|_(?![^\W_])")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+# File systems allow 255 bytes, and a name also gets a prefix and a suffix.
+_FILE_NAME_LETTERS, _FILE_NAME_BYTES = 80, 160
+
+# LaTeX's own syntax, and the signs that our tables use.
+_LATEX_COMMANDS = {
+    **{character: "\\" + character for character in "_%&#${}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "`": r"\textasciigrave{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    # At the start of a row, these would be read as arguments of the \\ before them.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "−": "$-$",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+}
+# pylatexenc knows commands for many more characters, but those need packages or fonts that the
+# reader's document may not load.
+_IN_EVERY_LATEX = frozenset(
+    "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿ"
+    "ĀāĂăĆćČčĎďĒēĖėĚěĞğĪīİıĹĺĽľŁłŃńŇňŌōŐőŒœŔŕŘřŚśŞşŠšŢţŤťŪūŮůŰűŸŹźŻżŽž"
+    "ΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩαβγδεζηθικλμνξοπρςστυφχψωϑϕϵµℓ"
+    "≤≥≠≈≡∼≃≪≫∝∞∂∇∑∏∫√∈∉⊂⊃⊆⊇∩∪∧∨¬∀∃∓÷·∘⊕⊗⊤⊥‖⟨⟩←→↑↓↔⇐⇒⇔↦"
+    "°¹²³½¼¾§¶©®™£€¥–—‘’“”…•"
+)
+
+
+def for_markdown(text: str) -> str:
+    """Put the text on one line, and escape what Markdown would read as markup."""
+    return _MARKDOWN_SYNTAX.sub(lambda match: "\\" + match[0], " ".join(text.split()))
+
+
+def for_spreadsheet(text: str) -> str:
+    """Quote a CSV cell that a spreadsheet would otherwise run as a formula."""
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def for_latex(text: str) -> str:
+    """Write the text in ASCII that pdflatex typesets without any package.
+
+    Accents, Greek and common signs become commands. Other scripts are spelled in Latin letters.
+    """
+    printable = _limited_to(_IN_EVERY_LATEX.union(_LATEX_COMMANDS), text)
+    latex = "".join(map(_latex_character, printable))
+    return re.sub("-(?=-)", "-{}", latex)  # two hyphens would join into a dash
+
+
+def for_figure(text: str) -> str:
+    """Return a label that Matplotlib draws as it reads.
+
+    Matplotlib would typeset what lies between two dollar signs, leave a label that starts with an
+    underscore out of the legend, and draw a box for each character that its font lacks.
+    """
+    label = in_figure_font(text).replace("$", r"\$")
+    return " " + label if label.startswith("_") else label
+
+
+def in_figure_font(text: str) -> str:
+    """Spell in Latin letters whatever the figures' font cannot draw."""
+    return _limited_to(_figure_font_characters(), text)
+
+
+def for_file_name(text: str) -> str:
+    """Reduce the text to letters, digits and underscores. A long one keeps its end."""
+    name = re.sub(r"\W+", "_", text).strip("_").lower()[-_FILE_NAME_LETTERS:]
+    return name.encode()[-_FILE_NAME_BYTES:].decode(errors="ignore") or "unnamed"
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX_COMMANDS:
+        return _LATEX_COMMANDS[character]
+    return character if character.isascii() else unicode_to_latex(character)
+
+
+def _limited_to(available: Container[str], text: str) -> str:
+    """Spell out each character that is neither printable ASCII nor among those available."""
+    return "".join(
+        character if " " <= character <= "~" or character in available else _spelled(character)
+        for character in unicodedata.normalize("NFC", text)
+    )
+
+
+def _spelled(character: str) -> str:
+    """Spell a character in ASCII: Ж as Zh, 🚀 as :rocket:, and failing that by its code point."""
+    category = unicodedata.category(character)
+    if character.isspace():
+        return " "
+    spelling = anyascii(character)
+    # A mathematical sign's look-alike may mean its opposite, as <= would for ≰.
+    if spelling and spelling.isprintable() and category != "Sm":
+        return spelling
+    modifies_its_neighbour = category in ("Mn", "Cf")
+    return "" if modifies_its_neighbour else f"[U+{ord(character):04X}]"
+
+
+@cache
+def _figure_font_characters() -> frozenset[str]:
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return frozenset(map(chr, font.get_charmap()))
