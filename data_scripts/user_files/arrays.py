@@ -1,4 +1,4 @@
-"""NumPy's .npy and SciPy's .npz. Ids are the row and column numbers, which count from 0."""
+"""Read NumPy's .npy and SciPy's .npz. Ids are the row and column numbers, which count from 0."""
 
 import io
 import tokenize
@@ -21,7 +21,8 @@ from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.triples import observed_entries, read_triples
 from sni.data_scripts.user_files.wide import read_wide
 
-# MemoryError: NumPy allocates the shape in the header before it finds that the data is not there.
+# What NumPy and SciPy raise for a damaged file. MemoryError is among them because NumPy allocates
+# the shape in the header before it finds that the data is not there.
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -35,30 +36,31 @@ _DAMAGE = (
 )
 
 
+def is_npy(raw: bytes) -> bool:
+    return raw.startswith(b"\x93NUMPY")
+
+
 def read_npy(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
+    """Return the entries of a dense array."""
     try:
         array = np.load(io.BytesIO(raw), allow_pickle=False)
     except _DAMAGE as error:
         raise DataError(f"is truncated, damaged or not an array of numbers ({error})") from None
     notes.append(Note("NumPy array"))
-    _check_matrix(array)
-    kind = array.dtype.newbyteorder("=") if array.dtype.char not in "?g" else np.dtype(float)
-    columns = [pa.chunked_array([cells]) for cells in np.ascontiguousarray(array.T, kind)]
-    table = trimmed(CellTable.of_columns(None, columns), options, notes)
-    if options.layout == "triples":
-        return read_triples(table, options, notes)
-    if options.layout is None and _looks_like_triples(table, options):
-        raise ambiguous_layout(options)
-    return read_wide(table, replace(options, row_labels=bool(options.row_labels)), notes)
+    return dense_entries(array, options, notes, first_id=0)
 
 
 def read_npz(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
+    """Return the entries of a sparse matrix, or of the only array in the archive."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()
-            _check_members(names)
             if len(names) == 1:
                 return read_npy(archive.read(names[0]), options, notes)
+        if "format.npy" not in names:
+            raise DataError(
+                f"holds {len(names)} arrays; save one array, or a matrix with scipy.sparse.save_npz"
+            )
         matrix = scipy.sparse.load_npz(io.BytesIO(raw))
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)  # converting trusts the indices
@@ -66,26 +68,50 @@ def read_npz(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
         raise
     except _DAMAGE as error:
         raise DataError(f"is a truncated or damaged .npz or zip file ({error})") from None
-    _check_matrix(matrix)
+    return sparse_entries(matrix, "SciPy sparse matrix", options, notes, first_id=0)
+
+
+def dense_entries(
+    array: np.ndarray, options: ReadOptions, notes: list[Note], *, first_id: int
+) -> Entries:
+    """Return the cells of an array other than NaN, or its rows if they are said to be triples.
+
+    The rows and columns of a matrix are numbered from `first_id`.
+    """
+    _check_is_real_matrix(array)
+    table = replace(CellTable.of_columns(None, _arrow_columns(array)), first_id=first_id)
+    table = trimmed(table, options, notes)
+    if options.layout == "triples":
+        return read_triples(table, options, notes)
+    if options.layout is None and _looks_like_triples(table, options):
+        raise ambiguous_layout(options)
+    # An array has no row labels unless the user says so.
+    return read_wide(table, replace(options, row_labels=bool(options.row_labels)), notes)
+
+
+def sparse_entries(
+    matrix: scipy.sparse.sparray,
+    title: str,
+    options: ReadOptions,
+    notes: list[Note],
+    *,
+    first_id: int,
+) -> Entries:
+    """Return every stored entry of a sparse matrix, which the notes call by `title`."""
+    _check_is_real_matrix(matrix)
     options.check_entries(matrix.nnz)
     options.refuse_ignored("a sparse matrix")
     m, n = matrix.shape
-    notes.append(Note(f"SciPy sparse matrix of {m:,} × {n:,} with ids counted from 0"))
+    notes.append(Note(f"{title} of {m:,} × {n:,} with ids counted from {first_id}"))
     stored = matrix.tocoo()  # keeps stored zeros and does not add up repeats
-    values, coded = without_codes(stored.data.astype(np.float64), options, notes)
-    check_magnitudes(values, lambda index: f"entry [{stored.row[index]}, {stored.col[index]}]")
-    users, items = IdColumn.of_integers(stored.row), IdColumn.of_integers(stored.col)
-    return observed_entries(users, items, values, coded, notes)
+    rows, cols = stored.row + first_id, stored.col + first_id
+    values, is_coded = without_codes(stored.data.astype(np.float64), options, notes)
+    check_magnitudes(values, lambda index: f"entry [{rows[index]}, {cols[index]}]")
+    users, items = IdColumn.of_integers(rows), IdColumn.of_integers(cols)
+    return observed_entries(users, items, values, is_coded, notes)
 
 
-def _check_members(names: list[str]) -> None:
-    if len(names) != 1 and "format.npy" not in names:
-        raise DataError(
-            f"holds {len(names)} arrays; save one array, or a matrix with scipy.sparse.save_npz"
-        )
-
-
-def _check_matrix(matrix: np.ndarray) -> None:
+def _check_is_real_matrix(matrix: np.ndarray) -> None:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise DataError(
             f"holds {matrix.dtype} of shape {matrix.shape}, not a matrix of real numbers"
@@ -94,10 +120,22 @@ def _check_matrix(matrix: np.ndarray) -> None:
         raise DataError("is empty")
 
 
+def _arrow_columns(array: np.ndarray) -> list[pa.ChunkedArray]:
+    # Arrow has no long doubles and no foreign byte order, and its booleans are not numbers.
+    needs_float64 = array.dtype.type in (np.bool_, np.longdouble)
+    dtype = np.dtype(np.float64) if needs_float64 else array.dtype.newbyteorder("=")
+    return [pa.chunked_array([cells]) for cells in np.ascontiguousarray(array.T, dtype)]
+
+
 def _looks_like_triples(table: CellTable, options: ReadOptions) -> bool:
+    """Return whether two columns are clearly ids, or the array is shaped as triples are.
+
+    That is three columns, or four with times in the last, of which the first two could be ids.
+    """
     samples = first_samples(table, options)
-    if any(key.is_clear for key in find_id_pairs(samples)):
+    if any(pair.is_clear for pair in find_id_pairs(samples)):
         return True
     is_narrow = len(samples) == 3 or (len(samples) == 4 and samples[3].is_times)
-    has_ids = all(ids.could_be_ids and ids.numbers.min() >= 0 for ids in samples[:2])
-    return is_narrow and table.n_rows > 3 and has_ids
+    starts_with_ids = all(ids.could_be_ids and ids.numbers.min() >= 0 for ids in samples[:2])
+    is_taller_than_a_triple = table.n_rows > 3
+    return is_narrow and is_taller_than_a_triple and starts_with_ids

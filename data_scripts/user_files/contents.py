@@ -1,4 +1,4 @@
-"""A file's bytes, decompressed and within the size limit."""
+"""Get a file's bytes, decompressed and within the size limit."""
 
 import bz2
 import gzip
@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,12 @@ from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import shown
 
-ZIP = b"PK\x03\x04"
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # the first bytes of an .xls file
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # of Excel's archives, and of an .ods
+_ENCRYPTED = 1  # among the flags of a zip archive's member
 _BLOCK_BYTES = 1 << 22
-_ARCHIVERS_OWN = re.compile(r"/$|^__MACOSX/|(^|/)(\.DS_Store|Thumbs\.db)$")
+# Folders, and the files that macOS and Windows add to an archive unasked.
+_NOT_CONTENT = re.compile(r"/$|^__MACOSX/|(^|/)(\.DS_Store|Thumbs\.db)$")
 _ZIP_DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -30,14 +33,24 @@ _ZIP_DAMAGE = (
     ValueError,
     NotImplementedError,
 )
-_COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
-    rb"\x1f\x8b": ("gzip", gzip.open),
-    rb"BZh[1-9]1AY&SY": ("bzip2", bz2.open),
-    rb"\xfd7zXZ\x00": ("xz", lzma.open),
-}
+
+
+@dataclass(frozen=True)
+class _Compression:
+    name: str
+    first_bytes: bytes  # a regular expression
+    open: Callable[..., Any]
+
+
+_COMPRESSIONS = (
+    _Compression("gzip", rb"\x1f\x8b", gzip.open),
+    _Compression("bzip2", rb"BZh[1-9]1AY&SY", bz2.open),
+    _Compression("xz", rb"\xfd7zXZ\x00", lzma.open),
+)
 
 
 def read_contents(path: Path, options: ReadOptions, notes: list[Note]) -> bytes:
+    """Return what a file holds, after undoing any compression and any zip archive around it."""
     if path.is_dir():
         raise DataError("is a folder; name a file in it")
     if not path.exists():
@@ -45,38 +58,47 @@ def read_contents(path: Path, options: ReadOptions, notes: list[Note]) -> bytes:
     options.check_size(path.stat().st_size)
     with path.open("rb") as file:
         raw = _decompressed(file, options, notes)
-    return _unzipped(raw, options, notes) if raw.startswith(ZIP) else raw
+    return _unzipped(raw, options, notes) if is_zip(raw) else raw
+
+
+def is_zip(raw: bytes) -> bool:
+    return raw.startswith(b"PK\x03\x04")
 
 
 def is_workbook(raw: bytes, options: ReadOptions) -> bool:
-    if not raw.startswith(ZIP):
+    """Return whether the bytes are a spreadsheet, or another office document that starts alike."""
+    if not is_zip(raw):
         return raw.startswith(_OLD_WORKBOOK)
-    with _opened_zip(raw, options) as archive:
-        return not {"[Content_Types].xml", "mimetype"}.isdisjoint(archive.namelist())
+    with opened_zip(raw, options) as archive:
+        return not _WORKBOOK_MEMBERS.isdisjoint(archive.namelist())
 
 
 def _decompressed(file: Any, options: ReadOptions, notes: list[Note]) -> bytes:
-    for magic, (name, decompress) in _COMPRESSIONS.items():
-        if re.match(magic, file.peek(16)):
-            notes.append(Note(name))
+    """Return the bytes of an open file, decompressed if they begin as a compressed file does."""
+    for compression in _COMPRESSIONS:
+        if re.match(compression.first_bytes, file.peek(16)):
+            notes.append(Note(compression.name))
             try:
-                return _read_within_limit(decompress(file), options)
+                return _read_within_limit(compression.open(file), options)
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(f"is a truncated or damaged {name} file ({error})") from error
+                raise DataError(
+                    f"is a truncated or damaged {compression.name} file ({error})"
+                ) from error
     return _read_within_limit(file, options)
 
 
 def _unzipped(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
-    """The one file in an archive. Workbooks and .npz files are archives too, and stay whole."""
-    with _opened_zip(raw, options) as archive:
-        names = [name for name in archive.namelist() if not _ARCHIVERS_OWN.search(name)]
-        if is_workbook(raw, options) or (names and all(name.endswith(".npy") for name in names)):
+    """Return the one file in an archive. Workbooks and .npz files are archives that stay whole."""
+    with opened_zip(raw, options) as archive:
+        names = [name for name in archive.namelist() if not _NOT_CONTENT.search(name)]
+        is_npz = bool(names) and all(name.endswith(".npy") for name in names)
+        if is_npz or is_workbook(raw, options):
             return raw
         if len(names) != 1:
             raise DataError(
                 f"is a zip archive of {len(names)} files; unpack it and name the file you want"
             )
-        if archive.getinfo(names[0]).flag_bits & 1:
+        if archive.getinfo(names[0]).flag_bits & _ENCRYPTED:
             raise DataError("is a zip archive with a password; unpack it first")
         notes.append(Note(f"{shown(names[0])} in a zip archive"))
         with archive.open(names[0]) as file:
@@ -84,7 +106,8 @@ def _unzipped(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
 
 
 @contextmanager
-def _opened_zip(raw: bytes, options: ReadOptions) -> Iterator[zipfile.ZipFile]:
+def opened_zip(raw: bytes, options: ReadOptions) -> Iterator[zipfile.ZipFile]:
+    """Open an archive whose contents are within the size limit, and report any damage in it."""
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             options.check_size(sum(member.file_size for member in archive.infolist()))

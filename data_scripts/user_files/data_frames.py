@@ -1,4 +1,4 @@
-"""A DataFrame, an Arrow table or an array in memory, read by the rules for files."""
+"""Read a DataFrame, an Arrow table or an array in memory, by the rules for files."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ import pyarrow as pa
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text
-from sni.data_scripts.user_files.formats import checked_entries
+from sni.data_scripts.user_files.formats import checked_reading
 from sni.data_scripts.user_files.layouts import table_entries
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import with_index_first
@@ -18,15 +18,15 @@ from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.table import CellTable, Entries
 from sni.data_scripts.user_files.trimming import merged_names
 
-_SOURCE = "the table"
-
 
 def load_frame(frame: object, options: ReadOptions, scale: Sequence[float] | None) -> Ratings:
+    """Return the ratings that a table in memory holds, as triples or as a wide matrix."""
+
     def read(notes: list[Note]) -> Entries:
         return table_entries(_as_table(frame), options, notes)
 
-    entries, notes = checked_entries(_SOURCE, read, options)
-    return assemble([(_SOURCE, entries, notes)], options, name="frame", scale=scale)
+    reading = checked_reading("the table", read, options)
+    return assemble(reading, test=None, options=options, name="frame", scale=scale)
 
 
 def _as_table(frame: object) -> CellTable:
@@ -44,28 +44,39 @@ def _as_table(frame: object) -> CellTable:
 
 
 def _from_pandas(frame: pd.DataFrame) -> CellTable:
-    """Any index but the default 0, 1, 2, ... comes first, as columns."""
+    """Return a frame's cells. Any index but the default 0, 1, 2, ... becomes the first columns."""
     if frame.empty:
         raise DataError("is empty")
-    header, index = frame.columns, frame.index
-    levels = [header.get_level_values(level) for level in range(header.nlevels)]
-    rows = [["", *map(cell_text, level)] for level in levels]
-    names = (merged_names(rows) if len(rows) > 1 else rows[0])[1:]
-    columns = [column for _, column in frame.items()]
+    names, columns = _column_names(frame.columns), [column for _, column in frame.items()]
+    index = frame.index
     has_index = any(index.names) or not index.equals(pd.RangeIndex(len(frame)))
     if has_index:
-        unnamed = ["index"] if index.nlevels == 1 else [f"level_{k}" for k in range(index.nlevels)]
-        given = map(cell_text, index.names)
-        names = [name or stock for name, stock in zip(given, unnamed, strict=True)] + names
-        columns = [*map(index.get_level_values, range(index.nlevels)), *columns]
+        names = _index_names(index) + names
+        columns = [index.get_level_values(level) for level in range(index.nlevels)] + columns
     return replace(
-        CellTable.of_columns(names, [_cells(column) for column in columns]),
+        CellTable.of_columns(names, [_as_arrow(column) for column in columns]),
         place=lambda row: f"the row at position {row}",
         has_index=has_index,
     )
 
 
-def _cells(column: pd.Series | pd.Index) -> pa.ChunkedArray:
+def _column_names(header: pd.Index) -> list[str]:
+    """Return one name for each column, merging the levels of a header as a file's rows are."""
+    rows = [list(map(cell_text, header.get_level_values(k))) for k in range(header.nlevels)]
+    if len(rows) == 1:
+        return rows[0]
+    # In a file, each header row begins with a corner above the row labels.
+    _corner, *names = merged_names([["", *row] for row in rows])
+    return names
+
+
+def _index_names(index: pd.Index) -> list[str]:
+    """Return the names that `reset_index` would give to the levels of an index."""
+    defaults = ["index"] if index.nlevels == 1 else [f"level_{k}" for k in range(index.nlevels)]
+    return [cell_text(name) or default for name, default in zip(index.names, defaults, strict=True)]
+
+
+def _as_arrow(column: pd.Series | pd.Index) -> pa.ChunkedArray:
     try:
         cells = pa.array(column, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):  # mixed types, or a sparse column

@@ -1,4 +1,4 @@
-"""Text in any encoding, with any line ends, as UTF-8 with "\\n"."""
+"""Turn text in any encoding, with any line ends, into UTF-8 with "\\n"."""
 
 import codecs
 import re
@@ -7,6 +7,7 @@ from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 
+_BYTES_EXAMINED = 4096  # for UTF-16 without a byte-order mark
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -21,6 +22,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f
 
 
 def to_utf8(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
+    """Return the text as UTF-8 with line feeds, and without byte-order marks."""
     text = _recode(raw, options, notes)
     if not text.isascii():
         text = text.replace(codecs.BOM_UTF8, b"")  # joined files have marks in the middle too
@@ -28,18 +30,19 @@ def to_utf8(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (position := text.find(b"\0")) >= 0:
         raise DataError(
-            f"line {line_at(text, position)} holds a NUL byte: the file is damaged or is not text"
+            f"line {_line_at(text, position)} holds a NUL byte: the file is damaged or is not text"
         )
     return text.removesuffix(b"\x1a")  # the end-of-file mark of DOS tools
 
 
-def line_at(text: bytes, position: int) -> int:
+def _line_at(text: bytes, position: int) -> int:
     return text.count(b"\n", 0, position) + 1
 
 
 def _recode(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
+    """Decode by the byte-order mark, the setting or the look of the bytes, and encode as UTF-8."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if raw.startswith(mark)), None)
-    known = marked or options.encoding or _unmarked_utf16(raw[:4096])
+    known = marked or options.encoding or _unmarked_utf16(raw[:_BYTES_EXAMINED])
     if known is None and raw.isascii():
         return raw
     encoding = str(known or "utf-8")
@@ -63,8 +66,13 @@ def _recode(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """Digits and separators leave a zero in every other byte."""
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    """Return the kind of UTF-16 that text without a byte-order mark is in, or None.
+
+    In UTF-16, digits and separators leave a zero in every other byte.
+    """
+    even_zeros, odd_zeros = start[0::2].count(0), start[1::2].count(0)
+    fewer, more = sorted([even_zeros, odd_zeros])
+    has_many_zeros, are_on_one_side = more > len(start) / 8, fewer < more / 4
+    if has_many_zeros and are_on_one_side:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     return None

@@ -1,7 +1,7 @@
 """Split delimited text into fields.
 
-`records` defines the result and knows line numbers. Arrow's much faster parser is used on text
-that is regular enough for the two to agree.
+`DelimitedText.rows` defines the result and knows line numbers. Arrow's much faster parser is
+used on text that is regular enough for the two to agree.
 """
 
 import csv
@@ -28,25 +28,34 @@ _ROWS_PER_CHUNK = 50_000
 
 
 class TextRow(NamedTuple):
+    """The fields of one row of a text file, and the lines that the row stands on."""
+
     line: int
     last_line: int  # a quoted field may span lines
     fields: list[str]
 
+    @property
+    def n_filled(self) -> int:
+        return sum(1 for field in self.fields if field)
+
 
 @dataclass(frozen=True)
 class DelimitedText:
+    """A file's text, or the end of it, with the delimiter at which its lines are split."""
+
     text: bytes  # UTF-8 with "\n"
     delimiter: str
     options: ReadOptions
-    first_line: int = 1
+    first_line: int = 1  # the number that the first line of `text` has in the file
 
     def after_line(self, line: int) -> "DelimitedText":
+        """Return the text below a line, which is given by its number in the file."""
         stream = io.BytesIO(self.text)
         skipped = sum(map(len, islice(stream, line - self.first_line + 1)))
         return DelimitedText(self.text[skipped:], self.delimiter, self.options, line + 1)
 
-    def records(self, strict: bool = True) -> Iterator[TextRow]:
-        """Every record with at least one field that is not blank."""
+    def rows(self, strict: bool = True) -> Iterator[TextRow]:
+        """Yield every row that is not blank. Unless `strict`, end quietly at a broken quote."""
         reader = csv.reader(
             self._lines(),
             delimiter=self._one_byte_delimiter,
@@ -72,27 +81,38 @@ class DelimitedText:
                 ) from None
 
     def table(self, width: int, names: list[str] | None = None) -> CellTable:
-        """All records, each of which must have `width` fields."""
+        """Return all rows as a table. Each must have `width` fields."""
         if width > MAX_COLUMNS:
             raise DataError(f"has {width:,} columns, more than the limit of {MAX_COLUMNS:,}")
-        columns = self._split_with_arrow(width) or self._split_by_record(width)
+        columns = self._split_with_arrow(width) or self._split_by_row(width)
 
         def place(row: int) -> str:
-            return f"line {next(islice(self.records(), row, None)).line}"
+            return f"line {next(islice(self.rows(), row, None)).line}"
 
-        def row_numbers() -> np.ndarray:
-            # A line of bare separators is a row with every value missing; an empty line is not.
-            cells = (line.decode().strip(" \n") for line in io.BytesIO(self.text))
-            filled = [bool(line.strip(f'{self.delimiter} "\t')) for line in cells if line]
-            return np.flatnonzero(filled)
+        return CellTable(
+            names=names,
+            columns=columns,
+            place=place,
+            row_numbers=self._row_numbers,
+            positions=list(range(width)),
+            delimiter=self.delimiter,
+        )
 
-        return CellTable(names, columns, place, row_numbers, list(range(width)), self.delimiter)
+    def _row_numbers(self) -> np.ndarray:
+        """Number the rows that have a cell.
+
+        A line of bare separators counts, as a row with every value missing. An empty line does not.
+        """
+        lines = (line.decode().strip(" \n") for line in io.BytesIO(self.text))
+        is_filled = [bool(line.strip(f'{self.delimiter} "\t')) for line in lines if line]
+        return np.flatnonzero(is_filled)
 
     @property
     def _one_byte_delimiter(self) -> str:
         return self.delimiter if len(self.delimiter.encode()) == 1 else _STAND_IN
 
     def _lines(self) -> Iterator[str]:
+        """Yield the lines as the `csv` module needs them, with a one-byte delimiter."""
         mark = self._one_byte_delimiter
         padding_after_quote = re.compile(rf'(?<!")" +(?={re.escape(mark)}|$)')
         stream = io.BytesIO(self.text)
@@ -110,35 +130,31 @@ class DelimitedText:
             else:
                 yield line.replace(self.delimiter, mark)
 
-    def _split_by_record(self, width: int) -> list[pa.ChunkedArray]:
-        rows = (self._fitted(record, width) for record in self.records())
+    def _split_by_row(self, width: int) -> list[pa.ChunkedArray]:
+        """Return the columns, split in Python. This is slow, but names the line of any fault."""
+        rows = (self._fields_of_width(row, width) for row in self.rows())
         chunks: list[list[pa.Array]] = [[] for _ in range(width)]
         while cells := list(chain.from_iterable(islice(rows, _ROWS_PER_CHUNK))):
             for index, column in enumerate(chunks):
                 column.append(pa.array(cells[index::width], pa.string()))
         return [pa.chunked_array(column, pa.string()) for column in chunks]
 
-    def _fitted(self, record: TextRow, width: int) -> list[str]:
-        fields = record.fields
+    def _fields_of_width(self, row: TextRow, width: int) -> list[str]:
+        """Return a row's `width` fields. Only blank ones may follow them."""
+        fields = row.fields
         if len(fields) < width or any(fields[width:]):
             raise DataError(
-                f"line {record.line} has {len(fields)} field(s) where {width} are expected: "
+                f"line {row.line} has {len(fields)} field(s) where {width} are expected: "
                 f"{shown(self.delimiter.join(fields))}"
             )
         return fields[:width]
 
     def _split_with_arrow(self, width: int) -> list[pa.ChunkedArray] | None:
-        text, mark = self.text, self._one_byte_delimiter
-        has_quotes = self.options.quoted and b'"' in text
-        if mark == _STAND_IN:
-            if has_quotes:
-                return None
-            text = text.replace(self.delimiter.encode(), mark.encode())
-        if mark == WHITESPACE:
-            if has_quotes and b"\t" in text:
-                return None
-            text = text if has_quotes else _single_spaced(text)
-        if has_quotes and not _has_regular_quotes(text, mark):
+        """Return the columns, split by Arrow, or None if the text is irregular or has a fault."""
+        mark = self._one_byte_delimiter
+        has_quotes = self.options.quoted and b'"' in self.text
+        text = self._regular_text(has_quotes)
+        if text is None:
             return None
         names = [str(index) for index in range(width)]
         try:
@@ -161,8 +177,24 @@ class DelimitedText:
             return None
         return _without_blank_rows([pc.utf8_trim_whitespace(column) for column in table.columns])
 
+    def _regular_text(self, has_quotes: bool) -> bytes | None:
+        """Return the text with a one-byte delimiter, or None if Arrow might split it otherwise."""
+        text, mark = self.text, self._one_byte_delimiter
+        if mark == _STAND_IN:
+            if has_quotes:
+                return None
+            text = text.replace(self.delimiter.encode(), mark.encode())
+        if mark == WHITESPACE:
+            if has_quotes and b"\t" in text:
+                return None
+            text = text if has_quotes else _single_spaced(text)
+        if has_quotes and not _has_regular_quotes(text, mark):
+            return None
+        return text
+
 
 def _single_spaced(text: bytes) -> bytes:
+    """Return the text with one space between fields, and none at the ends of its lines."""
     text = text.replace(b"\t", b" ")
     while b"  " in text:
         text = text.replace(b"  ", b" ")
@@ -170,7 +202,7 @@ def _single_spaced(text: bytes) -> bytes:
 
 
 def _has_regular_quotes(text: bytes, delimiter: str) -> bool:
-    """Whether quotes only ever enclose a whole field within one line."""
+    """Return whether quotes only ever enclose a whole field within one line."""
     mark = f"\\x{ord(delimiter):02x}"
     field = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]{"+" if delimiter == WHITESPACE else "*"})'
     line = rf"(?:{field}(?:{mark}{field})*)?"

@@ -1,4 +1,4 @@
-"""A Parquet file as a table."""
+"""Read a Parquet file, or an Arrow table in memory, as a table of cells."""
 
 from dataclasses import replace
 
@@ -10,8 +10,17 @@ from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import CellTable
 
+# Runs of equal cells take almost no room in the file, but in memory each takes 4 bytes or more.
+_BYTES_PER_CELL = 4
+_UNNAMED_INDEX = "__index_level_"  # how pandas begins the name of such a column
+
+
+def is_parquet(raw: bytes) -> bool:
+    return raw.startswith(b"PAR1\x15")
+
 
 def read_parquet(raw: bytes, options: ReadOptions, notes: list[Note]) -> CellTable:
+    """Return the file's table, after checking from its metadata that it is within the limits."""
     notes.append(Note("Parquet"))
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
@@ -19,8 +28,7 @@ def read_parquet(raw: bytes, options: ReadOptions, notes: list[Note]) -> CellTab
         options.check_entries(metadata.num_rows)
         groups = map(metadata.row_group, range(metadata.num_row_groups))
         options.check_size(sum(group.total_byte_size for group in groups))
-        # Runs of equal cells take almost no room in the file, but up to 8 bytes each in memory.
-        options.check_size(4 * metadata.num_rows * metadata.num_columns)
+        options.check_size(_BYTES_PER_CELL * metadata.num_rows * metadata.num_columns)
         table = file.read()
         table.validate(full=True)
         return with_index_first(table)
@@ -31,22 +39,28 @@ def read_parquet(raw: bytes, options: ReadOptions, notes: list[Note]) -> CellTab
 
 
 def with_index_first(table: pa.Table) -> CellTable:
+    """Return an Arrow table's cells, with any index from pandas in the first columns."""
     if table.num_rows == 0 or table.num_columns == 0:
         raise DataError("is empty")
+    # pandas stores each level of an index as one of the last columns, and lists its name here. For
+    # an index that is a range, it lists a description and stores no column.
+    levels = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    stored = list(zip(table.column_names, table.columns, strict=True))
+    index = _described_ranges(levels, table.num_rows)
+    index += [(name, cells) for name, cells in stored if name in levels]
+    ordered = index + [(name, cells) for name, cells in stored if name not in levels]
+    names = ["" if name.startswith(_UNNAMED_INDEX) else name for name, _ in ordered]
+    columns = [cells for _, cells in ordered]
+    return replace(CellTable.of_columns(names, columns), has_index=bool(index))
 
-    # pandas stores a frame's index last, or only describes it if it is a range.
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    stored = [name for name in index if name in table.column_names]
-    order = sorted(range(table.num_columns), key=lambda c: table.column_names[c] not in stored)
-    names = [table.column_names[c] for c in order]
-    names = ["" if name.startswith("__index_level_") else name for name in names]
-    columns = [table.column(c) for c in order]
-    for span in index:
-        if isinstance(span, dict):
-            labels = range(span["start"], span["stop"], span["step"])
-            is_default = span["name"] is None and labels == range(table.num_rows)
-            if not is_default and len(labels) == table.num_rows:
-                names.insert(0, str(span["name"] or ""))
-                columns.insert(0, pa.chunked_array([pa.array(labels)]))
-    has_index = bool(stored) or len(columns) > table.num_columns
-    return replace(CellTable.of_columns(names, columns), has_index=has_index)
+
+def _described_ranges(levels: list[str | dict], n_rows: int) -> list[tuple[str, pa.ChunkedArray]]:
+    """Return the name and the cells of an index that is a range, unless it is the default one."""
+    ranges = []
+    for level in levels:
+        if isinstance(level, dict):
+            labels = range(level["start"], level["stop"], level["step"])
+            is_default = level["name"] is None and labels == range(n_rows)
+            if not is_default and len(labels) == n_rows:
+                ranges.append((str(level["name"] or ""), pa.chunked_array([pa.array(labels)])))
+    return ranges

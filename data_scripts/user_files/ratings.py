@@ -1,4 +1,4 @@
-"""The `data=file` loader: from a training file and an optional test file to `Ratings`."""
+"""Turn the entries of a training file, and of any test file, into `Ratings`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from sni.boundary.ids import IdIndex, sorted_ids
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.fingerprint import fingerprint
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.formats import read_entries
+from sni.data_scripts.user_files.formats import Reading, read_entries
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, shown
+from sni.data_scripts.user_files.table import shown
 
 
 def load(
@@ -33,154 +33,184 @@ def load(
     if overlap not in ("drop", "keep"):
         raise DataError(f"data.overlap={overlap!r} must be drop or keep")
     options = ReadOptions(**reading)
-    paths = [Path(str(given)).expanduser() for given in (path, test_path) if given is not None]
-    files = [(str(file), *read_entries(file, options)) for file in paths]
-    return assemble(files, options, name=name, overlap=overlap, scale=scale)
+
+    def read(given: str | Path) -> Reading:
+        return read_entries(Path(str(given)).expanduser(), options)
+
+    training = read(path)
+    test = None if test_path is None else read(test_path)
+    return assemble(training, test, options, name=name, keep_overlap=overlap == "keep", scale=scale)
 
 
 def assemble(
-    files: list[tuple[str, Entries, list[Note]]],
+    training: Reading,
+    test: Reading | None,
     options: ReadOptions,
     *,
     name: str,
-    overlap: str = "drop",
+    keep_overlap: bool = False,
     scale: Sequence[float] | None = None,
 ) -> Ratings:
-    """From the name, entries and notes of the training data, then of any test data."""
-    grid = _Grid(
-        sorted_ids(chain.from_iterable(entries.users.labels for _, entries, _ in files)),
-        sorted_ids(chain.from_iterable(entries.items.labels for _, entries, _ in files)),
-    )
-    matrices, notes = [], []
-    for source, entries, description in files:
-        notes += description
-        matrices.append(grid.place(entries, source, notes))
+    """Place the training entries and any test entries in matrices with the same rows and columns.
 
-    training, test = matrices[0], None
-    if training.values.min() == training.values.max():
-        notes.append(
-            Note.warning(
-                f"{files[0][0]}: every value is {training.values[0]:g}, so the RMSE and the "
-                "ranking of items are meaningless; these methods need values that differ, not clicks "
-                "or purchases alone"
-            )
-        )
-    if len(matrices) > 1:
-        test = _settle_overlap(training, matrices[1], overlap, grid, notes)
-        _report_new_ids(training, test, grid, notes)
+    A pair that is in both is left out of the test set, unless `keep_overlap` is true.
+    """
+    axes = _Axes.of([training] if test is None else [training, test])
+    notes: list[Note] = []
+    training_matrix = _as_matrix(training, axes, notes)
+    test_matrix = None if test is None else _as_matrix(test, axes, notes)
+    _warn_if_all_equal(training_matrix.values, training.source, notes)
+    if test_matrix is not None:
+        test_matrix = _settle_overlap(training_matrix, test_matrix, keep_overlap, axes, notes)
+        _report_new_ids(training_matrix, test_matrix, axes, notes)
     return Ratings(
         name=name,
-        observations=training,
-        test=test,
-        scale=_scale(scale, training, options),
+        observations=training_matrix,
+        test=test_matrix,
+        scale=_checked_scale(scale, training_matrix, options),
         scale_is_measured=scale is None,
-        fingerprint=fingerprint(training, grid.row_ids, grid.col_ids),
-        row_ids=grid.row_ids,
-        col_ids=grid.col_ids,
+        fingerprint=fingerprint(training_matrix, axes.row_ids, axes.col_ids),
+        row_ids=axes.row_ids,
+        col_ids=axes.col_ids,
         notes=tuple(notes),
     )
 
 
 @dataclass(frozen=True)
-class _Grid:
-    """The rows and columns that the training and test files share."""
+class _Axes:
+    """The ids of the rows and columns that the training and test matrices share."""
 
     row_ids: np.ndarray
     col_ids: np.ndarray
 
-    def pair(self, row: int, col: int) -> str:
+    @classmethod
+    def of(cls, readings: list[Reading]) -> "_Axes":
+        users = chain.from_iterable(reading.entries.users.labels for reading in readings)
+        items = chain.from_iterable(reading.entries.items.labels for reading in readings)
+        return cls(sorted_ids(users), sorted_ids(items))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_ids), len(self.col_ids)
+
+    def cell_numbers(self, rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+        """Return one number for each (row, column), counting the matrix's cells row by row."""
+        return rows.astype(np.int64) * len(self.col_ids) + cols
+
+    def describe_cell(self, cell_number: int) -> str:
+        """Return a cell's user and item as a message shows them."""
+        row, col = divmod(cell_number, len(self.col_ids))
         return f"({shown(self.row_ids[row])}, {shown(self.col_ids[col])})"
 
-    def place(self, entries: Entries, path: str, notes: list[Note]) -> Observations:
-        users, items, values = entries.users, entries.items, entries.values
-        rows = IdIndex(self.row_ids).locate(users.labels).astype(np.int32)[users.codes]
-        cols = IdIndex(self.col_ids).locate(items.labels).astype(np.int32)[items.codes]
-        shape = (len(self.row_ids), len(self.col_ids))
-        try:
-            matrix = Observations.from_triplets(rows, cols, values, shape=shape)
-        except ValueError:  # the indices and values are valid, so a pair is repeated
-            matrix = self._average_repeats(rows, cols, values, path, notes)
-        notes.append(
-            Note(
-                f"{path}: {matrix.nnz:,} entries, {np.count_nonzero(matrix.row_counts()):,} users, "
-                f"{np.count_nonzero(matrix.col_counts()):,} items, "
-                f"values from {matrix.values.min():g} to {matrix.values.max():g}"
-            )
-        )
-        return matrix
 
-    def _average_repeats(
-        self, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, path: str, notes: list[Note]
-    ) -> Observations:
-        shape = (len(self.row_ids), len(self.col_ids))
-        keys = rows.astype(np.int64) * shape[1] + cols
-        order = np.argsort(keys)
-        keys, values = keys[order], values[order]
-        starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-        counts = np.diff(starts, append=len(keys))
-        # Repeats are summed in order of value, so that rounding ignores the order of the lines.
-        repeats = np.flatnonzero(np.repeat(counts > 1, counts))
-        values[repeats] = values[repeats][np.lexsort((values[repeats], keys[repeats]))]
-        lowest, highest = values[starts], values[starts + counts - 1]
-        means = np.clip(np.add.reduceat(values, starts) / counts, lowest, highest)
-
-        rows, cols = np.divmod(keys[starts], shape[1])
-        example = int(np.argmax(counts > 1))
-        notes.append(
-            Note.warning(
-                f"{path}: {np.count_nonzero(counts > 1):,} repeated pair(s), such as "
-                f"{self.pair(rows[example], cols[example])}, in {len(repeats):,} entries; "
-                f"{np.count_nonzero(lowest != highest):,} with differing values. "
-                "Each pair counts once, with the mean of its values"
-            )
+def _as_matrix(reading: Reading, axes: _Axes, notes: list[Note]) -> Observations:
+    """Return a file's entries as a matrix, and add its own notes and a summary to `notes`."""
+    notes.extend(reading.notes)
+    users, items, values = reading.entries.users, reading.entries.items, reading.entries.values
+    rows = IdIndex(axes.row_ids).locate(users.labels).astype(np.int32)[users.codes]
+    cols = IdIndex(axes.col_ids).locate(items.labels).astype(np.int32)[items.codes]
+    try:
+        matrix = Observations.from_triplets(rows, cols, values, shape=axes.shape)
+    except ValueError:  # the indices and values are valid, so a pair is repeated
+        matrix = _average_repeats(
+            axes.cell_numbers(rows, cols), values, axes, reading.source, notes
         )
-        return Observations.from_triplets(rows, cols, means, shape=shape)
+    summary = (
+        f"{matrix.nnz:,} entries, {np.count_nonzero(matrix.row_counts()):,} users, "
+        f"{np.count_nonzero(matrix.col_counts()):,} items, "
+        f"values from {matrix.values.min():g} to {matrix.values.max():g}"
+    )
+    notes.append(Note(f"{reading.source}: {summary}"))
+    return matrix
+
+
+def _average_repeats(
+    cells: np.ndarray, values: np.ndarray, axes: _Axes, source: str, notes: list[Note]
+) -> Observations:
+    """Return the matrix in which each of the numbered `cells` has the mean of its values."""
+    order = np.argsort(cells)
+    cells, values = cells[order], values[order]
+    starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    counts = np.diff(starts, append=len(cells))
+    is_repeated = counts > 1
+    # Repeats are summed in order of value, so that rounding ignores the order of the lines.
+    repeats = np.flatnonzero(np.repeat(is_repeated, counts))
+    values[repeats] = values[repeats][np.lexsort((values[repeats], cells[repeats]))]
+    lowest, highest = values[starts], values[starts + counts - 1]
+    means = np.clip(np.add.reduceat(values, starts) / counts, lowest, highest)
+
+    distinct = cells[starts]
+    message = (
+        f"{source}: {np.count_nonzero(is_repeated):,} repeated pair(s), such as "
+        f"{axes.describe_cell(distinct[is_repeated][0])}, in {len(repeats):,} entries; "
+        f"{np.count_nonzero(lowest != highest):,} with differing values. "
+        "Each pair counts once, with the mean of its values"
+    )
+    notes.append(Note.warning(message))
+    rows, cols = np.divmod(distinct, len(axes.col_ids))
+    return Observations.from_triplets(rows, cols, means, shape=axes.shape)
+
+
+def _warn_if_all_equal(values: np.ndarray, source: str, notes: list[Note]) -> None:
+    if values.min() == values.max():
+        message = (
+            f"{source}: every value is {values[0]:g}, so the RMSE and the ranking of items are "
+            "meaningless; these methods need values that differ, not clicks or purchases alone"
+        )
+        notes.append(Note.warning(message))
 
 
 def _settle_overlap(
-    training: Observations, test: Observations, overlap: str, grid: _Grid, notes: list[Note]
+    training: Observations, test: Observations, keep: bool, axes: _Axes, notes: list[Note]
 ) -> Observations:
-    known, wanted = (m.rows.astype(np.int64) * m.shape[1] + m.cols for m in (training, test))
-    shared = known[np.searchsorted(known, wanted).clip(max=len(known) - 1)] == wanted
-    if not shared.any():
+    """Warn of pairs that are in both matrices, and return the test entries that are to count."""
+    trained = axes.cell_numbers(training.rows, training.cols)  # in ascending order
+    tested = axes.cell_numbers(test.rows, test.cols)
+    is_shared = trained[np.searchsorted(trained, tested).clip(max=len(trained) - 1)] == tested
+    if not is_shared.any():
         return test
     finding = (
-        f"{np.count_nonzero(shared):,} of {test.nnz:,} test pairs are in both the training and "
-        f"the test file, such as {grid.pair(*divmod(wanted[shared][0], test.shape[1]))}"
+        f"{np.count_nonzero(is_shared):,} of {test.nnz:,} test pairs are in both the training and "
+        f"the test file, such as {axes.describe_cell(tested[is_shared][0])}"
     )
-    if overlap == "keep":
+    if keep:
         notes.append(Note.warning(f"{finding}; they were kept, so the test RMSE is too optimistic"))
         return test
-    if shared.all():
+    if is_shared.all():
         raise DataError(
             f"{finding}, which leaves nothing to test on; "
             "to score the training entries themselves, set data.overlap=keep"
         )
     notes.append(Note.warning(f"{finding}; they were left out of the test set"))
-    return test.select(~shared)
+    return test.select(~is_shared)
 
 
 def _report_new_ids(
-    training: Observations, test: Observations, grid: _Grid, notes: list[Note]
+    training: Observations, test: Observations, axes: _Axes, notes: list[Note]
 ) -> None:
-    for kind, ids, trained, tested in (
-        ("user", grid.row_ids, training.row_counts(), test.row_counts()),
-        ("item", grid.col_ids, training.col_counts(), test.col_counts()),
+    """Count the users and items that only the test file has, and warn if it has no others."""
+    for kind, ids, training_counts, test_counts in (
+        ("user", axes.row_ids, training.row_counts(), test.row_counts()),
+        ("item", axes.col_ids, training.col_counts(), test.col_counts()),
     ):
-        new = (trained == 0) & (tested > 0)
-        if new.any():
-            note = (
-                f"{np.count_nonzero(new):,} {kind}(s) with {tested[new].sum():,} test entries are "
-                f"not in the training file, such as {shown(ids[new][0])}"
-            )
-            if not tested[~new].any():
-                note += "; none is known, so check that the files spell ids alike"
-            notes.append(Note(note, is_warning=not tested[~new].any()))
+        is_new = (training_counts == 0) & (test_counts > 0)
+        if not is_new.any():
+            continue
+        finding = (
+            f"{np.count_nonzero(is_new):,} {kind}(s) with {test_counts[is_new].sum():,} test "
+            f"entries are not in the training file, such as {shown(ids[is_new][0])}"
+        )
+        if test_counts[~is_new].any():
+            notes.append(Note(finding))
+        else:
+            advice = "none is known, so check that the files spell ids alike"
+            notes.append(Note.warning(f"{finding}; {advice}"))
 
 
-def _scale(
+def _checked_scale(
     given: Sequence[float] | None, training: Observations, options: ReadOptions
 ) -> tuple[float, float]:
+    """Return the given scale, which must cover the training values, or else their range."""
     lowest, highest = float(training.values.min()), float(training.values.max())
     if given is None:
         return lowest, highest

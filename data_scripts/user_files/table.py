@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+_LONGEST_SHOWN = 60  # characters
+
 
 @dataclass(frozen=True)
 class CellTable:
@@ -17,18 +19,19 @@ class CellTable:
     place: Callable[[int], str]  # where a row is in the file, as in "line 7"; may be slow
     row_numbers: Callable[[], np.ndarray]  # from 0, counting rows whose cells are all blank
     positions: list[int]  # of the columns in the file, from 0
-    delimiter: str | None = None
+    delimiter: str | None = None  # None: the table was not delimited text
     has_index: bool = False  # whether the first column is known to be a DataFrame's index
+    first_id: int = 0  # of a wide table's rows and columns, where they have no labels
 
     @classmethod
     def of_columns(cls, names: list[str] | None, columns: list[pa.ChunkedArray]) -> "CellTable":
-        """From columns that have types."""
+        """Return a table of columns that already have types, such as a DataFrame's."""
         return cls(
-            names and [name.strip() for name in names],
-            [_plain(column) for column in columns],
-            lambda row: f"row {row + 1}",
-            lambda: np.arange(len(columns[0])),
-            list(range(len(columns))),
+            names=None if names is None else [name.strip() for name in names],
+            columns=[_in_plain_type(column) for column in columns],
+            place=lambda row: f"row {row + 1}",
+            row_numbers=lambda: np.arange(len(columns[0])),
+            positions=list(range(len(columns))),
         )
 
     @property
@@ -36,22 +39,26 @@ class CellTable:
         return len(self.columns[0])
 
     def name(self, column: int) -> str:
+        """Return a column's name in the header, or "" if it has none."""
         return self.names[column] if self.names else ""
 
     def title(self, column: int) -> str:
+        """Return what a message calls a column: "column 'rating'", or else "column 3"."""
         name = self.name(column)
         return f"column {shown(name) if name else self.positions[column] + 1}"
 
     def reference(self, column: int) -> str | int:
-        """What a setting would call the column: its name, or else its position from 1."""
+        """Return what a setting would call a column: its name, or else its position from 1."""
         name = self.name(column)
-        return name if name and (self.names or []).count(name) == 1 else self.positions[column] + 1
+        is_unique = bool(name) and (self.names or []).count(name) == 1
+        return name if is_unique else self.positions[column] + 1
 
     def without(self, unwanted: set[int]) -> "CellTable":
+        """Return the table without the `unwanted` columns."""
         kept = [column for column in range(len(self.columns)) if column not in unwanted]
         return replace(
             self,
-            names=self.names and [self.names[column] for column in kept],
+            names=None if self.names is None else [self.names[column] for column in kept],
             columns=[self.columns[column] for column in kept],
             positions=[self.positions[column] for column in kept],
             has_index=self.has_index and 0 in kept,
@@ -60,10 +67,10 @@ class CellTable:
 
 @dataclass(frozen=True)
 class IdColumn:
-    """One id per entry, stored as positions in a short list of labels."""
+    """The id of each entry, stored as a position in a short list of labels."""
 
-    labels: np.ndarray
-    codes: np.ndarray
+    labels: np.ndarray  # the distinct ids
+    codes: np.ndarray  # for each entry, the position of its id in `labels`
 
     @classmethod
     def of_integers(cls, ids: np.ndarray) -> "IdColumn":
@@ -71,20 +78,22 @@ class IdColumn:
         return cls(encoded.dictionary.to_numpy(), encoded.indices.to_numpy())
 
     def select(self, keep: np.ndarray) -> "IdColumn":
+        """Return the ids of the entries that `keep` selects, with only the labels still in use."""
         used = IdColumn.of_integers(self.codes[keep])
         return IdColumn(self.labels[used.labels], used.codes)
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Finite values in the order of the file; a pair may occur more than once."""
+    """The finite values of a file, each with its user and item. A pair may occur more than once."""
 
     users: IdColumn
     items: IdColumn
     values: np.ndarray
 
 
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _in_plain_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a column in a type that Arrow's functions accept, with its text trimmed."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if column.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
@@ -93,6 +102,6 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def shown(value: object) -> str:
-    """Part of a file, made short and printable for a message."""
+    """Return part of a file, made short and printable for a message."""
     text = str(value)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "...")

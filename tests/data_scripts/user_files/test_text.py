@@ -240,7 +240,7 @@ def test_the_fast_parser_agrees_with_the_careful_one_or_declines(rows, delimiter
     text = "".join(delimiter.join(row) + "\n" for row in rows)
     source = DelimitedText(text.encode(), delimiter, ReadOptions())
     if (fast := source._split_with_arrow(2)) is not None:
-        assert fast == source._split_by_record(2)
+        assert fast == source._split_by_row(2)
 
 
 @reusing_files
