@@ -1,7 +1,6 @@
 """Take from a table what is not data: further header rows, and the columns to ignore."""
 
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -47,7 +46,10 @@ def merged_names(rows: list[list[str]]) -> list[str]:
 
 def _with_merged_cells_filled(row: list[str]) -> list[str]:
     """Repeat each name over the blanks to its right, since a merged cell holds its text once."""
-    return list(accumulate(row, lambda previous, name: name or previous))
+    filled = row[:1]
+    for name in row[1:]:
+        filled.append(name or filled[-1])
+    return filled
 
 
 def _header_rows_among_cells(table: CellTable, options: ReadOptions) -> int:
