@@ -1,4 +1,8 @@
-"""Measurements of speed and memory. Each module has `main(argv)` and `section(results)`."""
+"""Measurements of speed and memory.
+
+Each benchmark is a module with two functions. `main(argv)` measures, and stores the figures in a
+results folder. `section(results)` turns them into Markdown, or raises FileNotFoundError.
+"""
 
 from contextlib import suppress
 from importlib import import_module
@@ -7,7 +11,7 @@ from pathlib import Path
 BENCHMARKS = {
     "peers": "sni_ls, sni_krylov and vbmf beside other libraries",
     "iteration": "one SNI iteration beside plain SciPy, and beside another version",
-    "commands": "whole run commands, beside another version's",
+    "commands": "whole commands, `sni compare` among them, beside another version's",
     "profiles": "where each completion method spends its time",
     "scaling": "time and memory on the synthetic twins of the large data sets",
     "readers": "how fast the large layouts load",
@@ -17,9 +21,11 @@ BENCHMARKS = {
 
 
 def sections(results: Path) -> dict[str, str]:
-    """The Markdown of each benchmark that has been run into this folder."""
+    """Return, by name, the Markdown of each benchmark that has been run into this folder."""
+    if not (results / "benchmarks").is_dir():
+        return {}  # without importing them all
     found = {}
-    for name in BENCHMARKS if (results / "benchmarks").is_dir() else ():
+    for name in BENCHMARKS:
         with suppress(FileNotFoundError):
             found[name] = import_module(f"{__name__}.{name}").section(results)
     return found

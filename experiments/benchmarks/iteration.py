@@ -13,52 +13,48 @@ import numpy as np
 import scipy.sparse
 
 import sni
-from sni.data_scripts.datasets import Ratings
-from sni.experiments.benchmarks import options, sides, step_timer
-from sni.experiments.job.config import Job, compose
+from sni.experiments.benchmarks import installations, options, rating_sets, step_timer
+from sni.experiments.benchmarks.installations import Installation, Which
 from sni.experiments.records import measurements
+from sni.experiments.records.measurements import Row
 from sni.experiments.reports import labels
 from sni.experiments.reports.formats import markdown_table
-from sni.holdout import split
 from sni.kernels.threads import single_threaded_blas
 from sni.starts import spectral_start
 
-_RANK, _ITERATIONS, _ROUNDS = 10, 20, 5
-_PRECISIONS = ("float64", "float32")
+_NAME = "iteration"
+_RANK = 10
+_ITERATIONS = 20  # in each round
+_ROUNDS = 5  # the rivals take turns, so that a drifting machine treats both alike
 
 
 def main(argv: list[str]) -> None:
-    parser = options.parser("iteration", __doc__)
-    sides.add_option(parser)
+    parser = options.parser(_NAME, __doc__)
+    installations.add_option(parser)
     chosen = parser.parse_args(argv)
-    both = sides.chosen(chosen.against)
-    name, large = ("demo", "demo") if chosen.quick else ("ml1m", "ml10m")
-    (train, start), rng = _problem(name), np.random.default_rng(0)
-    rows = []
-    for _ in range(_ROUNDS):  # alternating, so that a drifting machine treats both alike
-        with single_threaded_blas():  # which is the faster setting for both
-            ours, Y = _median_step(sni.SNI(rank=_RANK).iterate(train, start, rng))
-            plain, reference = _median_step(plain_iterates(train, start))
-        rows.append({"sni": ours, "plain": plain, "difference": Y.distance(reference) / Y.norm()})
-    context = {"command": sides.published_command("iteration", both, chosen.quick)}
-    versions = _versions(both, large, 1 if chosen.quick else _ROUNDS) if chosen.against else None
-    folder = options.results_folder(chosen)
+    folder, compared = options.results_folder(chosen), installations.chosen(chosen.against)
+    data, large_data = ("demo", "demo") if chosen.quick else ("ml1m", "ml10m")
+    train, start = _problem(data)
+    rows = [_time_beside_plain_scipy(train, start) for _ in range(_ROUNDS)]
+    versions = None
+    if chosen.against:
+        versions = _time_versions(compared, large_data, rounds=1 if chosen.quick else _ROUNDS)
+    command = installations.published_command(_NAME, chosen)
     measurements.save(
-        folder, "iteration", rows, data=name, entries=train.nnz, versions=versions, **context
+        folder, _NAME, rows, data=data, entries=train.nnz, versions=versions, command=command
     )
     print(section(folder))
 
 
-def _problem(name: str) -> tuple[sni.Observations, sni.LowRank]:
-    ratings = Job.from_config(compose([f"data={name}", "data.dtype=float64"])).load_data()
-    assert isinstance(ratings, Ratings)
-    train = split(ratings.observations, 0.2, 0)[0]
+def _problem(data: str) -> tuple[sni.Observations, sni.LowRank]:
+    """Return a rating set's training entries, and the start of SNI on them."""
+    train = rating_sets.training_entries(data, "data.dtype=float64")
     with single_threaded_blas():
         return train, spectral_start(train, _RANK, np.random.default_rng(0))
 
 
 def plain_iterates(data: sni.Observations, Y: sni.LowRank) -> Iterator[sni.LowRank]:
-    """Algorithm 1 as one would first write it, with the sparse pattern built only once."""
+    """Run Algorithm 1 as one would first write it, with the sparse pattern built only once."""
     rows, cols, A = data.rows, data.cols, scipy.sparse.csr_array(data.to_sparse())
     while True:
         US, V = Y.U @ Y.S, Y.V
@@ -70,7 +66,17 @@ def plain_iterates(data: sni.Observations, Y: sni.LowRank) -> Iterator[sni.LowRa
         yield Y
 
 
-def _median_step(iterates: Iterator[sni.LowRank]) -> tuple[float, sni.LowRank]:
+def _time_beside_plain_scipy(train: sni.Observations, start: sni.LowRank) -> Row:
+    """Time one round of both implementations, and measure how far apart they end."""
+    with single_threaded_blas():  # which is the faster setting for both
+        iterates = sni.SNI(rank=_RANK).iterate(train, start, np.random.default_rng(0))
+        ours, Y = _time_steps(iterates)
+        plain, reference = _time_steps(plain_iterates(train, start))
+    return {"sni": ours, "plain": plain, "difference": Y.distance(reference) / Y.norm()}
+
+
+def _time_steps(iterates: Iterator[sni.LowRank]) -> tuple[float, sni.LowRank]:
+    """Return the median seconds of a round's steps, and the last iterate."""
     times = []
     for _ in range(_ITERATIONS):
         began = perf_counter()
@@ -79,23 +85,33 @@ def _median_step(iterates: Iterator[sni.LowRank]) -> tuple[float, sni.LowRank]:
     return statistics.median(times), Y
 
 
-def _versions(both: list[sides.Side], name: str, rounds: int) -> dict[str, Any]:
-    train, start = _problem(name)
-    seconds: dict[str, list[dict[str, float]]] = {side.name: [] for side in both}
+def _time_versions(compared: list[Installation], data: str, rounds: int) -> dict[str, Any]:
+    """Have each installation time its own step, on the same entries and from the same start."""
+    train, start = _problem(data)
+    seconds: dict[str, list[dict[str, float]]] = {which: [] for which in Which}
     with tempfile.TemporaryDirectory() as folder:
-        path, entries = Path(folder) / "problem.npz", (train.indptr, train.cols, train.values)
-        arrays: dict[str, Any] = dict(zip(("indptr", "cols", "values"), entries, strict=True))
-        np.savez(path, U=start.U, S=start.S, V=start.V, **arrays)
-        for side in both * rounds:
-            command = [side.python, step_timer.__file__, str(path), str(_ITERATIONS)]
-            output = subprocess.check_output(command, cwd=folder, env=side.environment())
-            seconds[side.name].append(json.loads(output))
-        other = both[-1].run(["method=offsets", "data=demo"], Path(folder))["environment"]["commit"]
-    return {"data": name, "entries": train.nnz, "other_commit": other, **seconds}
+        path = Path(folder) / "problem.npz"
+        step_timer.save_problem(path, train, start)
+        for _ in range(rounds):
+            for installation in compared:
+                command = [installation.python, step_timer.__file__, str(path), str(_ITERATIONS)]
+                output = subprocess.check_output(command, cwd=folder, env=installation.variables())
+                seconds[installation.which].append(json.loads(output))
+    other_commit = compared[-1].version()["commit"]
+    return {"data": data, "entries": train.nnz, "other_commit": other_commit, **seconds}
 
 
 def section(results: Path) -> str:
-    measured = measurements.load(results, "iteration")
+    measured = measurements.load(results, _NAME)
+    blocks = ["### One SNI iteration", _describe_plain_scipy(measured)]
+    if measured.get("versions"):
+        blocks.append(_describe_versions(measured["versions"]))
+    if "command_seconds" in measured:
+        blocks.append(_describe_whole_command(measured))
+    return "\n\n".join(blocks)
+
+
+def _describe_plain_scipy(measured: dict[str, Any]) -> str:
     rows = measured["rows"]
     ours, plain = (statistics.median(row[key] for row in rows) for key in ("sni", "plain"))
     table = markdown_table(
@@ -106,47 +122,38 @@ def section(results: Path) -> str:
         ],
     )
     return (
-        f"### One SNI iteration\n\nRank {_RANK}, float64, the {measured['entries']:,} training "
+        f"Rank {_RANK}, float64, the {measured['entries']:,} training "
         f"entries of {labels.data_set(measured['data'])}, with both QRs; the median of "
         f"{len(rows)} alternating rounds of {_ITERATIONS} iterations, after which the two differ "
         f"by {max(row['difference'] for row in rows):.0e}. "
         f"{measurements.origin(measured)}.\n\n{table}"
-        + _versions_table(measured.get("versions"))
-        + _command_note(measured)
     )
 
 
-def _versions_table(versions: dict[str, Any] | None) -> str:
-    if versions is None:
-        return ""
-    ours, theirs = (
-        {dtype: statistics.median(row[dtype] for row in versions[side]) for dtype in _PRECISIONS}
-        for side in (sides.THIS, sides.OTHER)
-    )
+def _describe_versions(versions: dict[str, Any]) -> str:
+    def median(which: Which, precision: str) -> float:
+        return statistics.median(seconds[precision] for seconds in versions[which])
+
     other = versions["other_commit"][:7]
     header = ["Precision", "Milliseconds", other, "Times as fast", "Times as fast as its float64"]
-    body = [
-        [
-            dtype,
-            *(f"{1e3 * side[dtype]:.1f}" for side in (ours, theirs)),
-            *(f"{theirs[base] / ours[dtype]:.2f}" for base in (dtype, "float64")),
-        ]
-        for dtype in _PRECISIONS
-    ]
+    body = []
+    for precision in step_timer.PRECISIONS:
+        ours, theirs = median(Which.THIS, precision), median(Which.OTHER, precision)
+        milliseconds = [f"{1e3 * ours:.1f}", f"{1e3 * theirs:.1f}"]
+        speedups = [f"{theirs / ours:.2f}", f"{median(Which.OTHER, 'float64') / ours:.2f}"]
+        body.append([precision, *milliseconds, *speedups])
     return (
-        f"\n\nThe same on the {versions['entries']:,} training entries of "
+        f"The same on the {versions['entries']:,} training entries of "
         f"{labels.data_set(versions['data'])}, in turns with version {other}:\n\n"
         + markdown_table(header, body)
     )
 
 
-def _command_note(measured: dict[str, Any]) -> str:
-    """Files from before `sni bench commands` hold this figure."""
-    if "command_seconds" not in measured:
-        return ""
+def _describe_whole_command(measured: dict[str, Any]) -> str:
+    """Give the time of a whole run, which only files older than `sni bench commands` hold."""
     first, *later = measured["command_seconds"]
     return (
-        f"\n\nThe whole command `method=sni data={measured['data']}`, from start to exit, takes "
+        f"The whole command `method=sni data={measured['data']}`, from start to exit, takes "
         f"{statistics.median(later):.1f} s (the median of {len(later)}), and {first:.1f} s when it "
         "must create the MLflow store."
     )

@@ -1,13 +1,14 @@
 """The options that benchmarks share."""
 
 import argparse
+import sys
 from pathlib import Path
-from typing import Any
 
-from sni.experiments.records import environment, measurements
+from sni.experiments.records.resuming import ResumableRows
 
 
 def parser(name: str, description: str | None) -> argparse.ArgumentParser:
+    """Make a benchmark's parser, with the options that all of them take."""
     parser = argparse.ArgumentParser(prog=f"sni bench {name}", description=description)
     parser.add_argument("--results", type=Path, help="default: results, or results-quick")
     parser.add_argument("--quick", action="store_true", help="a small run, on generated data")
@@ -15,23 +16,18 @@ def parser(name: str, description: str | None) -> argparse.ArgumentParser:
 
 
 def results_folder(options: argparse.Namespace) -> Path:
-    """A quick run must not overwrite the published figures."""
+    """Choose the folder to write to. A quick run must not overwrite the published figures."""
     return options.results or Path("results-quick" if options.quick else "results")
 
 
-def earlier_rows(folder: Path, name: str) -> list[dict[str, Any]]:
-    """What a benchmark has already measured, each row with its hardware."""
-    try:
-        measured = measurements.load(folder, name)
-    except FileNotFoundError:
-        return []
-    return [{"hardware": measured["hardware"]} | row for row in measured["rows"]]
+def add_rerun(parser: argparse.ArgumentParser) -> None:
+    """Add the option of the benchmarks that resume."""
+    parser.add_argument(
+        "--rerun", action="store_true", help="repeat the chosen runs, if stored too"
+    )
 
 
-def check_made_here(rows: list[dict[str, Any]], folder: Path) -> None:
-    """Times that stand in one table must come from one machine."""
-    if not all(environment.is_this_machine(row["hardware"]) for row in rows):
-        raise ValueError(
-            f"{folder} holds times from another machine: "
-            "repeat them all with --rerun, or choose another --results"
-        )
+def say_what_was_reused(stored: ResumableRows) -> None:
+    """Tell the user of figures that were not measured just now."""
+    if stored.reused:
+        print(f"stored rows reused: {stored.reused}; --rerun repeats them", file=sys.stderr)

@@ -31,6 +31,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--at-most", type=int, metavar="N", help="stop `record` after N new runs; it resumes"
     )
+    options.add_rerun(parser)
     chosen = parser.parse_args(argv)
     if chosen.at_most is not None:
         check_integer("--at-most", chosen.at_most)
@@ -40,14 +41,18 @@ def main(argv: list[str]) -> None:
     elif "record" in names:
         peer_libraries.require("cmfrec")
     folder = options.results_folder(chosen)
+    # The other parts do not resume, and measure everything each time.
+    resuming = {
+        "record": {"rerun": chosen.rerun, "at_most": chosen.at_most},
+        "svd": {"rerun": chosen.rerun},
+    }
     for name in names:
-        limit = {"at_most": chosen.at_most} if name == "record" else {}
-        _PARTS[name].run(folder, chosen.quick, **limit)
+        _PARTS[name].run(folder, chosen.quick, **resuming.get(name, {}))
         print(_PARTS[name].section(folder), end="\n\n", flush=True)
 
 
 def section(results: Path) -> str:
-    """The parts that have been run."""
+    """Join the sections of the parts that have been run."""
     sections = []
     for part in _PARTS.values():
         with suppress(FileNotFoundError):

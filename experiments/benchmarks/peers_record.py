@@ -29,8 +29,8 @@ _PUBLISHED = {
 }
 
 
-def run(results: Path, quick: bool, at_most: int | None = None) -> None:
-    measure(results, QUICK if quick else Plan(), at_most)
+def run(results: Path, quick: bool, *, rerun: bool = False, at_most: int | None = None) -> None:
+    measure(results, QUICK if quick else Plan(), rerun=rerun, at_most=at_most)
 
 
 def section(results: Path) -> str:

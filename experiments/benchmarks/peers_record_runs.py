@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import metadata
@@ -18,13 +17,13 @@ from sni.baselines import VBMF
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.official import discovery
 from sni.data_scripts.official.sets import RATING_SETS
-from sni.experiments.benchmarks import peer_libraries
+from sni.experiments.benchmarks import options, peer_libraries
 from sni.experiments.benchmarks.peer_libraries import Settings
 from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, Axes, Holdout, Row, climb
 from sni.experiments.job.config import Job, compose
 from sni.experiments.job.cores import CoreWatch
-from sni.experiments.records import environment, measurements
 from sni.experiments.records.environment import blas_kernels
+from sni.experiments.records.resuming import ResumableRows
 from sni.holdout import split
 
 NAME = "peers_record"
@@ -58,51 +57,35 @@ class Plan:
 QUICK = Plan(("demo",), 2, 2, (2, 4), flixster=False)
 
 
-class _Enough(Exception):
-    pass
-
-
-class Ledger:
-    """The stored rows. Those measured on another machine are dropped: times would not compare."""
-
-    def __init__(self, results: Path, at_most: int | None) -> None:
-        self.results, self.left = results, at_most
-        self.rows: list[Row] = []
-        with suppress(FileNotFoundError):
-            measured = measurements.load(results, NAME)
-            if environment.is_this_machine(measured["hardware"]):
-                self.rows = measured["rows"]
-
-    def row(self, identity: Row, measure: Callable[[], Row]) -> Row:
-        for row in self.rows:
-            if identity.items() <= row.items():
-                return row
-        if self.left == 0:
-            raise _Enough
+def _row(stored: ResumableRows, place: Row, fit: Callable[[], Row]) -> Row:
+    def watched_fit() -> Row:
         with CoreWatch() as cores:
-            row = identity | measure()
-        row |= {"shared_cores": cores.shared, "commit": environment.describe()["commit"]}
-        self.rows.append(row)
-        self.left = None if self.left is None else self.left - 1
-        measurements.save(self.results, NAME, self.rows)
-        print(row, file=sys.stderr, flush=True)
-        return row
+            figures = fit()
+        print(place | figures, file=sys.stderr, flush=True)
+        return figures | {"shared_cores": cores.shared}
+
+    return stored.row(place, {"test_fraction": _TEST_FRACTION}, watched_fit)
 
 
-def measure(results: Path, plan: Plan, at_most: int | None) -> None:
+def measure(results: Path, plan: Plan, *, rerun: bool, at_most: int | None) -> None:
     """Make the runs that are not stored yet, or `at_most` of them."""
-    ledger, load = Ledger(results, at_most), cache(_load)
-    with suppress(_Enough):
+
+    def covers(row: Row) -> bool:
+        return rerun or row["data"] in plan.sets  # Flixster's row outlives its files
+
+    load = cache(_load)
+    with ResumableRows(results, NAME, covers=covers, rerun=rerun, at_most=at_most) as stored:
         folder = Path(compose([]).data_dir).expanduser() / "flixster"
         files = folder / "train.csv", folder / "test.csv"
         if plan.flixster and all(file.is_file() for file in files):
-            ledger.row({"data": "flixster", "method": "vbmf"}, partial(_flixster, *files))
+            _row(stored, {"data": "flixster", "method": "vbmf"}, partial(_flixster, *files))
         for name in plan.sets:
             for method in METHODS:
                 for seed in range(plan.seeds):
                     identity = {"data": name, "method": method, "seed": seed}
-                    ledger.row(identity, partial(_own, load, name, method, seed))
-        _cmfrec(ledger, load, plan)
+                    _row(stored, identity, partial(_own, load, name, method, seed))
+        _cmfrec(stored, load, plan)
+    options.say_what_was_reused(stored)
 
 
 def _job(*overrides: str) -> Job:
@@ -154,7 +137,7 @@ def _flixster(train: Path, test: Path) -> Row:
     }
 
 
-def _cmfrec(ledger: Ledger, load: Callable[[str], Ratings], plan: Plan) -> None:
+def _cmfrec(stored: ResumableRows, load: Callable[[str], Ratings], plan: Plan) -> None:
     """Choose the settings, then the iteration count, on the first seed's validation entries."""
     name = plan.sets[-1]
 
@@ -174,7 +157,7 @@ def _cmfrec(ledger: Ledger, load: Callable[[str], Ratings], plan: Plan) -> None:
             return {score: holdout(score).score(model), "fit_seconds": seconds} | versions
 
         identity = {"data": name, "method": method, "settings": given, "iterations": count}
-        return ledger.row(identity | {"seed": 0}, fit)[score]
+        return _row(stored, identity | {"seed": 0}, fit)[score]
 
     trial = partial(run, "cmfrec_trial", "validation_rmse")
 

@@ -1,14 +1,17 @@
-"""The time to a truncated SVD of a set accuracy: `sni.svd` beside SciPy and scikit-learn."""
+"""Time a truncated SVD of a set accuracy: `sni.svd` beside SciPy and scikit-learn.
+
+The matrix is too large to try many settings on. So each solver's cheapest settings are found on a
+*pilot*, a small matrix with the same spectrum, and then confirmed at full size.
+"""
 
 import sys
 from bisect import bisect_left
-from collections.abc import Callable, Container, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import cache, cached_property, partial
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -18,23 +21,33 @@ from scipy.sparse.linalg import LinearOperator, svds
 import sni
 from sni.data_scripts.datasets import KnownMatrix
 from sni.data_scripts.generated import matrices
-from sni.experiments.benchmarks import peers_svd_grid
-from sni.experiments.benchmarks.peers_svd_grid import Row, Settings, Triplets
-from sni.experiments.records import environment, measurements
+from sni.experiments.benchmarks import options, peers_svd_grid
+from sni.experiments.benchmarks.peers_svd_grid import Settings, Triplets
+from sni.experiments.records import measurements
 from sni.experiments.records.environment import blas_kernels
+from sni.experiments.records.measurements import Row
+from sni.experiments.records.resuming import ResumableRows
 from sni.experiments.reports import formats
 from sni.operators import Gram
 
-_NAME, _UNFINISHED = "peers_svd", "peers_svd.unfinished"
+_NAME = "peers_svd"
 _RANK = 10
 _TARGET = 1e-10
 _NEAR_MISS = 2 * _TARGET  # on the pilot; such settings may do at full size, so they are tried
-_SIZES, _QUICK_SIZES = (20_000, 1_000), (600, 200)  # the matrix and its pilot
-_OURS, _OURS_ON_BLAS = "`sni.svd`", "`sni.svd`, through a LinearOperator"
+_OURS = "`sni.svd`"
+_OURS_ON_BLAS = "`sni.svd`, through a LinearOperator"
+
+# A solver's settings, in order of rising accuracy and cost.
+Ladder = list[Settings]
+
+
+class _Attempt(NamedTuple):
+    seconds: float
+    error: float  # the relative distance to the best approximation
 
 
 class _Counted(LinearOperator):
-    """NumPy's products with a matrix, and the number of columns in each."""
+    """Multiplies by a matrix through NumPy, and notes the number of columns in each product."""
 
     def __init__(self, matrix: Array) -> None:
         super().__init__(matrix.dtype, matrix.shape)
@@ -52,22 +65,48 @@ class _Counted(LinearOperator):
 
 @dataclass(frozen=True)
 class _Solver:
-    solve: Callable[..., Triplets]
-    ladders: list[list[Settings]]  # each in order of rising accuracy
-    widths: Callable[..., list[int]] | None = None  # for a solver that takes no operator
+    """A routine to time, and the settings to choose from.
 
-    def products(self, matrix: Array, settings: Settings) -> list[int]:
-        if self.widths is not None:
-            return self.widths(matrix, **settings)
-        self.solve(counted := _Counted(matrix), **settings)
+    Attributes:
+        count_widths: Does the work of `product_widths` for a routine that takes no operator.
+    """
+
+    solve: Callable[..., Triplets]
+    ladders: list[Ladder]
+    count_widths: Callable[..., list[int]] | None = None
+
+    def product_widths(self, matrix: Array, settings: Settings) -> list[int]:
+        """List the number of columns in each product that the solver takes with this matrix."""
+        if self.count_widths is not None:
+            return self.count_widths(matrix, **settings)
+        counted = _Counted(matrix)
+        self.solve(counted, **settings)
         return counted.widths
 
+    def attempt(self, known: KnownMatrix, settings: Settings) -> _Attempt:
+        began = perf_counter()
+        U, values, Vt = self.solve(known.matrix, **settings)
+        seconds = perf_counter() - began
+        leading = np.argsort(values)[-_RANK:]
+        Y = sni.LowRank(U[:, leading], np.diag(values[leading]), Vt[leading].T)
+        best = known.truncated_svd(_RANK)
+        return _Attempt(seconds, Y.distance(best) / best.norm())
 
-def _own_widths(matrix: Array, **settings: Any) -> list[int]:
-    """`sni.svd` takes another route on an array than through an operator that could count."""
+
+def _widths_in_sni_svd(matrix: Array, **settings: Any) -> list[int]:
+    """Count inside `sni.svd`, which takes another route on an array than through an operator."""
     with patch.object(Gram, "multiply", autospec=True, side_effect=Gram.multiply) as multiply:
         sni.svd(matrix, _RANK, **settings)
-    return [call.args[1].shape[1] for call in multiply.call_args_list for _ in ("MX", "MᵀMX")]
+    widths = []
+    for call in multiply.call_args_list:
+        X = call.args[1]
+        widths += [X.shape[1], X.shape[1]]  # one call forms both MX and MᵀMX
+    return widths
+
+
+def _widths_in_randomized_svd(matrix: Array, n_oversamples: int, n_iter: int) -> list[int]:
+    """Count two products for each power iteration, one for the sketch and one to project."""
+    return [_RANK + n_oversamples] * (2 * n_iter + 2)
 
 
 def _solvers() -> dict[str, _Solver]:
@@ -80,11 +119,11 @@ def _solvers() -> dict[str, _Solver]:
     # Whatever the tolerance, PROPACK's last vectors can stay short of the target; more avoid that.
     surplus = [{"tol": tol, "k": _RANK + more} for more in (1, 2, 4) for tol in (1e-6, 1e-10)]
     return {
-        _OURS: _Solver(partial(sni.svd, rank=_RANK), [tolerances], _own_widths),
+        _OURS: _Solver(partial(sni.svd, rank=_RANK), [tolerances], _widths_in_sni_svd),
         _OURS_ON_BLAS: _Solver(through_operator, [tolerances]),
         "SciPy ARPACK": _Solver(
             partial(svds, k=_RANK, solver="arpack", rng=0),
-            [[rung | {"ncv": ncv} for rung in tolerances] for ncv in range(15, 41)],
+            [[settings | {"ncv": ncv} for settings in tolerances] for ncv in range(15, 41)],
         ),
         "SciPy PROPACK": _Solver(
             partial(svds, k=_RANK, solver="propack", rng=0), [tolerances[:10] + surplus]
@@ -95,111 +134,127 @@ def _solvers() -> dict[str, _Solver]:
                 [{"n_oversamples": width - _RANK, "n_iter": count} for count in range(3, 24)]
                 for width in (24, 32, 48, 64, 96)
             ],
-            lambda _, n_oversamples, n_iter: [_RANK + n_oversamples] * (2 * n_iter + 2),
+            _widths_in_randomized_svd,
         ),
     }
 
 
-def run(results: Path, quick: bool) -> None:
-    """Each finished row is kept, so a stopped run resumes if code and machine are the same."""
-    size, pilot_size = _QUICK_SIZES if quick else _SIZES
-    context: dict[str, Any] = {"size": size, "pilot_size": pilot_size, "blas": blas_kernels()}
-    rows, grid = _resumed(results, context | {"environment": environment.describe()})
-
-    def keep(line: str) -> None:
-        measurements.save(results, _UNFINISHED, rows, **context, grid=grid)
-        print(line, file=sys.stderr, flush=True)
-
-    for row in peers_svd_grid.measure(quick, {(row["matrix"], row["rank"]) for row in grid}):
-        grid.append(row)
-        keep(
-            f"{row['matrix']}, rank {row['rank']}: {peers_svd_grid.speedup(row):.2f} times as fast"
-        )
-    for row in measure(size, pilot_size, {row["solver"] for row in rows}):
-        rows.append(row)
-        keep("{solver}: {error:.1e} in {seconds:.2f} s".format(**row))
-    measurements.save(results, _NAME, rows, **context, grid=grid)
-    (results / "benchmarks" / f"{_UNFINISHED}.json").unlink()
+def run(results: Path, quick: bool, *, rerun: bool = False) -> None:
+    """Time the solvers on the grid of matrices, and then on the one large matrix."""
+    large = _LargeMatrix(size=600, pilot_size=200) if quick else _LargeMatrix()
+    settings = asdict(large) | {"rank": _RANK, "target": _TARGET, "blas": blas_kernels()}
+    with ResumableRows(results, _NAME, rerun=rerun) as stored:
+        peers_svd_grid.run(stored, quick)
+        for name, solver in _solvers().items():
+            row = stored.row({"solver": name}, settings, partial(large.measure, solver))
+            print(f"{name}: {row['error']:.1e} in {row['seconds']:.2f} s", file=sys.stderr)
+    options.say_what_was_reused(stored)
 
 
-def _resumed(results: Path, conditions: dict[str, Any]) -> tuple[list[Row], list[Row]]:
-    with suppress(FileNotFoundError):
-        kept = measurements.load(results, _UNFINISHED)
-        if all(kept.get(name) == value for name, value in conditions.items()):
-            return kept["rows"], kept["grid"]
-    return [], []
+@dataclass
+class _LargeMatrix:
+    """The synthetic matrix A and its pilot, which are built only if something is measured."""
 
+    size: int = 20_000
+    pilot_size: int = 1_000
 
-def measure(size: int, pilot_size: int, done: Container[str] = ()) -> Iterator[Row]:
-    full, pilot = (matrices.load(name="synthetic_a", size=n) for n in (size, pilot_size))
+    def __post_init__(self) -> None:
+        self._product_seconds = cache(self._time_product)
 
-    @cache
-    def product_seconds(width: int) -> float:
-        X, began = np.ones((size, width)), perf_counter()
-        full.matrix.T @ (full.matrix @ X)
+    @cached_property
+    def full(self) -> KnownMatrix:
+        return matrices.load(name="synthetic_a", size=self.size)
+
+    @cached_property
+    def pilot(self) -> KnownMatrix:
+        return matrices.load(name="synthetic_a", size=self.pilot_size)
+
+    def measure(self, solver: _Solver) -> Row:
+        """Time a solver with its cheapest settings that reach the target, or else its tightest."""
+        promising = [rest for ladder in solver.ladders if (rest := self._promising(solver, ladder))]
+        if not promising:
+            tightest = solver.ladders[-1][-1]
+            return self._climb(solver, [tightest])
+        cheapest = min(promising, key=lambda ladder: self._estimate_seconds(solver, ladder[0]))
+        return self._climb(solver, cheapest)
+
+    def _promising(self, solver: _Solver, ladder: Ladder) -> Ladder:
+        """Drop the loose end of a ladder, whose settings clearly miss the target on the pilot."""
+
+        def comes_near(settings: Settings) -> bool:
+            return solver.attempt(self.pilot, settings).error <= _NEAR_MISS
+
+        return ladder[bisect_left(ladder, True, key=comes_near) :]
+
+    def _estimate_seconds(self, solver: _Solver, settings: Settings) -> float:
+        """Add up how long the products that it takes on the pilot would last at full size."""
+        return sum(map(self._product_seconds, solver.product_widths(self.pilot.matrix, settings)))
+
+    def _time_product(self, width: int) -> float:
+        M, X = self.full.matrix, np.ones((self.size, width))
+        began = perf_counter()
+        M.T @ (M @ X)
         return (perf_counter() - began) / 2
 
-    for name, solver in _solvers().items():
-        if name in done:
-            continue
-        ladder = min(
-            (_from_near_miss(solver, ladder, pilot) for ladder in solver.ladders),
-            key=lambda ladder: _cost(solver, ladder, pilot, product_seconds),
-        )
-        yield {"solver": name} | _confirm(solver, ladder, full, pilot)
-
-
-def _attempt(solver: _Solver, settings: Settings, known: KnownMatrix) -> tuple[float, float]:
-    """The seconds, and the relative distance to the best approximation."""
-    began = perf_counter()
-    U, values, Vt = solver.solve(known.matrix, **settings)
-    seconds, best = perf_counter() - began, known.truncated_svd(_RANK)
-    top = np.argsort(values)[-_RANK:]
-    Y = sni.LowRank(U[:, top], np.diag(values[top]), Vt[top].T)
-    return seconds, Y.distance(best) / best.norm()
-
-
-def _from_near_miss(solver: _Solver, ladder: list[Settings], pilot: KnownMatrix) -> list[Settings]:
-    first = bisect_left(
-        ladder, True, key=lambda rung: _attempt(solver, rung, pilot)[1] <= _NEAR_MISS
-    )
-    return ladder[first:]
-
-
-def _cost(
-    solver: _Solver, ladder: list[Settings], pilot: KnownMatrix, seconds: Callable[[int], float]
-) -> float:
-    """The time that the first rung's products would take at full size."""
-    return sum(map(seconds, solver.products(pilot.matrix, ladder[0]))) if ladder else np.inf
-
-
-def _confirm(
-    solver: _Solver, ladder: list[Settings], full: KnownMatrix, pilot: KnownMatrix
-) -> dict[str, Any]:
-    """Climb until the full matrix reaches the target; the time is the better of two runs."""
-    row, before = {}, None
-    for settings in ladder or solver.ladders[-1][-1:]:
-        widths = solver.products(pilot.matrix, settings)
-        if widths == before and settings != ladder[-1]:
-            continue  # the same work as the rung that failed
-        (seconds, error), before = _attempt(solver, settings, full), widths
-        row = {"settings": settings, "seconds": seconds, "error": error}
-        row |= {"products": len(widths), "vectors": sum(widths)}
-        if error <= _TARGET:
-            return row | {"seconds": min(seconds, _attempt(solver, settings, full)[0])}
-    return row
+    def _climb(self, solver: _Solver, ladder: Ladder) -> Row:
+        """Tighten the settings until the full matrix reaches the target, and time that twice."""
+        row: Row = {}
+        widths_that_failed = None
+        for settings in ladder:
+            widths = solver.product_widths(self.pilot.matrix, settings)
+            if widths == widths_that_failed and settings != ladder[-1]:
+                continue  # the same work would fail again
+            seconds, error = solver.attempt(self.full, settings)
+            row = {"settings": settings, "seconds": seconds, "error": error}
+            row |= {"products": len(widths), "vectors": sum(widths)}
+            if error <= _TARGET:
+                return row | {"seconds": min(seconds, solver.attempt(self.full, settings).seconds)}
+            widths_that_failed = widths
+        return row
 
 
 def section(results: Path) -> str:
+    """Describe both tables, as far as they have been measured."""
     measured = measurements.load(results, _NAME)
-    rows, size, pilot = measured["rows"], measured["size"], measured["pilot_size"]
-    table = formats.markdown_table(
+    on_large_matrix = [row for row in measured["rows"] if "solver" in row]
+    on_grid = [row for row in measured["rows"] if "matrix" in row]
+    blas = measured["rows"][0]["measured_with"]["blas"]
+    origin = measurements.origin(measured) + (f"; BLAS: {blas}." if blas else ".")
+    blocks = ["### Truncated SVD beside SciPy and scikit-learn"]
+    if on_large_matrix:
+        blocks.append(f"{_method(on_large_matrix[0]['measured_with'])} {origin}")
+        blocks += [_table(on_large_matrix), _findings(on_large_matrix)]
+    else:
+        blocks.append(origin)
+    if on_grid:
+        blocks.append(peers_svd_grid.describe(on_grid))
+    return "\n\n".join(block for block in blocks if block)
+
+
+def _method(settings: Row) -> str:
+    size, pilot = settings["size"], settings["pilot_size"]
+    return (
+        f"The leading {settings['rank']} triplets of the synthetic matrix A, {size:,} × {size:,}, "
+        f"to a relative error of {settings['target']:g}. Each solver "
+        f"gets its cheapest settings that reach it, found on a {pilot:,} × {pilot:,} matrix of the "
+        "same spectrum, where the products are also counted, and confirmed at full size. The peers "
+        "get the plain array and all BLAS threads; through a LinearOperator, `sni.svd` uses the "
+        "same BLAS in place of its own kernels. The better of two runs."
+    )
+
+
+def _table(rows: list[Row]) -> str:
+    def error(row: Row) -> str:
+        text = formats.scientific(row["error"])
+        return text if row["error"] <= row["measured_with"]["target"] else f"{text} (not reached)"
+
+    return formats.markdown_table(
         ["Solver", "Seconds", "Relative error", "Products", "Columns in all", "Settings"],
         [
             [
                 row["solver"],
                 formats.seconds(row["seconds"]),
-                formats.scientific(row["error"]) + " (not reached)" * (row["error"] > _TARGET),
+                error(row),
                 row["products"],
                 row["vectors"],
                 ", ".join(f"`{name}={value:g}`" for name, value in row["settings"].items()),
@@ -207,24 +262,15 @@ def section(results: Path) -> str:
             for row in rows
         ],
     )
-    blas = f"; BLAS: {measured['blas']}" if "blas" in measured else ""
-    grid = f"\n\n{peers_svd_grid.describe(measured['grid'])}" if measured.get("grid") else ""
-    return (
-        f"### Truncated SVD beside SciPy and scikit-learn\n\nThe leading {_RANK} triplets of the "
-        f"synthetic matrix A, {size:,} × {size:,}, to a relative error of {_TARGET:g}. Each solver "
-        f"gets its cheapest settings that reach it, found on a {pilot:,} × {pilot:,} matrix of the "
-        "same spectrum, where the products are also counted, and confirmed at full size. The peers "
-        "get the plain array and all BLAS threads; through a LinearOperator, `sni.svd` uses the "
-        "same BLAS in place of its own kernels. The better of two runs. "
-        f"{measurements.origin(measured)}{blas}."
-        f"\n\n{table}\n\n{_findings(rows)}{grid}"
-    )
 
 
-def _findings(rows: list[dict[str, Any]]) -> str:
-    """A peer that just misses the target still counts, lest the ratio flatter ours."""
+def _findings(rows: list[Row]) -> str:
+    """Compare ours with the fastest peer. One that misses the target counts, lest this flatter."""
     seconds = {row["solver"]: row["seconds"] for row in rows}
-    ours = {name: seconds.pop(name) for name in (_OURS, _OURS_ON_BLAS)}
-    best = min(seconds, key=seconds.__getitem__)
-    ratios = "; ".join(f"{name}: {seconds[best] / time:.2f}" for name, time in ours.items())
-    return f"Speed relative to the fastest peer, {best} (above 1 is faster): {ratios}."
+    ours = [name for name in seconds if name in (_OURS, _OURS_ON_BLAS)]
+    peers = [name for name in seconds if name not in ours]
+    if not peers:
+        return ""
+    fastest = min(peers, key=seconds.__getitem__)
+    ratios = "; ".join(f"{name}: {seconds[fastest] / seconds[name]:.2f}" for name in ours)
+    return f"Speed relative to the fastest peer, {fastest} (above 1 is faster): {ratios}."

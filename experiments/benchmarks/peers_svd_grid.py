@@ -1,12 +1,12 @@
-"""`sni.svd` beside ARPACK and PROPACK over kinds of matrix, shapes and ranks."""
+"""Time `sni.svd` beside ARPACK and PROPACK over kinds of matrix, shapes and ranks."""
 
 import math
 import sys
-from collections.abc import Callable, Container, Iterator
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from statistics import geometric_mean
 from time import perf_counter, sleep
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -14,31 +14,37 @@ from numpy import ndarray as Array
 from scipy.sparse.linalg import ArpackError, LinearOperator, svds
 
 import sni
-from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.generated import matrices
 from sni.data_scripts.locations import DataUnavailable
-from sni.experiments.job.config import Job, compose
+from sni.experiments.benchmarks import rating_sets
+from sni.experiments.records.environment import blas_kernels
+from sni.experiments.records.measurements import Row
+from sni.experiments.records.resuming import ResumableRows
 from sni.experiments.reports import formats
 from sni.kernels.threads import single_threaded_blas
 
 _TARGET = 1e-6  # PROPACK's residuals stall near 1e-7, whatever its tolerance
-_OURS, _PEERS = "`sni.svd`", ("ARPACK", "PROPACK")
+_OURS = "`sni.svd`"
+_PEERS = ("ARPACK", "PROPACK")
 _REFERENCE_TOL = 1e-8
 _SECONDS = 2.0  # of runs for each solver in each cell, once it has reached the target
-_RUNGS = 4  # of tolerance, on either side of the first
+_MOST_STEPS = 4  # by which a tolerance is tightened or loosened, each a factor of ten
 _REPEATS = 5
 _IDLE_SECONDS = 0.15  # BLAS threads spin after a call, and would slow the next solver
 
-Row = dict[str, Any]
 Settings = dict[str, Any]
 Triplets = tuple[Array, Array, Array]
-Ladder = Callable[[int], Settings]  # rung 0 should just reach the target; higher ones are tighter
+# Gives a solver's settings for a tightness. Tightness 0 should just reach the target.
+Tolerances = Callable[[int], Settings]
+
+
+class _Matrix(NamedTuple):
+    build: Callable[[], Any]
+    ranks: tuple[int, ...]
 
 
 def _ratings(name: str) -> scipy.sparse.csr_array:
-    ratings = Job.from_config(compose([f"data={name}"])).load_data()
-    assert isinstance(ratings, Ratings)
-    return ratings.observations.astype(np.float64).to_sparse()
+    return rating_sets.ratings(name).astype(np.float64).to_sparse()
 
 
 def _random_sparse(m: int, n: int, density: float) -> scipy.sparse.csr_array:
@@ -53,73 +59,97 @@ def _tall(m: int, n: int) -> Array:
     return np.random.default_rng(0).standard_normal((m, n)) / np.arange(1, n + 1)
 
 
-def _opaque(M: Array) -> LinearOperator:
+def _as_operator(M: Array) -> LinearOperator:
+    """Hide a matrix behind its products."""
     forward, backward = partial(np.matmul, M), partial(np.matmul, M.T)
-    return LinearOperator(M.shape, forward, backward, forward, M.dtype, backward)
+    return LinearOperator(
+        M.shape, matvec=forward, rmatvec=backward, matmat=forward, rmatmat=backward, dtype=M.dtype
+    )
 
 
-_ALL, _FEW = (1, 10, 50, 100), (1, 10, 100)
-_GRID: dict[str, tuple[Callable[[], Any], tuple[int, ...]]] = {
-    "MovieLens 100K": (partial(_ratings, "ml100k"), (1, 10)),
-    "MovieLens 1M": (partial(_ratings, "ml1m"), _ALL),
-    "MovieLens 1M, transposed": (lambda: _ratings("ml1m").T.tocsr(), _FEW),
-    "MovieLens 10M": (partial(_ratings, "ml10m"), _ALL),
-    "MovieLens 10M, transposed": (lambda: _ratings("ml10m").T.tocsr(), (1, 10)),
-    "Random sparse, density 0.001": (partial(_random_sparse, 50_000, 10_000, 0.001), _FEW),
-    "Dense, σᵢ = 1/i": (partial(_harmonic, 8_000), _ALL),
-    "Dense, σᵢ = 1/i, as a LinearOperator": (lambda: _opaque(_harmonic(8_000)), _FEW),
-    "Tall Gaussian, column i over i": (partial(_tall, 40_000, 1_000), _FEW),
-    "Wide Gaussian, row i over i": (lambda: _tall(40_000, 1_000).T.copy(), _FEW),
+_FOUR_RANKS = (1, 10, 50, 100)
+_THREE_RANKS = (1, 10, 100)
+_GRID = {
+    "MovieLens 100K": _Matrix(lambda: _ratings("ml100k"), (1, 10)),
+    "MovieLens 1M": _Matrix(lambda: _ratings("ml1m"), _FOUR_RANKS),
+    "MovieLens 1M, transposed": _Matrix(lambda: _ratings("ml1m").T.tocsr(), _THREE_RANKS),
+    "MovieLens 10M": _Matrix(lambda: _ratings("ml10m"), _FOUR_RANKS),
+    "MovieLens 10M, transposed": _Matrix(lambda: _ratings("ml10m").T.tocsr(), (1, 10)),
+    "Random sparse, density 0.001": _Matrix(
+        lambda: _random_sparse(50_000, 10_000, 0.001), _THREE_RANKS
+    ),
+    "Dense, σᵢ = 1/i": _Matrix(lambda: _harmonic(8_000), _FOUR_RANKS),
+    "Dense, σᵢ = 1/i, as a LinearOperator": _Matrix(
+        lambda: _as_operator(_harmonic(8_000)), _THREE_RANKS
+    ),
+    "Tall Gaussian, column i over i": _Matrix(lambda: _tall(40_000, 1_000), _THREE_RANKS),
+    "Wide Gaussian, row i over i": _Matrix(lambda: _tall(40_000, 1_000).T.copy(), _THREE_RANKS),
 }
-_QUICK_GRID: dict[str, tuple[Callable[[], Any], tuple[int, ...]]] = {
-    "Random sparse, density 0.05": (partial(_random_sparse, 300, 200, 0.05), (1, 4)),
-    "Dense, σᵢ = 1/i, as a LinearOperator": (lambda: _opaque(_harmonic(200)), (4,)),
+_QUICK_GRID = {
+    "Random sparse, density 0.05": _Matrix(lambda: _random_sparse(300, 200, 0.05), (1, 4)),
+    "Dense, σᵢ = 1/i, as a LinearOperator": _Matrix(lambda: _as_operator(_harmonic(200)), (4,)),
 }
 
 
-def measure(quick: bool, done: Container[tuple[str, int]]) -> Iterator[Row]:
-    """A row for each matrix and rank that is not among those done."""
-    for name, (build, ranks) in (_QUICK_GRID if quick else _GRID).items():
-        if not (left := [rank for rank in ranks if (name, rank) not in done]):
-            continue
+def run(stored: ResumableRows, quick: bool) -> None:
+    """Measure a row for each matrix and rank. A rating set that is not at hand is skipped."""
+    seconds = 0 if quick else _SECONDS
+    settings = {"target": _TARGET, "seconds": seconds, "blas": blas_kernels()}
+    for name, matrix in (_QUICK_GRID if quick else _GRID).items():
+        build = cache(matrix.build)  # once for all ranks, and only if one is not stored
         try:
-            M = build()
+            for rank in matrix.ranks:
+                place = {"matrix": name, "rank": rank}
+                row = stored.row(place, settings, partial(_measure, build, rank, seconds))
+                print(f"{name}, rank {rank}: {speedup(row):.2f} times as fast", file=sys.stderr)
         except DataUnavailable as error:
             print(f"Skipping {name}: {error}", file=sys.stderr)
-            continue
-        for rank in left:
-            solvers = _race(M, rank, 0 if quick else _SECONDS)
-            yield {"matrix": name, "shape": list(M.shape), "rank": rank, "solvers": solvers}
 
 
-def _race(M: Any, rank: int, seconds: float) -> dict[str, Row]:
-    values = sni.svd(M, rank, tol=_REFERENCE_TOL)[1]  # compiles, too
+def _measure(build: Callable[[], Any], rank: int, seconds: float) -> Row:
+    """Find each solver's fastest run on one matrix at one rank."""
+    M = build()
+    _, values, _ = sni.svd(M, rank, tol=_REFERENCE_TOL)  # which also compiles its kernels
 
-    def arpack(ncv: int | None) -> Ladder:
+    def ours(tightness: int) -> Settings:
+        return {"tol": _TARGET / 10**tightness}
+
+    def arpack(basis_size: int | None, tightness: int) -> Settings:
         # SciPy squares the tolerance, which then bounds each residual by its own σ, not by σ₁.
         loosest = _TARGET * values[0] / values[-1]
-        return lambda rung: {"tol": math.sqrt(loosest / 10**rung), "ncv": ncv}
+        return {"tol": math.sqrt(loosest / 10**tightness), "ncv": basis_size}
 
-    def propack(rung: int) -> Settings:
+    def propack(tightness: int) -> Settings:
         # Its bound is on the values, whose errors go with the residuals' squares.
-        return {"tol": 1e-4 / 10**rung, "maxiter": max(1000, 10 * rank)}
+        return {"tol": 1e-4 / 10**tightness, "maxiter": max(1000, 10 * rank)}
 
-    # A slow cell tries only the first. SciPy's default, None, overshoots at low and high ranks.
-    bases = rank + min(rank + 3, rank // 2 + 10), None, 3 * rank + 10
-    solvers: dict[str, tuple[Callable[..., Triplets], list[Ladder]]] = {
-        _OURS: (partial(sni.svd, M, rank), [lambda rung: {"tol": _TARGET / 10**rung}]),
-        "ARPACK": (partial(svds, M, rank, solver="arpack", rng=0), [*map(arpack, bases)]),
-        "PROPACK": (partial(svds, M, rank, solver="propack", rng=0), [propack]),
+    def search(solve: Callable[..., Triplets], *choices: Tolerances) -> Row:
+        if seconds:
+            sleep(_IDLE_SECONDS)
+        return fastest(partial(_attempt, solve, M, values), choices, seconds)
+
+    # A slow solver gets only to the first. SciPy's default, None, overshoots at low and high ranks.
+    basis_sizes = (rank + min(rank + 3, rank // 2 + 10), None, 3 * rank + 10)
+    scipy_svds = partial(svds, M, rank, rng=0)
+    solvers = {
+        _OURS: search(partial(sni.svd, M, rank), ours),
+        "ARPACK": search(
+            partial(scipy_svds, solver="arpack"), *(partial(arpack, size) for size in basis_sizes)
+        ),
+        "PROPACK": search(partial(scipy_svds, solver="propack"), propack),
     }
-    results = {}
-    for name, (solve, ladders) in solvers.items():
-        sleep(_IDLE_SECONDS if seconds else 0)
-        results[name] = fastest(partial(_attempt, solve, M, values), ladders, seconds)
-    return results
+    return {"shape": M.shape, "solvers": solvers}
 
 
-def fastest(attempt: Callable[[Settings], Row], ladders: list[Ladder], seconds: float) -> Row:
-    """The quickest run that reaches the target, or else the most accurate one."""
+def fastest(
+    attempt: Callable[[Settings], Row], choices: Sequence[Tolerances], seconds: float
+) -> Row:
+    """Return the quickest run that reaches the target, or else the most accurate one.
+
+    For each of the choices, the tolerance is tightened until a run reaches the target, or loosened
+    until one misses it. Then the best settings are repeated. The search ends early once some run
+    has reached the target and all together have taken `seconds`.
+    """
     runs: list[Row] = []
 
     def best() -> Row:
@@ -132,10 +162,11 @@ def fastest(attempt: Callable[[Settings], Row], ladders: list[Ladder], seconds: 
     def is_spent() -> bool:
         return best()["error"] <= _TARGET and sum(run["seconds"] for run in runs) > seconds
 
-    for ladder in ladders:
-        reached = reaches(ladder(0))
-        for distance in range(1, _RUNGS + 1):
-            if is_spent() or reaches(ladder(-distance if reached else distance)) != reached:
+    for settings_at in choices:
+        first_reached = reaches(settings_at(0))
+        direction = -1 if first_reached else 1
+        for steps in range(1, _MOST_STEPS + 1):
+            if is_spent() or reaches(settings_at(direction * steps)) != first_reached:
                 break
         if is_spent():
             break
@@ -146,17 +177,18 @@ def fastest(attempt: Callable[[Settings], Row], ladders: list[Ladder], seconds: 
 
 
 def _attempt(solve: Callable[..., Triplets], M: Any, values: Array, settings: Settings) -> Row:
+    """Time one run and measure its error. A run that fails has an error of 1."""
     began = perf_counter()
     try:
         U, s, Vt = solve(**settings)
     except (np.linalg.LinAlgError, ArpackError, ValueError):  # ValueError: the tolerance passed 1
         return {"settings": settings, "seconds": perf_counter() - began, "error": 1.0}
-    row = {"settings": settings, "seconds": perf_counter() - began}
-    return row | {"error": error(M, values, U, s, Vt)}
+    seconds = perf_counter() - began
+    return {"settings": settings, "seconds": seconds, "error": error(M, values, U, s, Vt)}
 
 
 def error(M: Any, values: Array, U: Array, s: Array, Vt: Array) -> float:
-    """The largest residual on either side, or distance from the reference values, over σ₁."""
+    """Return the largest residual, or distance from the reference values, divided by σ₁."""
     with single_threaded_blas():  # or its threads would spin into the next run
         residuals = M @ Vt.T - U * s, M.T @ U - Vt.T * s
     largest = max(np.linalg.norm(side, axis=0).max() for side in residuals)
@@ -164,15 +196,20 @@ def error(M: Any, values: Array, U: Array, s: Array, Vt: Array) -> float:
 
 
 def speedup(row: Row) -> float:
-    """A peer that misses the target by less than tenfold still counts, lest this flatter ours."""
+    """Return the faster peer's time divided by ours.
+
+    A peer that misses the target by less than tenfold still counts, lest this flatter ours.
+    """
     peers = [row["solvers"][name] for name in _PEERS]
     counted = [peer for peer in peers if peer["error"] <= 10 * _TARGET] or peers
     return float(min(peer["seconds"] for peer in counted) / row["solvers"][_OURS]["seconds"])
 
 
 def describe(rows: list[Row]) -> str:
+    """Write the grid's method, table and summary in Markdown."""
+
     def cell(run: Row) -> str:
-        missed = ", not reached" * (run["error"] > _TARGET)
+        missed = ", not reached" if run["error"] > _TARGET else ""
         return f"{formats.seconds(run['seconds'])} ({formats.scientific(run['error'])}{missed})"
 
     table = formats.markdown_table(

@@ -2,7 +2,7 @@
 
 import cProfile
 import pstats
-from collections import deque
+from collections import Counter
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 import sni
-from sni.data_scripts.datasets import Ratings
-from sni.experiments.benchmarks import options
+from sni.experiments.benchmarks import options, rating_sets
 from sni.experiments.job.config import Job, compose
 from sni.experiments.records import measurements, paper
+from sni.experiments.records.measurements import Row
 from sni.experiments.reports import labels
 from sni.experiments.reports.formats import markdown_table, seconds
-from sni.holdout import split
 from sni.kernels.threads import single_threaded_blas
 
 _ITERATIONS = 20
@@ -24,38 +23,42 @@ _ITERATIONS = 20
 
 def main(argv: list[str]) -> None:
     chosen = options.parser("profiles", __doc__).parse_args(argv)
-    name = "demo" if chosen.quick else "ml1m"
-    ratings = Job.from_config(compose([f"data={name}"])).load_data()
-    assert isinstance(ratings, Ratings)
-    train = split(ratings.observations, 0.2, 0)[0]
+    data = "demo" if chosen.quick else "ml1m"
+    train = rating_sets.training_entries(data)
     centred = sni.Offsets.fit(train).remove(train)
-    call_seconds, rows = _seconds_per_call(), []
-    for method in paper.METHODS:
-        settings = Job.from_config(compose([f"method={method}", f"data={name}"])).method
-        _profile(settings, centred)  # compiles
-        row = _profile(settings, centred)
-        rows.append({"method": method, **row, "interpreter": row["calls"] * call_seconds})
+    seconds_per_call = _seconds_per_call()
+    rows = []
+    for name in paper.METHODS:
+        method = Job.from_config(compose([f"method={name}", f"data={data}"])).method
+        _profile(method, centred)  # compiles its kernels
+        row = _profile(method, centred)
+        rows.append({"method": name, **row, "interpreter": row["calls"] * seconds_per_call})
     folder = options.results_folder(chosen)
-    measurements.save(folder, "profiles", rows, data=name)
+    measurements.save(folder, "profiles", rows, data=data)
     print(section(folder))
 
 
-def _profile(method: sni.Method, data: sni.Observations) -> dict[str, Any]:
+def _profile(method: sni.Method, data: sni.Observations) -> Row:
+    """Profile a short fit: its seconds, those in sparse kernels, its calls and patterns built."""
     iterates = islice(method.iterate(data, None, np.random.default_rng(0)), _ITERATIONS)
     with single_threaded_blas(), cProfile.Profile() as profiler:
-        deque(iterates, maxlen=0)
-    stats: Any = pstats.Stats(profiler)
-    totals = {(Path(file).name, name): row for (file, _, name), row in stats.stats.items()}
+        for _ in iterates:
+            pass
+    stats: Any = pstats.Stats(profiler)  # its totals are missing from the type stubs
+    calls, seconds_inside = Counter[tuple[str, str]](), {}
+    for (path, _, function), (count, _, _, cumulative_seconds, _) in stats.stats.items():
+        calls[Path(path).name, function] += count
+        seconds_inside[Path(path).name, function] = cumulative_seconds
     return {
         "seconds": stats.total_tt,
-        "kernels": totals["threads.py", "run_blocks"][3],
+        "kernels": seconds_inside["threads.py", "run_blocks"],  # which runs every sparse kernel
         "calls": stats.total_calls,
-        "patterns": totals.get(("pattern.py", "__init__"), [0])[0],
+        "patterns": calls["pattern.py", "__init__"],
     }
 
 
 def _seconds_per_call() -> float:
-    """The cost of a call in a fit so small that arithmetic takes no time."""
+    """Measure the cost of a Python call, in a fit so small that arithmetic takes no time."""
     tiny = sni.Observations.from_dense(np.random.default_rng(0).random((12, 12)))
     rows = [_profile(sni.SNI(rank=3, tol=0), tiny) for _ in range(3)]
     return min(row["seconds"] / row["calls"] for row in rows)
@@ -65,7 +68,7 @@ def section(results: Path) -> str:
     measured = measurements.load(results, "profiles")
     rows = [
         [
-            labels.METHODS[row["method"]],
+            labels.method(row["method"]),
             seconds(row["seconds"]),
             f"{row['kernels'] / row['seconds']:.0%}",
             f"{1 - row['kernels'] / row['seconds']:.0%}",

@@ -4,82 +4,123 @@ import json
 import subprocess
 import sys
 import tempfile
+from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sni.experiments.benchmarks import options
 from sni.experiments.job.config import Job, compose
-from sni.experiments.records import environment, measurements, paper
-from sni.experiments.reports import figures, labels
-from sni.experiments.reports.formats import markdown_table, seconds
+from sni.experiments.records import measurements, paper
+from sni.experiments.records.measurements import Row
+from sni.experiments.records.resuming import TO_REPEAT, ResumableRows
+from sni.experiments.reports import figures, formats, labels
+from sni.experiments.reports.formats import NumberFormat, markdown_table
 
+_NAME = "scaling"
 _TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
 _METHODS = (*paper.METHODS, "vbmf")
-_LIMIT = 600
+_TIME_LIMIT = 600
 # Unit steps are so short at Yahoo's density that validation would spend every iteration allowed.
 _YAHOO_ITERATIONS = 100
-_PROTOCOLS = {
-    "fair": ["protocol=fair"],
-    "as_released": ["protocol=as_released", "protocol.validation_fraction=0"],
-}
-Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Run:
+    method: str
+    data: str
+    protocol: str
+
+    def overrides(self, quick: bool) -> list[str]:
+        overrides = [f"method={self.method}", f"data={self.data}", f"protocol={self.protocol}"]
+        if self.protocol == "as_released":
+            overrides.append("protocol.validation_fraction=0")
+        if quick:
+            overrides.append("data.fraction=0.001")
+        if self.data == "yahoo_twin":
+            overrides.append(f"method.max_iter={_YAHOO_ITERATIONS}")
+        return overrides
+
+
+class _Column(NamedTuple):
+    heading: str
+    key: str
+    number_format: NumberFormat
+
+    def text(self, row: Row) -> str:
+        return formats.or_dash(row.get(self.key), self.number_format)
+
+
+_ITERATIONS = _Column("Iterations", "iterations", formats.count)
+_PEAK_MEMORY = _Column("Peak GB", "peak_memory_mb", formats.megabytes_as_gigabytes)
+_TEST_RMSE = _Column("Test RMSE", "test_rmse", formats.rmse)
 
 
 def main(argv: list[str]) -> None:
-    parser = options.parser("scaling", __doc__)
+    parser = options.parser(_NAME, __doc__)
     parser.add_argument("--data", action="append", choices=_TWINS, help="repeatable (default: all)")
-    parser.add_argument("--rerun", action="store_true", help="repeat finished runs too")
+    options.add_rerun(parser)
     chosen = parser.parse_args(argv)
-    folder, scaled = options.results_folder(chosen), ["data.fraction=0.001"] * chosen.quick
-    plan = [("sni", twin, "fair") for twin in _TWINS]
-    plan += [(method, twin, "as_released") for twin in _TWINS[:2] for method in _METHODS]
-    earlier = options.earlier_rows(folder, "scaling")
-    twins = chosen.data or _TWINS
-    if chosen.rerun:  # this machine's rows stay until their repeats finish
-        earlier = [
-            row
-            for row in earlier
-            if row["data"] not in twins or environment.is_this_machine(row["hardware"])
-        ]
-    options.check_made_here(earlier, folder)
-    rows = {(row["method"], row["data"], row["protocol"]): row for row in earlier}
-    for method, twin, protocol in plan:
-        overrides = [f"method={method}", f"data={twin}", *_PROTOCOLS[protocol], *scaled]
-        overrides += [f"method.max_iter={_YAHOO_ITERATIONS}"] * (twin == "yahoo_twin")
-        job, cell = Job.from_config(compose(overrides)), (method, twin, protocol)
-        done = not chosen.rerun and rows.get(cell, {}).get("key") == job.key()
-        if done or twin not in twins:
-            continue
-        rows[cell] = {"method": method, "data": twin, "protocol": protocol} | _run(overrides)
-        measurements.save(folder, "scaling", [rows[cell] for cell in plan if cell in rows])
+    folder, twins = options.results_folder(chosen), chosen.data or _TWINS
+    stored = ResumableRows(
+        folder, _NAME, covers=lambda row: row["data"] in twins, rerun=chosen.rerun
+    )
+    with stored:
+        for run in _plan():
+            if run.data in twins:
+                overrides = run.overrides(chosen.quick)
+                key = Job.from_config(compose(overrides)).key()
+                settings = {"key": key, "time_limit": _TIME_LIMIT}
+                stored.row(asdict(run), settings, partial(_measure, overrides))
+    options.say_what_was_reused(stored)
     print(section(folder))
 
 
-def _run(overrides: list[str]) -> Row:
+def _plan() -> list[_Run]:
+    """List SNI's fair run on each twin, and then every method as released on the smaller two."""
+    smaller = [twin for twin in _TWINS if twin != "yahoo_twin"]
+    return [
+        *(_Run("sni", twin, "fair") for twin in _TWINS),
+        *(_Run(method, twin, "as_released") for twin in smaller for method in _METHODS),
+    ]
+
+
+def _measure(overrides: list[str]) -> Row:
+    """Make one run in a process of its own, so that the peak of memory is this run's."""
     with tempfile.TemporaryDirectory() as output:
-        places = ["experiment_name=sni-scaling", f"hydra.run.dir='{output}'"]
-        command = [sys.executable, "-m", "sni", "run", *overrides, f"time_limit={_LIMIT}"]
-        subprocess.run([*command, *places], check=False)
+        command = [sys.executable, "-m", "sni", "run", *overrides, f"time_limit={_TIME_LIMIT}"]
+        command += ["experiment_name=sni-scaling", f"hydra.run.dir='{output}'"]
+        subprocess.run(command, check=False)
         path = Path(output) / "record.json"
         if not path.exists():
-            return {"status": "failed"}
+            return {"status": "failed", TO_REPEAT: True}
         record = json.loads(path.read_text("utf-8"))
-    curve, metrics = record["curve"], record["metrics"]
-    steps = np.diff(curve["seconds"]) / np.diff(curve["iteration"])
-    # The curve is the validation fit's, if there was one.
-    fitted = metrics["train_entries"] * (1 - record["settings"]["protocol"]["validation_fraction"])
-    kept = {key: record[key] for key in ("key", "command", "status", "shared_cores")}
-    per_entry = 1e9 * float(np.median(steps)) / fitted if len(steps) else None
-    commit = record["environment"]["commit"]
-    return kept | metrics | {"shape": record["data"]["shape"], "ns": per_entry, "commit": commit}
+    return {
+        **{key: record[key] for key in ("command", "status", "shared_cores")},
+        **record["metrics"],
+        "shape": record["data"]["shape"],
+        "ns": _nanoseconds_per_entry(record),
+    }
+
+
+def _nanoseconds_per_entry(record: Row) -> float | None:
+    """Return the median time of an iteration, divided by the entries that it passes over."""
+    curve = record["curve"]
+    if len(curve.get("iteration", ())) < 2:
+        return None
+    seconds = np.median(np.diff(curve["seconds"]) / np.diff(curve["iteration"]))
+    # The curve is the validation fit's, if there was one, which leaves some entries out.
+    held_out = record["settings"]["protocol"]["validation_fraction"]
+    return float(1e9 * seconds / (record["metrics"]["train_entries"] * (1 - held_out)))
 
 
 def section(results: Path) -> str:
-    measured = measurements.load(results, "scaling")
-    fair = [row for row in measured["rows"] if row["protocol"] == "fair"]
-    released = [row for row in measured["rows"] if row["protocol"] == "as_released"]
+    measured = measurements.load(results, _NAME)
+    rows = sorted(measured["rows"], key=lambda row: _TWINS.index(row["data"]))
+    fair = [row for row in rows if row["protocol"] == "fair"]
+    released = [row for row in rows if row["protocol"] == "as_released"]
     return "\n\n".join(
         [
             "### Scaling, on synthetic twins",
@@ -88,78 +129,82 @@ def section(results: Path) -> str:
             f"One seed, each run its own process, {measurements.origin(measured)}.",
             "SNI at rank 10 under the fair protocol:",
             _sni_table(fair),
-            _caps(fair),
+            _note_on_caps(fair),
             "Every method as released (raw ratings, its own stop rule, rank 10 if it needs one), "
-            f"with a limit of {_LIMIT} s:",
+            f"with a limit of {_TIME_LIMIT} s:",
             _methods_table(released),
             _figure(results, fair, released),
         ]
     )
 
 
-def _caps(rows: list[Row]) -> str:
+def _note_on_caps(rows: list[Row]) -> str:
     capped = " and ".join(f"`{row['data']}`" for row in rows if row["status"] == "max_iter")
-    return capped and f"**A cap on iterations bound on {capped}**, so an uncapped fit takes longer."
+    if not capped:
+        return ""
+    return f"**A cap on iterations bound on {capped}**, so an uncapped fit takes longer."
 
 
 def _fit_time(row: Row) -> str:
-    if row["status"] in ("timeout", "failed", "diverged"):
-        return f"> {_LIMIT}" if row["status"] == "timeout" else row["status"]
-    return seconds(row["fit_seconds"]) + (" (cores shared)" if row["shared_cores"] else "")
-
-
-def _number(row: Row, key: str, form: str, unit: float = 1) -> str:
-    return "–" if row.get(key) is None else form.format(row[key] / unit)
+    if row["status"] == "timeout":
+        return f"> {row['measured_with']['time_limit']}"
+    if row["status"] == "diverged" or row.get("fit_seconds") is None:
+        return str(row["status"])
+    seconds = formats.seconds(row["fit_seconds"])
+    return f"{seconds} (cores shared)" if row["shared_cores"] else seconds
 
 
 def _sni_table(rows: list[Row]) -> str:
-    base = next((row["ns"] for row in rows if row.get("ns")), 1)
-    columns: dict[str, tuple[Any, ...]] = {
-        "Training entries": ("train_entries", "{:,.0f}"),
-        "Iterations": ("iterations", "{:.0f}"),
-        "Validation, s": ("select_seconds", "{:.1f}"),
-        "Peak GB": ("peak_memory_mb", "{:.2f}", 1e3),
-        "ns an entry an iteration": ("ns", "{:.2f}"),
-        "Relative": ("ns", "{:.2f}", base),
-        "Test RMSE": ("test_rmse", "{:.4f}"),
-        "Offsets alone": ("offsets_test_rmse", "{:.4f}"),
-        "Best possible": ("best_rmse", "{:.4f}"),
-    }
-    body = [
-        [row["data"], _fit_time(row), *(_number(row, *column) for column in columns.values())]
-        for row in rows
+    ns_on_smallest = next((row["ns"] for row in rows if row.get("ns")), 1)
+    columns = [
+        _Column("Training entries", "train_entries", "{:,.0f}".format),
+        _ITERATIONS,
+        _Column("Validation, s", "select_seconds", "{:.1f}".format),
+        _PEAK_MEMORY,
+        _Column("ns an entry an iteration", "ns", "{:.2f}".format),
+        _Column("Relative", "ns", lambda ns: f"{ns / ns_on_smallest:.2f}"),
+        _TEST_RMSE,
+        _Column("Offsets alone", "offsets_test_rmse", formats.rmse),
+        _Column("Best possible", "best_rmse", formats.rmse),
     ]
-    return markdown_table(["Synthetic twin", "Fit, s", *columns], body)
+    header = ["Synthetic twin", "Fit, s", *(column.heading for column in columns)]
+    body = [
+        [row["data"], _fit_time(row), *(column.text(row) for column in columns)] for row in rows
+    ]
+    return markdown_table(header, body)
 
 
 def _methods_table(rows: list[Row]) -> str:
+    columns = [_ITERATIONS, _PEAK_MEMORY, _TEST_RMSE]
+    header = ["Synthetic twin", "Method", "Fit, s", *(column.heading for column in columns)]
     body = [
         [
             row["data"],
-            labels.METHODS[row["method"]],
+            labels.method(row["method"]),
             _fit_time(row),
-            _number(row, "iterations", "{:.0f}"),
-            _number(row, "peak_memory_mb", "{:.2f}", 1e3),
-            _number(row, "test_rmse", "{:.4f}"),
+            *(column.text(row) for column in columns),
         ]
         for row in rows
     ]
-    header = ["Synthetic twin", "Method", "Fit, s", "Iterations", "Peak GB", "Test RMSE"]
     return markdown_table(header, body)
 
 
 def _figure(results: Path, fair: list[Row], released: list[Row]) -> str:
-    figure, axes = figures.panels(
-        2, "Scaling on synthetic twins (methods as released, unless said)"
-    )
-    series = [([row for row in released if row["method"] == m], figures.style(m)) for m in _METHODS]
-    legend = f"SNI, fair protocol\n(Yahoo twin capped\nat {_YAHOO_ITERATIONS} iterations)"
-    series.append((fair, figures.style("sni_ls") | {"label": legend}))
-    quantities = (("fit_seconds", 1, "seconds for the fit"), ("peak_memory_mb", 1e3, "peak GB"))
-    for panel, (key, unit, label) in zip(axes, quantities, strict=True):
-        for rows, style in series:
-            if points := [(row["train_entries"], row[key] / unit) for row in rows if key in row]:
-                panel.plot(*zip(*points, strict=True), **style)
+    """Draw each method's time and memory against the number of entries."""
+    title = "Scaling on synthetic twins (methods as released, unless said)"
+    figure, (time_panel, memory_panel) = figures.panels(2, title)
+
+    def draw(rows: list[Row], style: dict[str, Any]) -> None:
+        if ended := [row for row in rows if "fit_seconds" in row]:
+            entries = [row["train_entries"] for row in ended]
+            time_panel.plot(entries, [row["fit_seconds"] for row in ended], **style)
+            memory_panel.plot(entries, [row["peak_memory_mb"] / 1e3 for row in ended], **style)
+
+    for method in _METHODS:
+        draw([row for row in released if row["method"] == method], figures.style(method))
+    fair_label = f"SNI, fair protocol\n(Yahoo twin capped\nat {_YAHOO_ITERATIONS} iterations)"
+    draw(fair, figures.style("sni_ls") | {"label": fair_label})
+    for panel, label in ((time_panel, "seconds for the fit"), (memory_panel, "peak GB")):
         panel.set(xlabel="training entries", ylabel=label, xscale="log", yscale="log")
-    axes[0].axhline(_LIMIT, color="0.6", linewidth=1, label="time limit: stopped")
-    return figures.save(figure, results, "scaling")
+    time_panel.axhline(_TIME_LIMIT, color="0.6", linewidth=1, label="time limit: stopped")
+    return figures.save(figure, results, _NAME)

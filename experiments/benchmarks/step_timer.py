@@ -2,23 +2,40 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 
 import sni
 
+PRECISIONS = ("float64", "float32")
+
+
+def save_problem(path: Path, data: sni.Observations, start: sni.LowRank) -> None:
+    """Write the entries and the start as plain arrays, which every version can read."""
+    np.savez(
+        path,
+        indptr=data.indptr,
+        cols=data.cols,
+        values=data.values,
+        U=start.U,
+        S=start.S,
+        V=start.V,
+    )
+
 
 def main(path: str, iterations: str) -> None:
-    with np.load(path) as stored:
-        arrays = dict(stored)
-    start = sni.LowRank(*(arrays[name] for name in "USV"))
-    data = sni.Observations.from_csr(
-        arrays["indptr"], arrays["cols"], arrays["values"], start.shape
-    )
-    method, seconds = sni.SNI(rank=start.rank, max_iter=int(iterations), tol=0), {}
-    for dtype in ("float64", "float32"):
-        history = sni.solve(method, data.astype(dtype), start=start).history
-        seconds[dtype] = float(np.median(np.diff([step.seconds for step in history])))
+    """Print as JSON the median seconds of an iteration on a saved problem, in each precision."""
+    with np.load(path) as saved:
+        start = sni.LowRank(saved["U"], saved["S"], saved["V"])
+        data = sni.Observations.from_csr(
+            saved["indptr"], saved["cols"], saved["values"], start.shape
+        )
+    method = sni.SNI(rank=start.rank, max_iter=int(iterations), tol=0)
+    seconds = {}
+    for precision in PRECISIONS:
+        history = sni.solve(method, data.astype(precision), start=start).history
+        seconds[precision] = float(np.median(np.diff([step.seconds for step in history])))
     print(json.dumps(seconds))
 
 

@@ -15,5 +15,5 @@ def main(argv: list[str]) -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("name", choices=BENCHMARKS, metavar="NAME")
-    name = parser.parse_args(argv[:1]).name
+    name = parser.parse_args(argv[:1]).name  # the rest is for the benchmark's own parser
     import_module(f"sni.experiments.benchmarks.{name}").main(argv[1:])

@@ -1,4 +1,8 @@
-"""What a benchmark measured, kept so that its section can be rendered again."""
+"""The files in `results/benchmarks`, which keep what a benchmark measured for rendering again.
+
+A file holds rows of figures, and the command, code and machine that last wrote it. A benchmark
+that measures everything in one go calls `save`. A longer one goes through `resuming`.
+"""
 
 import json
 import shlex
@@ -6,31 +10,35 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sni.experiments.records import environment
+from sni.experiments.records import environment, measurements_format_1
 from sni.experiments.records.files import read_versioned, write_atomically
 
-BENCHMARK_VERSION = 1
+BENCHMARK_VERSION = 2
 Row = dict[str, Any]
 
+_FOLDER_OPTIONS = ("--results", "--data-dir", "--cache-dir", "--tracking-uri")
 
-def save(results: Path, name: str, rows: list[dict[str, Any]], **context: Any) -> None:
-    """Write results/benchmarks/NAME.json; `context` becomes top-level keys beside `rows`."""
+
+def save(results: Path, name: str, rows: list[Row], **context: Any) -> None:
+    """Write results/benchmarks/NAME.json. The `context` becomes keys beside `rows`."""
     machine = environment.describe()
-    content = {
+    heading = {
         "version": BENCHMARK_VERSION,
         "command": _command(),
         "hardware": environment.hardware(machine),
         "environment": machine,
         **context,
     }
-    head = json.dumps(content, ensure_ascii=False, indent=1).removesuffix("\n}")
+    # Each row gets one line, so that a diff shows which rows were measured again.
+    unclosed = json.dumps(heading, ensure_ascii=False, indent=1).removesuffix("\n}")
     lines = ",\n".join(f"  {json.dumps(row, ensure_ascii=False)}" for row in rows)
-    write_atomically(_path(results, name), f'{head},\n "rows": [\n{lines}\n ]\n}}\n')
+    write_atomically(_path(results, name), f'{unclosed},\n "rows": [\n{lines}\n ]\n}}\n')
 
 
 def load(results: Path, name: str) -> dict[str, Any]:
-    """Raises FileNotFoundError if the benchmark has not been run."""
-    return read_versioned(_path(results, name), BENCHMARK_VERSION)
+    """Read a benchmark's file. Raises FileNotFoundError if the benchmark has not been run."""
+    content = read_versioned(_path(results, name), BENCHMARK_VERSION)
+    return measurements_format_1.upgrade(name, content) if content["version"] == 1 else content
 
 
 def stored_rows(results: Path, name: str) -> list[Row]:
@@ -39,8 +47,13 @@ def stored_rows(results: Path, name: str) -> list[Row]:
 
 
 def origin(measured: dict[str, Any]) -> str:
-    commit = measured["environment"]["commit"][:7]
-    return f"`{measured['command']}` at commit {commit}, on {measured['hardware']}"
+    """Say by which command, at which commits and on which machine a file's rows were measured."""
+    of_the_file = {"commit": measured["environment"]["commit"], "hardware": measured["hardware"]}
+    rows = [of_the_file | row for row in measured["rows"]] or [of_the_file]
+    commits = dict.fromkeys(row["commit"][:7] for row in rows)
+    machines = dict.fromkeys(row["hardware"] for row in rows)
+    noun = "commit" if len(commits) == 1 else "commits"
+    return f"`{measured['command']}` at {noun} {', '.join(commits)}, on {' and '.join(machines)}"
 
 
 def _path(results: Path, name: str) -> Path:
@@ -48,12 +61,11 @@ def _path(results: Path, name: str) -> Path:
 
 
 def _command() -> str:
-    """The command line, without the folders of this machine."""
+    """Return the command line, without the options that name folders of this machine."""
     words, arguments = ["sni"], iter(sys.argv[1:])
     for argument in arguments:
-        if argument.startswith(("--results", "--data-dir", "--cache-dir", "--tracking-uri")):
-            if "=" not in argument:
-                next(arguments, None)
-        else:
+        if not argument.startswith(_FOLDER_OPTIONS):
             words.append(argument)
+        elif "=" not in argument:
+            next(arguments, None)  # the folder is the next word
     return shlex.join(words)

@@ -42,3 +42,12 @@ def seconds(value: float) -> str:
     if value < 1:
         return f"{value:.3f}"
     return f"{value:.2f}" if value < 100 else f"{value:.0f}"
+
+
+def megabytes_as_gigabytes(megabytes: float) -> str:
+    return f"{megabytes / 1e3:.2f}"
+
+
+def or_dash(value: float | None, number_format: NumberFormat) -> str:
+    """Write a figure, or a dash if there is none."""
+    return "–" if value is None else number_format(value)

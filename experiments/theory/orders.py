@@ -1,39 +1,48 @@
-"""Are the six orders of the three sub-steps equivalent? O moves K, B moves S, and A moves L."""
+"""Check whether the six orders of the three sub-steps are equivalent.
+
+The sub-steps have the paper's letters: O moves K = US, B moves S, and A moves L = VSᵀ.
+"""
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
 import sni
 from sni.data_scripts.generated.matrices import load
+from sni.experiments.records.measurements import Row
 from sni.kernels.linalg import random_basis, thin_qr
 
-SIZE, RANK, STEPS = 60, 5, 300
+SIZE = 60
+RANK = 5
+STEPS = 300
+SETTINGS: Row = {"size": SIZE, "rank": RANK, "steps": STEPS}
 
 
-def measure(problems: int) -> list[dict[str, Any]]:
-    """Each order's first iterate against that of the paper's OBA, and its error in the end."""
+def measure(seed: int) -> list[Row]:
+    """Run every order on one random problem.
+
+    A row has the `difference` of the order's first iterate from that of the paper's order, OBA,
+    and the `error` of its last.
+    """
+    known = load(name="orders", size=SIZE, seed=seed)
+    M, answer = known.matrix, known.truncated_svd(RANK)
+    rng = np.random.default_rng(seed)
+    U, V = (random_basis(SIZE, RANK, rng, M.dtype) for _ in range(2))
+    start = sni.LowRank(U, U.T @ M @ V, V)
+    reference = step(M, start, "OBA")
     rows = []
-    for seed in range(problems):
-        known = load(name="orders", size=SIZE, seed=seed)
-        M, answer = known.matrix, known.truncated_svd(RANK)
-        rng = np.random.default_rng(seed)
-        U, V = (random_basis(SIZE, RANK, rng, M.dtype) for _ in range(2))
-        start = sni.LowRank(U, U.T @ M @ V, V)
-        reference = step(M, start, "OBA")
-        for order in map("".join, permutations("OBA")):
-            Y = step(M, start, order)
-            difference = Y.distance(reference) / reference.norm()
-            for _ in range(STEPS - 1):
-                Y = step(M, Y, order)
-            error = Y.distance(answer) / answer.norm()
-            rows.append({"order": order, "seed": seed, "difference": difference, "error": error})
+    for order in map("".join, permutations("OBA")):
+        Y = step(M, start, order)
+        difference = Y.distance(reference) / reference.norm()
+        for _ in range(STEPS - 1):
+            Y = step(M, Y, order)
+        error = Y.distance(answer) / answer.norm()
+        rows.append({"order": order, "difference": difference, "error": error})
     return rows
 
 
 def step(M: np.ndarray, Y: sni.LowRank, order: str) -> sni.LowRank:
-    """One unit step, with the gradient held fixed through the sub-steps as in Algorithm 1."""
+    """Take one unit step, with the gradient held fixed through the sub-steps as in Algorithm 1."""
     U, S, V, A = Y.U, Y.S, Y.V, M - Y.to_dense()
     for substep in order:
         if substep == "O":

@@ -1,9 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
 
 import sni
 from sni.experiments.benchmarks.iteration import plain_iterates
 from sni.experiments.job.approximation import complement_start
-from sni.experiments.theory import orders
+from sni.experiments.records import environment, measurements
+from sni.experiments.studies.profile import Profile
+from sni.experiments.theory import flows, orders, phase, run_missing_checks, theorems
 from tests.sni.problems import observe, random_model
 
 M = np.random.default_rng(0).standard_normal((30, 20))
@@ -24,3 +29,46 @@ def test_the_benchmarks_plain_version_is_sni():
 def test_the_complement_start_is_orthogonal_to_the_answer():
     start = complement_start(START, seed=0)
     assert max(np.abs(START.U.T @ start.U).max(), np.abs(START.V.T @ start.V).max()) < 1e-15
+
+
+def test_each_sub_step_equals_its_flow():
+    assert [row["difference"] < flows.ACCURACY for row in flows.measure(seed=0)] == [True] * 3
+
+
+@pytest.fixture
+def check(tmp_path, monkeypatch):
+    """Runs the checks without their arithmetic, and returns the measurements that were made."""
+    made = []
+    for module in (theorems, flows, orders, phase):
+        name = module.__name__.rpartition(".")[2]
+        monkeypatch.setattr(
+            module, "measure", lambda *given, name=name, **_: made.append((name, *given)) or [{}]
+        )
+
+    def check(problems, afresh=False):
+        made.clear()
+        profile = replace(Profile.load("tiny"), theorem_problems=problems)
+        run_missing_checks(tmp_path, profile, afresh=afresh)
+        return made
+
+    return check
+
+
+def test_more_problems_add_only_their_own_rows(check):
+    check(20)
+    assert check(30) == [("theorems", 30), ("flows", 2), ("orders", 2)]
+
+
+def test_fewer_problems_leave_no_rows_of_the_others(check, tmp_path):
+    check(30)
+    check(10)
+    assert [row["seed"] for row in measurements.stored_rows(tmp_path, "flows")] == [0]
+
+
+def test_only_afresh_repeats_the_checks_of_other_code(check, monkeypatch):
+    check(10)
+    assert check(10, afresh=True) == []
+    changed = environment.describe() | {"code": "edited"}
+    monkeypatch.setattr(environment, "describe", lambda: changed)
+    assert check(10) == []
+    assert len(check(10, afresh=True)) == 4

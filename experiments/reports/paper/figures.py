@@ -50,11 +50,9 @@ def rmse_against_rank(results: Results) -> str:
 
 def phase_diagram(results: Results) -> str:
     """Draw for which ranks and shares of entries each method recovers a matrix exactly."""
-    try:
-        study = measurements.load(results.folder, "phase")
-    except FileNotFoundError:
+    if not (rows := measurements.stored_rows(results.folder, "phase")):
         return ""
-    rows, (size, _, trials) = study["rows"], study["arguments"]
+    size, trials = (rows[0]["measured_with"][key] for key in ("size", "trials"))
     ranks, fractions = (sorted({row[key] for row in rows}) for key in ("rank", "fraction"))
     methods = list(dict.fromkeys(row["method"] for row in rows))
     title = (

@@ -36,17 +36,34 @@ def test_a_missing_peer_is_named_before_anything_runs(monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_parts_are_stored_and_rendered_separately(tmp_path):
+@pytest.fixture(scope="module")
+def two_parts(tmp_path_factory):
+    """A folder into which the parts `recovery` and `svd` were run, one after the other."""
+    folder = tmp_path_factory.mktemp("peers")
+    peers.main(["--quick", "--results", str(folder), "--only", "recovery"])
+    with threadpool_limits(1):
+        peers.main(["--quick", "--results", str(folder), "--only", "svd"])
+    return folder
+
+
+def test_a_folder_without_any_part_has_no_section(tmp_path):
     with pytest.raises(FileNotFoundError):
         peers.section(tmp_path)
-    peers.main(["--quick", "--results", str(tmp_path), "--only", "recovery"])
-    recovery = peers.section(tmp_path)
-    with threadpool_limits(1):
-        peers.main(["--quick", "--results", str(tmp_path), "--only", "svd"])
-    assert peers.section(tmp_path) == f"{peers_svd.section(tmp_path)}\n\n{recovery}"
-    assert "not reached" in recovery
-    assert (tmp_path / "figures" / "peers_recovery.png").is_file()
-    assert all(row["error"] <= 1e-10 for row in measurements.load(tmp_path, "peers_svd")["rows"])
+
+
+def test_the_section_joins_the_parts_that_were_run(two_parts):
+    parts = [peers_svd.section(two_parts), peers_recovery.section(two_parts)]
+    assert peers.section(two_parts) == "\n\n".join(parts)
+
+
+def test_the_recovery_part_shows_its_misses_and_its_figure(two_parts):
+    assert "not reached" in peers_recovery.section(two_parts)
+    assert (two_parts / "figures" / "peers_recovery.png").is_file()
+
+
+def test_every_svd_solver_reaches_the_target(two_parts):
+    rows = measurements.stored_rows(two_parts, "peers_svd")
+    assert [row["error"] <= 1e-10 for row in rows if "solver" in row] == [True] * 5
 
 
 def test_the_ratings_part_runs_every_library(libraries, tmp_path, monkeypatch):

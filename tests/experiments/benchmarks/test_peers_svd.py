@@ -13,31 +13,41 @@ def test_a_file_without_a_grid_still_renders():
     assert "Speed relative to the fastest peer, SciPy ARPACK" in peers_svd.section(RELEASED)
 
 
-def test_a_stopped_run_resumes(tmp_path, monkeypatch):
-    raced, race = [], peers_svd_grid._race
+@pytest.fixture
+def ranks_measured(monkeypatch):
+    """Runs only the grid, is interrupted in its second measurement, and lists all it began."""
+    ranks, measure = [], peers_svd_grid._measure
 
-    def stop_at_the_second(M, rank, seconds):
-        raced.append(rank)
-        if len(raced) == 2:
+    def stop_at_the_second(build, rank, seconds):
+        ranks.append(rank)
+        if len(ranks) == 2:
             raise KeyboardInterrupt
-        return race(M, rank, seconds)
+        return measure(build, rank, seconds)
 
-    monkeypatch.setattr(peers_svd_grid, "_race", stop_at_the_second)
-    monkeypatch.setattr(peers_svd, "measure", lambda *_: [])
+    monkeypatch.setattr(peers_svd_grid, "_measure", stop_at_the_second)
+    monkeypatch.setattr(peers_svd, "_solvers", dict)
+    return ranks
+
+
+def test_a_stopped_run_resumes(tmp_path, ranks_measured):
     with pytest.raises(KeyboardInterrupt):
         peers_svd.run(tmp_path, quick=True)
-    with pytest.raises(FileNotFoundError):
-        peers_svd.section(tmp_path)
     peers_svd.run(tmp_path, quick=True)
-    assert raced == [1, 4, 4, 4]
-    assert [row["rank"] for row in measurements.load(tmp_path, "peers_svd")["grid"]] == [1, 4, 4]
-    assert [path.name for path in (tmp_path / "benchmarks").iterdir()] == ["peers_svd.json"]
+    assert ranks_measured == [1, 4, 4, 4]
+    assert [row["rank"] for row in measurements.stored_rows(tmp_path, "peers_svd")] == [1, 4, 4]
+
+
+def test_a_stopped_run_renders_what_it_has(tmp_path, ranks_measured):
+    with pytest.raises(KeyboardInterrupt):
+        peers_svd.run(tmp_path, quick=True)
+    assert "geometric mean of the 1 ratios" in peers_svd.section(tmp_path)
 
 
 @pytest.mark.parametrize("loosest", [-2, 0, 3])
 def test_the_search_ends_on_the_loosest_tolerance_that_reaches_the_target(loosest):
-    def attempt(rung):
-        return {"settings": rung, "seconds": 10 + rung, "error": 1e-7 if rung >= loosest else 1e-5}
+    def attempt(tightness):
+        error = 1e-7 if tightness >= loosest else 1e-5
+        return {"settings": tightness, "seconds": 10 + tightness, "error": error}
 
     assert peers_svd_grid.fastest(attempt, [int], 1000)["settings"] == loosest
 

@@ -3,7 +3,6 @@ from itertools import count
 import pytest
 
 from sni.experiments.benchmarks import scaling
-from sni.experiments.job.config import Job, compose
 from sni.experiments.records import environment, measurements
 
 
@@ -18,10 +17,9 @@ def bench(tmp_path, monkeypatch):
         def run(overrides):
             if next(runs) == interrupt_after:
                 raise KeyboardInterrupt
-            key = Job.from_config(compose(overrides)).key()
-            return {"key": key, "status": "converged", "fit_seconds": next(serial)}
+            return {"status": "converged", "fit_seconds": next(serial)}
 
-        monkeypatch.setattr(scaling, "_run", run)
+        monkeypatch.setattr(scaling, "_measure", run)
         try:
             scaling.main(["--results", str(tmp_path), *arguments])
         except KeyboardInterrupt:
@@ -38,16 +36,19 @@ def test_a_restart_resumes(bench):
     assert bench() == bench() == [1, 2, 3, 4, 5]
 
 
-def test_an_interrupted_rerun_keeps_what_it_had_yet_to_repeat(bench):
+def test_a_rerun_repeats_only_the_chosen_twin(bench):
     bench()
-    assert bench("--rerun", interrupt_after=2) == [6, 7, 3, 4, 5]
+    assert bench("--rerun", "--data", "netflix_twin") == [1, 6, 3, 4, 7]
 
 
-def test_times_of_two_machines_never_share_the_table(bench, monkeypatch):
+def test_a_changed_setting_repeats_only_the_rows_that_have_it(bench, monkeypatch):
+    bench()
+    monkeypatch.setattr(scaling, "_YAHOO_ITERATIONS", 50)
+    assert bench() == [1, 2, 6, 4, 5]
+
+
+def test_one_twin_cannot_be_repeated_on_another_machine(bench, monkeypatch):
     bench()
     monkeypatch.setattr(environment, "hardware", lambda _: "another")
-    for arguments in [], ["--rerun", "--data", "yahoo_twin"]:
-        with pytest.raises(ValueError, match="another machine"):
-            bench(*arguments)
-    assert bench("--rerun", interrupt_after=2) == [6, 7]
-    assert bench() == [6, 7, 8, 9, 10]
+    with pytest.raises(ValueError, match="another machine"):
+        bench("--rerun", "--data", "yahoo_twin")

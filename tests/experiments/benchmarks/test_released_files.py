@@ -1,0 +1,79 @@
+"""The benchmark files of the releases still render, and their rows are not measured again."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sni.experiments.benchmarks import (
+    commands,
+    installations,
+    iteration,
+    peers_record,
+    peers_svd,
+    peers_svd_grid,
+    profiles,
+    scaling,
+)
+from sni.experiments.benchmarks.installations import Installation, Which
+from sni.experiments.records import measurements
+from sni.experiments.records.resuming import ResumableRows
+from sni.experiments.studies.profile import Profile
+from sni.experiments.theory import run_missing_checks
+from tests.conftest import ROOT
+
+C556705 = Path(__file__).with_name("c556705")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """Holds the files of 6e1201b. A test fails if it would measure a row or change a file."""
+
+    def refuse(*_, **__):
+        pytest.fail("a stored row was not reused")
+
+    monkeypatch.setattr(ResumableRows, "_check_budget", refuse)
+    monkeypatch.setattr(measurements, "save", refuse)
+    shutil.copytree(ROOT / "tests/released/6e1201b/benchmarks", tmp_path / "benchmarks")
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "text"), [(iteration, "takes 5.5 s (the median of 5)"), (profiles, "| SNI |")]
+)
+def test_a_file_of_c556705_still_renders(benchmark, text):
+    assert text in benchmark.section(C556705)
+
+
+def test_the_theory_checks_are_reused(folder, capsys):
+    run_missing_checks(folder, Profile.load("paper"), afresh=False)
+    assert capsys.readouterr().out == ""
+
+
+def test_the_scaling_runs_are_reused(folder, capsys):
+    scaling.main(["--results", str(folder)])
+    assert "stored rows reused: 21;" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("against", "rows"), [([], 20), (["--against", "python"], 40)])
+def test_the_commands_are_reused(folder, monkeypatch, capsys, against, rows):
+    both = [Installation(which, "python", ("sni",)) for which in Which]
+    monkeypatch.setattr(installations, "chosen", lambda against: both if against else both[:1])
+    commit = "c556705fc21ff85092892559c951ba0c809fd9a0"
+    monkeypatch.setattr(Installation, "version", lambda _: {"commit": commit})
+    parts = ["--part", "answer", "--part", "methods", "--part", "twins"]
+    commands.main(["--results", str(folder), *parts, *against])
+    assert f"stored rows reused: {rows};" in capsys.readouterr().err
+
+
+def test_the_svd_runs_are_reused(folder, monkeypatch, capsys):
+    blas = measurements.load(folder, "peers_svd")["blas"]
+    for module in (peers_svd, peers_svd_grid):
+        monkeypatch.setattr(module, "blas_kernels", lambda: blas)
+    peers_svd.run(folder, quick=False)
+    assert "stored rows reused: 36;" in capsys.readouterr().err
+
+
+def test_the_runs_beside_the_published_record_are_reused(folder, capsys):
+    peers_record.run(folder, quick=False)
+    assert "stored rows reused: 3" in capsys.readouterr().err  # 36, or 37 with Flixster at hand
