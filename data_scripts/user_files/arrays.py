@@ -42,12 +42,23 @@ def is_npy(raw: bytes) -> bool:
 
 def read_npy(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     """Return the entries of a dense array."""
+    return dense_entries(_load_npy(raw, notes), options, notes, first_id=0)
+
+
+def npy_cells(raw: bytes, notes: list[Note]) -> CellTable:
+    """Return every cell of a dense array, gaps included."""
+    array = _load_npy(raw, notes)
+    _check_is_real_matrix(array)
+    return CellTable.of_columns(None, _arrow_columns(array))
+
+
+def _load_npy(raw: bytes, notes: list[Note]) -> np.ndarray:
     try:
         array = np.load(io.BytesIO(raw), allow_pickle=False)
     except _DAMAGE as error:
         raise DataError(f"is truncated, damaged or not an array of numbers ({error})") from None
     notes.append(Note("NumPy array"))
-    return dense_entries(array, options, notes, first_id=0)
+    return array
 
 
 def read_npz(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:

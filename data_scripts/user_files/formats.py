@@ -9,7 +9,7 @@ from pathlib import Path
 from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.arrays import is_npy, read_npy, read_npz
+from sni.data_scripts.user_files.arrays import is_npy, npy_cells, read_npy, read_npz
 from sni.data_scripts.user_files.cells import read_ids
 from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
 from sni.data_scripts.user_files.contents import is_workbook, is_zip, read_contents
@@ -91,11 +91,25 @@ def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, li
     return users, items, _describe(str(path), notes)
 
 
+def read_cells(path: Path, options: ReadOptions) -> tuple[bytes, CellTable | Entries, list[Note]]:
+    """Return a file's unpacked bytes, its cells if it has any, and notes on how it was read."""
+    notes: list[Note] = []
+    with _errors_naming(str(path)):
+        raw = read_contents(path, options, notes)
+        found = npy_cells(raw, notes) if is_npy(raw) else _read_bytes(raw, TRIPLE, options, notes)
+    return raw, found, _describe(str(path), notes)
+
+
 def _read_file(
     path: Path, roles: tuple[str, ...], options: ReadOptions, notes: list[Note]
 ) -> CellTable | Entries:
     """Return a file's table, or its entries if the format itself holds a matrix."""
-    raw = read_contents(path, options, notes)
+    return _read_bytes(read_contents(path, options, notes), roles, options, notes)
+
+
+def _read_bytes(
+    raw: bytes, roles: tuple[str, ...], options: ReadOptions, notes: list[Note]
+) -> CellTable | Entries:
     _refuse_unsupported(raw)
     if is_parquet(raw):
         return read_parquet(raw, options, notes)

@@ -17,6 +17,7 @@ _COMMANDS = {
     "verify": "rerun published cells, and compare them with their records",
     "fetch": "download and verify data sets",
     "predict": "score pairs, or recommend items, with a saved model",
+    "impute": "fill the gaps of a table",
     "bench": "run a benchmark",
 }
 
@@ -31,7 +32,7 @@ def main(arguments: list[str] | None = None) -> None:
         print(usage)
         return
     argv = passwords.hide_in_command(argv)
-    # What `predict` prints is its product, so a failure to print it must show.
-    make_printing_safe(ignore_faults=command != "predict")
+    # What `predict` and `impute` print is their product, so a failure to print it must show.
+    make_printing_safe(ignore_faults=command not in ("predict", "impute"))
     with short_errors():
         import_module(f"sni.experiments.commands.{command}").main(argv)

@@ -1,0 +1,153 @@
+"""`sni impute`: fill the gaps of a table, and say how well that worked on cells that are known."""
+
+import argparse
+import bz2
+import gzip
+import lzma
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from numpy import ndarray as Array
+
+from sni.boundary.atomic import atomic_write
+from sni.boundary.checks import check_integer
+from sni.data_scripts.notes import Note
+from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.arrays import is_npy
+from sni.data_scripts.user_files.parquet import is_parquet
+from sni.experiments.commands import reading_flags
+from sni.experiments.imputing.delimited_output import TextStyle, as_delimited, refuse_nested_cells
+from sni.experiments.imputing.filling import Filler, held_out_errors
+from sni.experiments.imputing.reading import GappyTable, read_table
+from sni.experiments.imputing.report import describe_errors
+from sni.experiments.imputing.typed_output import as_npy, as_parquet
+
+_COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": gzip.compress,
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
+# Delimited text under one of these names would not open.
+_UNWRITABLE = ".xlsx .xlsm .xlsb .xls .ods .json .jsonl .ndjson .npz .mat .mtx .feather .zip .zst"
+
+
+def main(argv: list[str]) -> None:
+    args = _parser().parse_args(argv)
+    check_integer("--seed", args.seed, minimum=0)
+    if args.max_rank is not None:
+        check_integer("--max-rank", args.max_rank)
+    source = args.table.expanduser()
+    output = None if args.output is None else args.output.expanduser()
+    if output is not None:
+        _check_output(output, source)
+
+    options = reading_flags.read_options(args)
+    table = read_table(source, options)
+    _tell(table.notes)
+    notes: list[Note] = []
+    encode = _encoder(table, output, options, args.raw_text, notes)
+    filler = Filler(max_rank=args.max_rank, clip=args.clip, rounds=args.round, seed=args.seed)
+    content = encode(_fill(filler, table, notes))
+    _tell(notes)
+    if output is None:
+        _print(content)
+        return
+    if compress := _COMPRESSORS.get(output.suffix.lower()):
+        content = compress(content)
+    with atomic_write(output) as file:
+        file.write(content)
+    print(f"wrote {output}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sni impute",
+        description="Fill the gaps in a table's columns of numbers with sni.LowRankImputer, and "
+        "report its error on held-out cells. Every other cell is copied.",
+    )
+    parser.add_argument("table", type=Path, help="text, a workbook, JSON, Parquet or .npy")
+    parser.add_argument(
+        "--output", "-o", type=Path, metavar="FILE", help="default: print the table"
+    )
+    parser.add_argument(
+        "--round", action="store_true", help="give a column of whole numbers whole estimates"
+    )
+    parser.add_argument(
+        "--clip", action="store_true", help="keep estimates within the range of their column"
+    )
+    parser.add_argument("--max-rank", type=int, metavar="N", help="the most components (20)")
+    parser.add_argument("--seed", type=int, default=0, help="chooses the held-out cells")
+    parser.add_argument(
+        "--raw-text",
+        action="store_true",
+        help="never put an apostrophe before text like =A1: for programs, not for spreadsheets",
+    )
+    reading_flags.add_to(parser)
+    return parser
+
+
+def _check_output(output: Path, source: Path) -> None:
+    """Refuse before the fit what could only fail, or do harm, after it."""
+    target = output.resolve()  # where `atomic_write` writes, even by way of missing/../
+    if target.exists() and source.exists() and target.samefile(source):
+        raise ValueError(f"--output would overwrite the input file {source}; choose another name")
+    if target.is_dir():
+        raise ValueError(f"--output must name a file, but {output} is a folder")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {output}: its folder does not exist")
+    if _format_suffix(output) in _UNWRITABLE.split():
+        raise ValueError(f"cannot write {_format_suffix(output)} files; name the output .csv")
+
+
+def _format_suffix(output: Path) -> str:
+    is_compressed = output.suffix.lower() in _COMPRESSORS
+    return (output.with_suffix("") if is_compressed else output).suffix.lower()
+
+
+def _encoder(
+    table: GappyTable, output: Path | None, options: ReadOptions, raw_text: bool, notes: list[Note]
+) -> Callable[[Array], bytes]:
+    """Choose by the output's name how the filled values become a file."""
+    suffix = "" if output is None else _format_suffix(output)
+    if suffix == ".npy" and is_npy(table.raw):
+        return partial(as_npy, table)
+    if suffix in (".parquet", ".pq") and is_parquet(table.raw):
+        return partial(as_parquet, table)
+    if suffix in (".npy", ".parquet", ".pq"):
+        raise ValueError(f"a {suffix} file can only be written from another; name the output .csv")
+    refuse_nested_cells(table)
+    delimiter = "\t" if suffix == ".tsv" else ","
+    style = TextStyle.of(table, options, default_delimiter=delimiter, raw_text=raw_text)
+    return partial(as_delimited, table, style=style, notes=notes)
+
+
+def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:
+    gaps = np.count_nonzero(np.isnan(table.values))
+    if gaps == 0:
+        notes.append(Note("the columns of numbers have no gaps, so nothing was filled"))
+        return table.values
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        filled = filler.fill(table.values)
+    rows, columns = filled.shape
+    notes.append(Note(f"filled {gaps:,} gap(s) in {rows:,} rows and {columns:,} columns of numbers"))
+    notes.extend(Note.warning(str(warning.message)) for warning in caught)
+    notes.extend(describe_errors(table, held_out_errors(filler, table.values)))
+    return filled
+
+
+def _print(content: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(content)
+        sys.stdout.flush()
+    except BrokenPipeError:  # as with `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _tell(notes: list[Note]) -> None:
+    print(*notes, sep="\n", file=sys.stderr)

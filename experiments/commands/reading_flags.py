@@ -1,0 +1,83 @@
+"""The keys of `data=file` that say how to read a table, as flags of a command."""
+
+import argparse
+import shlex
+
+from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.options import as_list
+from sni.data_scripts.user_files.spelling import as_flag
+
+_TRUTH = {"true": True, "false": False}
+_LIST_KEYS = ("missing", "ignore_columns")
+
+
+def add_to(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the table (detected unless given)").add_argument
+    add(
+        "--missing",
+        action="append",
+        metavar="MARK",
+        help="what marks a gap besides blank and NA, such as 99; may be repeated",
+    )
+    add(
+        "--ignore-columns",
+        action="append",
+        metavar="NAME_OR_POSITION",
+        help="a column to copy without using or filling it; may be repeated",
+    )
+    add("--row-labels", choices=_TRUTH, help="whether the first column holds labels")
+    add("--layout", choices=["wide"], help="the table is not a list of (user, item, value)")
+    add("--sheet", type=_name_or_position, metavar="NAME_OR_POSITION", help="of a workbook")
+    add("--header", choices=_TRUTH, help="whether the first row names the columns")
+    add("--header-rows", type=int, metavar="N", help="for a header of several rows")
+    add("--skip-lines", type=int, metavar="N", help="lines above the table")
+    add("--delimiter", help="comma, semicolon, tab, pipe, whitespace, or the characters")
+    add("--decimal", choices=["point", "comma"])
+    add("--encoding", help="such as cp1250 or gbk")
+    add("--quoted", choices=_TRUTH, default="true", help="false: a quote is a plain character")
+    add("--max-megabytes", type=float, metavar="N", default=ReadOptions.max_megabytes)
+    add("--max-entries", type=int, metavar="N", default=ReadOptions.max_entries)
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    ignored = _items(args.ignore_columns)
+    return ReadOptions(
+        missing=_items(args.missing),
+        ignore_columns=None if ignored is None else list(map(_name_or_position, ignored)),
+        row_labels=_TRUTH.get(args.row_labels),
+        layout=args.layout,
+        sheet=args.sheet,
+        header=_TRUTH.get(args.header),
+        header_rows=args.header_rows,
+        skip_lines=args.skip_lines,
+        delimiter=args.delimiter,
+        decimal=args.decimal,
+        encoding=args.encoding,
+        quoted=_TRUTH[args.quoted],
+        max_megabytes=args.max_megabytes,
+        max_entries=args.max_entries,
+        spelling=_as_typed,
+    )
+
+
+def _name_or_position(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
+def _items(given: list[str] | None) -> list[str] | None:
+    """Collect a repeated flag. Each use may also be a list as `data=file` takes it: [a,b] or []."""
+    if given is None:
+        return None
+    items: list[str] = []
+    for text in given:
+        is_list = text.startswith("[") and text.endswith("]")
+        items.extend(filter(None, map(str.strip, text[1:-1].split(","))) if is_list else [text])
+    return items
+
+
+def _as_typed(key: str, value: object) -> str:
+    """Spell a setting for a message. The = keeps a mark such as -x from being read as a flag."""
+    if key not in _LIST_KEYS:
+        return as_flag(key, value)
+    flag = "--" + key.replace("_", "-")
+    return " ".join(f"{flag}={shlex.quote(str(item))}" for item in as_list(value) or ["[]"])
