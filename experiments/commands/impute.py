@@ -135,7 +135,7 @@ def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:
         warnings.simplefilter("always")
         filled = filler.fill(table.values)
     rows, columns = filled.shape
-    notes.append(Note(f"filled {gaps:,} gap(s) in {rows:,} rows and {columns:,} columns of numbers"))
+    notes.append(Note(f"filled {gaps:,} gap(s) in {rows:,} rows and {columns:,} numeric columns"))
     notes.extend(Note.warning(str(warning.message)) for warning in caught)
     notes.extend(describe_errors(table, held_out_errors(filler, table.values)))
     return filled
