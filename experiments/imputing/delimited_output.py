@@ -16,6 +16,7 @@ from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import ReadOptions
 from sni.data_scripts.user_files.cells import cell_text, is_number
 from sni.data_scripts.user_files.contents import is_workbook
+from sni.data_scripts.user_files.decoding import to_utf8
 from sni.experiments.imputing.reading import GappyTable, with_blank_rows
 
 _DIGITS_OF_SPREAD = 5  # An estimate is written to this many digits of its column's deviation.
@@ -28,10 +29,13 @@ _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 
 @dataclass(frozen=True)
 class TextStyle:
+    """How the output is written, apart from its cells."""
+
     delimiter: str
     decimal_mark: str
     line_end: str
     guards_formulas: bool
+    blank_last_rows: int  # of bare separators, which the readers leave out
 
     @classmethod
     def of(
@@ -42,7 +46,8 @@ class TextStyle:
         delimiter = str(table.cells.delimiter) if is_text else default_delimiter
         mark = _decimal_mark_in(table) or options.decimal_mark or ("," if delimiter == ";" else ".")
         line_end = "\r\n" if is_text and b"\r" in table.raw else "\n"
-        return cls(delimiter, mark, line_end, guards_formulas=not raw_text)
+        blank = _count_blank_last_rows(to_utf8(table.raw, options, []), delimiter) if is_text else 0
+        return cls(delimiter, mark, line_end, guards_formulas=not raw_text, blank_last_rows=blank)
 
     def field(self, cell: str) -> str:
         """Quote a cell if it would otherwise fall apart, or vanish between spaces."""
@@ -69,6 +74,9 @@ def as_delimited(table: GappyTable, filled: Array, style: TextStyle, notes: list
     cells = with_blank_rows(replace(table.cells, columns=columns))
     rows: list[Sequence[str]] = [] if cells.names is None else [cells.names]
     rows.extend(zip(*map(_texts, cells.columns), strict=True))
+    if style.blank_last_rows:  # Spreadsheets export such rows, so filling them would invent data.
+        rows.extend([[""] * len(columns)] * style.blank_last_rows)
+        notes.append(Note.warning(f"{style.blank_last_rows:,} blank row(s) at the end stay blank"))
 
     lines, guarded = [], 0
     for row in rows:
@@ -126,6 +134,11 @@ def _decimal_mark_in(table: GappyTable) -> str | None:
             if pc.any(pc.match_substring(cells.cast(pa.string()), mark)).as_py():
                 return mark
     return None
+
+
+def _count_blank_last_rows(text: bytes, delimiter: str) -> int:
+    after_last_cell = text[len(text.rstrip(f'{delimiter} "\t\n'.encode())) :]
+    return sum(delimiter.encode() in line.strip(b" ") for line in after_last_cell.split(b"\n")[1:])
 
 
 def _needs_byte_order_mark(text: str, raw: bytes) -> bool:

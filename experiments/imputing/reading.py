@@ -87,6 +87,8 @@ def _with_numbers(
     columns, values = np.array(columns)[~is_empty].tolist(), values[:, ~is_empty]
     titles = [data.title(column) for column in columns]
     _warn_of_gap_codes(values, titles, options, notes)
+    if empty_rows := np.count_nonzero(np.isnan(values).all(axis=1)):
+        notes.append(Note.warning(f"{empty_rows:,} row(s) have no value, and get only averages"))
     _warn_of_totals(data, values, notes)
     in_cells = [cells.positions.index(data.positions[column]) for column in columns]
     return GappyTable(raw, cells, in_cells, titles, values, notes)
@@ -114,7 +116,10 @@ def _holds_triples(table: CellTable, options: ReadOptions) -> bool:
         return False
     if len(named_roles(table.names or [], options)) == len(TRIPLE):
         return True
-    return any(pair.is_clear for pair in find_id_pairs(first_samples(table, options)[:2]))
+    samples = first_samples(table, options)
+    if len(samples) > len(TRIPLE) and any(sample.has_gaps for sample in samples):
+        return False  # two measurements under two factors, such as site and year
+    return any(pair.is_clear for pair in find_id_pairs(samples[:2]))
 
 
 def _columns_of_numbers(table: CellTable, options: ReadOptions, notes: list[Note]) -> list[int]:

@@ -199,6 +199,16 @@ def test_a_blank_row_among_unlabelled_ones_is_filled():
     assert_allclose(np.array(written[1:], float)[:, 0], [1.5, 2.5, 3.5, 3.5, 4.5, 5.5], atol=0.01)
 
 
+def test_blank_rows_at_the_end_are_kept_blank():
+    assert impute(TEXT + ",,,\n,,,\n\n") == impute(TEXT) + b",,,\n,,,\n"
+
+
+def test_measurements_under_two_factors_are_not_taken_for_triples():
+    rows = [f"site {k // 9},{2000 + k % 9},{k / 2},{'' if k == 7 else k}\n" for k in range(81)]
+    written = cells(impute("site,year,x,y\n" + "".join(rows)))
+    assert float(written[8][3]) == pytest.approx(7, abs=0.1)
+
+
 def test_rounding_gives_whole_estimates_to_columns_of_whole_numbers_only():
     written = cells(impute(TEXT, "--round"))
     assert written[2][2] == "20" and "." in written[4][1]
