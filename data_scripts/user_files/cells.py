@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -30,6 +31,14 @@ _COULD_MARK_A_GAP = re.compile(r"\D{1,60}|[#<].{1,20}")
 _COULD_BE_THOUSANDS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"  # "1,234" or "1.234"
 
 
+class MissingId(DataError):
+    """A row of a table lacks its user or its item."""
+
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message)
+        self.row = row
+
+
 def is_missing(cell: str) -> bool:
     """Return whether a cell is blank, or one of the usual words for a gap, such as NA."""
     return cell.lower() in _MISSING
@@ -51,7 +60,10 @@ def as_float(cell: str) -> float:
 
 
 def cell_text(cell: object) -> str:
-    """Return a cell of any type as a CSV file would hold it."""
+    """Return a cell of any type as a CSV file would hold it. A date is spelt as it is as an id."""
+    if isinstance(cell, date | np.datetime64):
+        is_missing_time = cell != cell  # NaT, like NaN, differs from itself
+        return "" if is_missing_time else id_text(cell)
     if isinstance(cell, float) and cell.is_integer() and abs(cell) <= MAX_EXACT_INTEGER:
         return str(int(cell))
     return "" if cell is None else str(cell).strip()
@@ -59,26 +71,35 @@ def cell_text(cell: object) -> str:
 
 def read_ids(table: CellTable, column: int, notes: list[Note]) -> IdColumn:
     """Return the ids in a column, as text. Every row must have one."""
-    cells = table.columns[column]
-    if not (_is_text(cells) or pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type)):
-        try:
-            cells = cells.cast(pa.string())
-        except pa.ArrowException:
-            raise DataError(f"{table.title(column)} holds {cells.type}, not ids") from None
+    cells = _in_a_type_of_ids(table, column)
     is_absent = pc.is_null(cells, nan_is_null=True)
     if _is_text(cells):
         is_absent = pc.or_kleene(is_absent, pc.equal(cells, ""))
     if (row := pc.index(is_absent, True).as_py()) >= 0:
-        raise DataError(f"{table.place(row)} has no id in {table.title(column)}")
+        raise MissingId(f"{table.place(row)} has no id in {table.title(column)}", row)
     labels, codes = _distinct(cells)
     try:
-        texts = [id_text(label) for label in labels.to_numpy(zero_copy_only=False)]
-    except ValueError as error:
+        # NumPy keeps the precision of a float, and Python the zone of a time.
+        objects = labels.to_pylist() if _is_dates(cells) else labels.to_numpy(zero_copy_only=False)
+        texts = [id_text(label) for label in objects]
+    except (ValueError, OverflowError) as error:
         raise DataError(f"{table.title(column)}: {error}") from None
     if integers := _integers_written_as_floats(texts):
         notes.append(Note(f"ids like {shown(texts[0])} read as {integers[0]}"))
         texts = integers
     return IdColumn(np.array(texts, dtype=object), codes)
+
+
+def _in_a_type_of_ids(table: CellTable, column: int) -> pa.ChunkedArray:
+    """Return a column as it is if it holds numbers or dates, and otherwise as text."""
+    cells = table.columns[column]
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) or _is_dates(cells):
+        return cells
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowException:
+        content = "lists or objects" if pa.types.is_nested(cells.type) else cells.type
+        raise DataError(f"{table.title(column)} holds {content}, not ids") from None
 
 
 def _integers_written_as_floats(texts: list[str]) -> list[str] | None:
@@ -153,6 +174,10 @@ def check_magnitudes(values: np.ndarray, place: Callable[[int], str]) -> None:
 
 def _is_text(cells: pa.ChunkedArray) -> bool:
     return pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+
+
+def _is_dates(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_date(cells.type) or pa.types.is_timestamp(cells.type)
 
 
 def _distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:

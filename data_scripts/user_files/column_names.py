@@ -70,6 +70,11 @@ def names_ids(name: str) -> bool:
     return _ID_NAME.search(name) is not None
 
 
+def names_a_total(label: str) -> bool:
+    """Return whether a row or column of this name sums up the others, as "Total:" does."""
+    return id_key(label).casefold().removesuffix(":") in TOTALS
+
+
 def is_recognised(name: str) -> bool:
     """Return whether a name says what its column holds: ids, times, or one of the roles.
 

@@ -1,11 +1,13 @@
 """Read a DataFrame, an Arrow table or an array in memory, by the rules for files."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import infer_dtype
 
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.notes import Note
@@ -77,9 +79,12 @@ def _index_names(index: pd.Index) -> list[str]:
 
 
 def _as_arrow(column: pd.Series | pd.Index) -> pa.ChunkedArray:
-    try:
-        cells = pa.array(column, from_pandas=True)
-    except (pa.ArrowException, TypeError, OverflowError):  # mixed types, or a sparse column
-        pairs = zip(column, column.isna(), strict=True)
-        cells = pa.array(["" if is_gap else cell_text(cell) for cell, is_gap in pairs])
-    return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+    """Return a column in Arrow's own type for it, or as text where none would keep every cell."""
+    # Arrow would cut a time to its day if a date came first, and give all times one zone.
+    may_mix_dates = column.dtype == object and infer_dtype(column) in ("date", "datetime")
+    if not may_mix_dates:
+        with suppress(pa.ArrowException, TypeError, OverflowError):  # mixed types, or sparse
+            cells = pa.array(column, from_pandas=True)
+            return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+    pairs = zip(column, column.isna(), strict=True)
+    return pa.chunked_array([["" if is_gap else cell_text(cell) for cell, is_gap in pairs]])

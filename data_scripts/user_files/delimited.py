@@ -138,12 +138,26 @@ def _table_without_header(
     if first.fields == column_numbers and options.has_header is None:
         message = f"line {first.line} was read as data; if it numbers the columns, set {as_header}"
         notes.append(Note.warning(message))
-    if len(first.fields) == width - 1 and options.header is None:
-        raise DataError(
-            f"line {first.line} has {width - 1} field(s) where {width} are expected; if it is "
-            f"a header above row labels, as R writes, set {as_header}"
-        )
+    if len(first.fields) < width:
+        raise _short_first_row(sample, width, source.delimiter, options)
     return source.table(width)
+
+
+def _short_first_row(
+    sample: list[TextRow], width: int, delimiter: str, options: ReadOptions
+) -> DataError:
+    """Return the error for a first row with too few fields, such as a count of the users."""
+    first = sample[0]
+    message = (
+        f"line {first.line} has {len(first.fields)} field(s) where {width} are expected: "
+        f"{shown(delimiter.join(first.fields))}"
+    )
+    if len(first.fields) == width - 1 and options.header is None:
+        as_header = options.setting("header", True)
+        message += f"; if it is a header above row labels, as R writes, set {as_header}"
+    start = next(row.line for row in sample if len(row.fields) >= width)
+    skipping = options.setting("skip_lines", start - 1)
+    return DataError(f"{message}; if the table starts on line {start}, set {skipping}")
 
 
 def _skipped_lines_warning(rows: list[TextRow], delimiter: str) -> Note:

@@ -16,7 +16,7 @@ from sni.data_scripts.user_files.table import CellTable
 SAMPLE_ROWS = 1000  # on which a single column is judged
 PAIR_ROWS = 100_000  # on which a pair of columns is judged
 FEW_ROWS = 5  # so few cells may be equal, or count up, by chance
-_SAMPLE_COLUMNS = 12
+SAMPLE_COLUMNS = 12  # on which a table's layout is judged
 
 _GROUPED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})?")  # the id 1001 as "1.001"
 _LEAST_SHARE_OF_IDS_FILLED = 0.98
@@ -101,7 +101,7 @@ class ColumnSample:
 
 def first_samples(table: CellTable, options: ReadOptions) -> list[ColumnSample]:
     """Return a sample of each of the table's first few columns."""
-    count = min(len(table.columns), _SAMPLE_COLUMNS)
+    count = min(len(table.columns), SAMPLE_COLUMNS)
     return [ColumnSample.of(table, column, options) for column in range(count)]
 
 

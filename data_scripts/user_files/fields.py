@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files.column_names import names_a_total
 from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
 from sni.data_scripts.user_files.table import CellTable, shown
 
@@ -143,10 +144,13 @@ class DelimitedText:
         """Return a row's `width` fields. Only blank ones may follow them."""
         fields = row.fields
         if len(fields) < width or any(fields[width:]):
-            raise DataError(
+            message = (
                 f"line {row.line} has {len(fields)} field(s) where {width} are expected: "
                 f"{shown(self.delimiter.join(fields))}"
             )
+            if names_a_total(fields[0]):
+                message += "; it seems to be a row of sums, so remove it"
+            raise DataError(message)
         return fields[:width]
 
     def _split_with_arrow(self, width: int) -> list[pa.ChunkedArray] | None:

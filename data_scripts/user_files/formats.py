@@ -17,8 +17,9 @@ from sni.data_scripts.user_files.decoding import to_utf8
 from sni.data_scripts.user_files.delimited import read_delimited
 from sni.data_scripts.user_files.evidence import ColumnSample
 from sni.data_scripts.user_files.gap_codes import warn_of_codes
-from sni.data_scripts.user_files.json_lines import is_json, read_json_lines
+from sni.data_scripts.user_files.json_objects import is_json, read_json
 from sni.data_scripts.user_files.layouts import table_entries
+from sni.data_scripts.user_files.matlab import is_matlab, read_matlab
 from sni.data_scripts.user_files.matrix_market import is_matrix_market, read_matrix_market
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import is_parquet, read_parquet
@@ -29,7 +30,6 @@ from sni.data_scripts.user_files.workbooks import sheet_as_csv
 # The first bytes of formats that cannot be read, and what a message calls them.
 _UNSUPPORTED = {
     b"\x89HDF": "an HDF5 file",
-    b"MATLAB 5.0": "a MATLAB file",
     b"ARROW1\0": "a Feather file",
     b"SQLite format 3\0": "an SQLite database",
     b"\x80\x04\x95": "a pickle",
@@ -118,17 +118,19 @@ def _read_bytes(
         return read_delimited(sheet_as_csv(raw, options, notes), roles, as_written, notes)
     if is_npy(raw):
         read_matrix = read_npy
+    elif is_matlab(raw):
+        read_matrix = read_matlab
     elif is_zip(raw):
         read_matrix = read_npz
     else:
         raw = to_utf8(raw, options, notes)
         if is_json(raw):
-            return read_json_lines(raw, notes)
+            return read_json(raw, roles, options, notes)
         if not is_matrix_market(raw):
             return read_delimited(raw, roles, options, notes)
         read_matrix = read_matrix_market
     if roles == PAIR:
-        raise DataError("pairs must be delimited text, a workbook, JSON Lines or Parquet")
+        raise DataError("pairs must be delimited text, a workbook, JSON or Parquet")
     return read_matrix(raw, options, notes)
 
 

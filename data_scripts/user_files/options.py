@@ -8,6 +8,7 @@ from typing import Any
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.user_files.spelling import as_config_key
+from sni.data_scripts.user_files.table import shown
 
 WHITESPACE = " "
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "whitespace": WHITESPACE}
@@ -148,6 +149,20 @@ class ReadOptions:
     def also_ignoring(self, columns: Sequence[str | int]) -> str:
         """Return the setting that adds `columns` to those that are ignored."""
         return self.setting("ignore_columns", [*self.ignored, *columns])
+
+    def chosen_sheet(self, names: list[str]) -> str:
+        """Return the one of `names` that `sheet` means: by name in any letter case, or position."""
+        if self.sheet in names:
+            return str(self.sheet)
+        for name in names:
+            if name.strip().casefold() == str(self.sheet).strip().casefold():
+                return name
+        if type(self.sheet) is int and 1 <= self.sheet <= len(names):
+            return names[self.sheet - 1]
+        raise DataError(
+            f"{self.setting('sheet', self.sheet)} must be one of {', '.join(map(shown, names))}, "
+            "or a position from 1"
+        )
 
     def refuse_ignored(self, kind: str) -> None:
         """Raise an error if `ignore_columns` is set, for a `kind` of file that has no table."""

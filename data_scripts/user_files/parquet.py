@@ -5,6 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.parquet
 
+from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.options import ReadOptions
@@ -42,16 +43,26 @@ def with_index_first(table: pa.Table) -> CellTable:
     """Return an Arrow table's cells, with any index from pandas in the first columns."""
     if table.num_rows == 0 or table.num_columns == 0:
         raise DataError("is empty")
+    about_frame = table.schema.pandas_metadata or {}
     # pandas stores each level of an index as one of the last columns, and lists its name here. For
     # an index that is a range, it lists a description and stores no column.
-    levels = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    levels = about_frame.get("index_columns", [])
     stored = list(zip(table.column_names, table.columns, strict=True))
     index = _described_ranges(levels, table.num_rows)
     index += [(name, cells) for name, cells in stored if name in levels]
-    ordered = index + [(name, cells) for name, cells in stored if name not in levels]
+    others = [(name, cells) for name, cells in stored if name not in levels]
+    if _header_holds_times(about_frame):
+        others = [(id_key(name), cells) for name, cells in others]
+    ordered = index + others
     names = ["" if name.startswith(_UNNAMED_INDEX) else name for name, _ in ordered]
     columns = [cells for _, cells in ordered]
     return replace(CellTable.of_columns(names, columns), has_index=bool(index))
+
+
+def _header_holds_times(about_frame: dict) -> bool:
+    """Return whether a DataFrame's columns were labelled by times, which pandas stores as text."""
+    levels = about_frame.get("column_indexes", [])
+    return len(levels) == 1 and str(levels[0].get("numpy_type")).startswith("datetime64")
 
 
 def _described_ranges(levels: list[str | dict], n_rows: int) -> list[tuple[str, pa.ChunkedArray]]:

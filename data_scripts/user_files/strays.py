@@ -11,7 +11,7 @@ import numpy as np
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import cell_text, is_word
-from sni.data_scripts.user_files.column_names import TOTALS, names_ids
+from sni.data_scripts.user_files.column_names import names_a_total, names_ids
 from sni.data_scripts.user_files.evidence import (
     FEW_ROWS,
     SAMPLE_ROWS,
@@ -260,7 +260,7 @@ def _count_the_others(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def _summarise_the_others(names: list[str], values: np.ndarray) -> np.ndarray:
     """Flag the columns named like "Total", and a first or last one that sums up the rest."""
-    is_summary = np.array([name.casefold() in TOTALS for name in names])
+    is_summary = np.array([names_a_total(name) for name in names])
     is_summary[0] |= sums_up(values[:, 0], values[:, 1:])
     is_summary[-1] |= sums_up(values[:, -1], values[:, :-1])
     return is_summary

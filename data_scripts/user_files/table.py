@@ -96,6 +96,9 @@ def _in_plain_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return a column in a type that Arrow's functions accept, with its text trimmed."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if getattr(column.type, "extension_name", None) == "arrow.uuid":
+        texts = [None if cell is None else str(cell) for cell in column.to_pylist()]
+        return pa.chunked_array([pa.array(texts, pa.string())])
     if column.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
         return pc.utf8_trim_whitespace(column.cast(pa.string()))
     return column.cast(pa.float32()) if column.type == pa.float16() else column

@@ -6,12 +6,21 @@ import numpy as np
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.cells import is_number, is_word, read_ids, read_numbers
+from sni.data_scripts.user_files.cells import (
+    MissingId,
+    as_float,
+    cell_text,
+    is_number,
+    is_word,
+    read_ids,
+    read_numbers,
+)
 from sni.data_scripts.user_files.column_names import (
     TRIPLE,
     find_columns,
     is_recognised,
     named_roles,
+    names_a_total,
     names_ratings,
 )
 from sni.data_scripts.user_files.evidence import (
@@ -51,6 +60,8 @@ def read_triples(table: CellTable, options: ReadOptions, notes: list[Note]) -> E
     except DataError as error:
         if _first_row_could_be_header(table, columns, options):
             raise DataError(f"{error}; or {header_question(table, options)}") from None
+        if isinstance(error, MissingId):
+            raise DataError(f"{error}{_why_no_id(table, error.row, columns, options)}") from None
         raise
     refuse_missing(table, np.isnan(values) & ~is_coded, options)
     description = (
@@ -63,6 +74,7 @@ def read_triples(table: CellTable, options: ReadOptions, notes: list[Note]) -> E
         if not named_roles(table.names or [], options) and options.user_column is None:
             _check_guessed_ids(table, columns, users, items, options, notes)
     _check_first_line(table, users, items, options, notes)
+    _check_last_line(users, items, notes)
     return observed_entries(users, items, values, is_coded, notes)
 
 
@@ -105,6 +117,28 @@ def _first_row_could_be_header(table: CellTable, columns: _Columns, options: Rea
     if not (table.names and table.delimiter):
         return False
     return is_word(ColumnSample.of(table, columns.value, options).cells[0])
+
+
+def _why_no_id(table: CellTable, row: int, columns: _Columns, options: ReadOptions) -> str:
+    """Return the end of a message that explains a row without an id, or "" if nothing does."""
+    user, item, value = (cell_text(table.columns[column][row].as_py()) for column in columns)
+    is_last = row == table.n_rows - 1
+    is_sum = is_last and is_number(value) and _sums_up(as_float(value), table, columns, options)
+    if is_sum or names_a_total(user) or names_a_total(item):
+        return "; it seems to be a row of sums, so remove it"
+    # A spreadsheet pads a count above the table to the table's width, as in "943,,".
+    if row == 0 and table.delimiter and table.names is None and not value:
+        return f"; if it stands above the table, set {options.setting('skip_lines', 'N')}"
+    return ""
+
+
+def _sums_up(number: float, table: CellTable, columns: _Columns, options: ReadOptions) -> bool:
+    """Return whether a number is the sum of the values above the last row."""
+    try:
+        values, _ = read_numbers(table, [columns.value], options, notes=[])
+    except DataError:
+        return False
+    return len(values) > 2 and bool(np.isclose(number, np.nansum(values[:-1])))
 
 
 def _check_guessed_values(
@@ -192,6 +226,14 @@ def _check_first_line(
             f"if it is a title, set {options.setting('skip_lines', 'N')}"
         )
         notes.append(Note.warning(message))
+
+
+def _check_last_line(users: IdColumn, items: IdColumn, notes: list[Note]) -> None:
+    """Warn of a last row like "Total,all,1234", whose user and item both stand for a sum."""
+    last_ids = [ids.labels[ids.codes[-1]] for ids in (users, items)]
+    if all(map(names_a_total, last_ids)):
+        finding = f"the last row, {shown(last_ids[0])}, was read as data"
+        notes.append(Note.warning(f"{finding}; remove it if it sums up the others"))
 
 
 def _header_was_guessed(table: CellTable, options: ReadOptions) -> bool:

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import strays
 from sni.data_scripts.user_files.cells import read_ids, read_numbers
-from sni.data_scripts.user_files.column_names import TOTALS, find_columns, named_roles
+from sni.data_scripts.user_files.column_names import find_columns, named_roles, names_a_total
 from sni.data_scripts.user_files.evidence import ColumnSample
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, shown
@@ -124,6 +123,6 @@ def _check_last_row(matrix: np.ndarray, label: object, notes: list[Note]) -> Non
     """Warn if the last row is called "Total" or the like, or sums up the rows above it."""
     by_column = matrix.T[:_COLUMNS_CHECKED_FOR_SUMS]
     is_sum = len(matrix) > 1 and strays.sums_up(by_column[:, -1], by_column[:, :-1])
-    if is_sum or id_key(label).casefold() in TOTALS:
+    if is_sum or names_a_total(str(label)):
         finding = f"the last row, {shown(label)}, was read as data"
         notes.append(Note.warning(f"{finding}; remove it if it sums up the others"))

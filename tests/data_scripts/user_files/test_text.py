@@ -185,7 +185,6 @@ def test_guesses_and_skips_are_warned_of(read):
         ("a;x;1,5\na;y;2.5\n", "line 1.*line 2.*one decimal mark"),
         (CLEAN.encode() + "Zoë,Up,1\n".encode("cp1252"), "line 8 is not valid utf-8"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
-        ('[{"user": 1, "item": 2, "rating": 3}]', "JSON"),
     ],
 )
 def test_unusable_files(read, content, cause):
