@@ -41,7 +41,7 @@ _OURS_ON_BLAS = "`sni.svd`, through a LinearOperator"
 Ladder = list[Settings]
 
 
-class _Attempt(NamedTuple):
+class _TimeAndError(NamedTuple):
     seconds: float
     error: float  # the relative distance to the best approximation
 
@@ -83,14 +83,14 @@ class _Solver:
         self.solve(counted, **settings)
         return counted.widths
 
-    def attempt(self, known: KnownMatrix, settings: Settings) -> _Attempt:
+    def attempt(self, known: KnownMatrix, settings: Settings) -> _TimeAndError:
         began = perf_counter()
         U, values, Vt = self.solve(known.matrix, **settings)
         seconds = perf_counter() - began
         leading = np.argsort(values)[-_RANK:]
         Y = sni.LowRank(U[:, leading], np.diag(values[leading]), Vt[leading].T)
         best = known.truncated_svd(_RANK)
-        return _Attempt(seconds, Y.distance(best) / best.norm())
+        return _TimeAndError(seconds, Y.distance(best) / best.norm())
 
 
 def _widths_in_sni_svd(matrix: Array, **settings: Any) -> list[int]:

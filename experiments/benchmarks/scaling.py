@@ -28,7 +28,7 @@ _YAHOO_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
-class _Run:
+class _TwinRun:
     method: str
     data: str
     protocol: str
@@ -78,12 +78,12 @@ def main(argv: list[str]) -> None:
     print(section(folder))
 
 
-def _plan() -> list[_Run]:
+def _plan() -> list[_TwinRun]:
     """List SNI's fair run on each twin, and then every method as released on the smaller two."""
     smaller = [twin for twin in _TWINS if twin != "yahoo_twin"]
     return [
-        *(_Run("sni", twin, "fair") for twin in _TWINS),
-        *(_Run(method, twin, "as_released") for twin in smaller for method in _METHODS),
+        *(_TwinRun("sni", twin, "fair") for twin in _TWINS),
+        *(_TwinRun(method, twin, "as_released") for twin in smaller for method in _METHODS),
     ]
 
 

@@ -19,7 +19,7 @@ _MATRIX_RANKS = {"A": "full rank", "B": "rank 10%", "C": "rank 1%"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Layout:
+class _MetricTable:
     """How one metric of the completion study is tabulated.
 
     Attributes:
@@ -35,24 +35,24 @@ class _Layout:
     printed: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
 
-_LAYOUTS = {
-    "test_rmse": _Layout(
+_METRIC_TABLES = {
+    "test_rmse": _MetricTable(
         name="table2", title="Test RMSE", number_format=formats.rmse, number=2, printed=paper.RMSE
     ),
-    "fit_seconds": _Layout(
+    "fit_seconds": _MetricTable(
         name="table3",
         title="Seconds for the final fit",
         number_format=formats.seconds,
         number=3,
         printed=paper.SECONDS,
     ),
-    "select_seconds": _Layout(
+    "select_seconds": _MetricTable(
         name="selection",
         title="Seconds to choose the iteration count",
         number_format=formats.seconds,
     ),
-    "rank": _Layout(name="rank", title="Rank of the final model", number_format=formats.count),
-    "iterations": _Layout(
+    "rank": _MetricTable(name="rank", title="Rank of the final model", number_format=formats.count),
+    "iterations": _MetricTable(
         name="iterations", title="Iterations of the final fit", number_format=formats.count
     ),
 }
@@ -105,7 +105,7 @@ def spectra(results: Results, profile: Profile) -> ReportTable:
 def completion(results: Results, metric: str, protocol: str) -> ReportTable:
     """Tabulate a metric of the paper's eight methods on each data set, as Tables 2 and 3 do."""
     table = _by_data_set(results, metric, protocol, list(paper.METHODS))
-    number = _LAYOUTS[metric].number
+    number = _METRIC_TABLES[metric].number
     return replace(table, caption=f"Table {number}. {table.caption}") if number else table
 
 
@@ -168,11 +168,11 @@ def _errors_by_matrix(
 
 
 def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str]) -> ReportTable:
-    layout, study = _LAYOUTS[metric], results.studies["completion"]
+    metric_table, study = _METRIC_TABLES[metric], results.studies["completion"]
 
     def entry(data: str, method: str) -> Entry:
         ours = summarise(results, "completion", metric, data=data, method=method, protocol=protocol)
-        return replace(ours, printed=layout.printed.get(data, {}).get(method, ""))
+        return replace(ours, printed=metric_table.printed.get(data, {}).get(method, ""))
 
     rows = {
         labels.data_set(data): {labels.method(method): entry(data, method) for method in methods}
@@ -182,7 +182,7 @@ def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str
     shown = [cell for cell in cells if cell.method in methods]
     beside_paper = any(item.printed for row in rows.values() for item in row.values())
     sentences = [
-        f"{layout.title}, protocol: {labels.protocol(protocol)}.",
+        f"{metric_table.title}, protocol: {labels.protocol(protocol)}.",
         _explain_entries(study.seeds, beside_paper=beside_paper),
         *caveats(results, shown, shows_times=is_time_metric(metric)),
     ]
@@ -190,11 +190,11 @@ def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str
         if results.records("completion", data=data):
             sentences.append(f"{labels.data_set(data)} has {seeds}.")
     return ReportTable(
-        name=f"{layout.name}_{protocol}",
+        name=f"{metric_table.name}_{protocol}",
         caption=" ".join(sentences),
         row_heading="Data set",
         rows=rows,
-        number_format=layout.number_format,
+        number_format=metric_table.number_format,
     )
 
 
