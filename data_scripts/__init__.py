@@ -1,1 +1,4 @@
-"""Where a job's data comes from. Internal: configs name the loaders in `_target_`."""
+"""Load the data of a job: `official` rating sets, `generated` ones, or `user_files`.
+
+The package is internal. The files in conf/data name its loaders in `_target_`.
+"""

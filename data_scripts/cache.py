@@ -1,4 +1,4 @@
-"""Parsed or generated ratings on disk, so that only the first run pays for them."""
+"""Keep parsed or generated ratings on disk, so that only the first run pays for them."""
 
 import json
 import logging
@@ -18,36 +18,42 @@ from sni.data_scripts.notes import Note
 __all__ = ["cached"]
 
 _VERSION = 1
-_FIELDS = ("name", "fingerprint", "synthetic", "partial", "best_rmse")
+# The fields of `Ratings` that the JSON header holds as they are.
+_PLAIN_FIELDS = ("name", "fingerprint", "synthetic", "partial", "best_rmse")
 _log = logging.getLogger(__name__)
 
 
 def cached(path: Path, key: str, build: Callable[[], Ratings], dtype: np.dtype) -> Ratings:
-    """The ratings stored at `path` under `key`; if absent, stale or damaged, those of `build()`.
+    """Return the ratings stored at `path`, or else store and return those of `build()`.
 
-    Of several processes one builds and the others wait for it. A cache that cannot be written
-    costs a warning, not the run.
+    `key` describes what the ratings were made from. A file with another key is stale and is
+    built again, as is a damaged one. Of several processes, one builds and the others wait for
+    it. A cache that cannot be written costs a warning, not the run.
     """
-    ratings = _read(path, key)
-    if ratings is None:
-        with ExitStack() as stack:
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(path.with_suffix(".lock")))
-            except OSError as error:
-                _warn_unwritable(path, error)
-                ratings = build()
-            else:
-                ratings = _read(path, key)
-                if ratings is None:
-                    ratings = build()
-                    _write(path, key, ratings)
+    ratings = _read(path, key) or _build_once(path, key, build)
     if ratings.observations.dtype == dtype:
         return ratings
     return replace(ratings, observations=ratings.observations.astype(dtype))
 
 
+def _build_once(path: Path, key: str, build: Callable[[], Ratings]) -> Ratings:
+    """Build and store the ratings, unless another process did so while this one waited."""
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock")))
+        except OSError as error:
+            _warn_unwritable(path, error)
+            return build()
+        ratings = _read(path, key)
+        if ratings is None:
+            ratings = build()
+            _write(path, key, ratings)
+        return ratings
+
+
 def _read(path: Path, key: str) -> Ratings | None:
+    """Return the stored ratings, or None if they are absent, stale or damaged."""
     try:
         # An .npz is a zip file, so each array's CRC-32 is checked as it is read.
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
@@ -57,7 +63,7 @@ def _read(path: Path, key: str) -> Ratings | None:
                     f"{path} was written by a newer version of sni (format {header['version']}, "
                     f"this one reads {_VERSION}). Upgrade, delete it, or set another cache_dir."
                 )
-            if (header["version"], header["key"]) != (_VERSION, key):
+            if header["version"] != _VERSION or header["key"] != key:
                 return None
             observations = Observations.from_csr(
                 stored["indptr"], stored["cols"], stored["values"], shape=tuple(header["shape"])
@@ -67,7 +73,7 @@ def _read(path: Path, key: str) -> Ratings | None:
                 scale=tuple(header["scale"]),
                 notes=tuple(map(Note.parse, header["notes"])),
                 **{name: stored[name] for name in header["ids"]},
-                **{name: header[name] for name in _FIELDS},
+                **{name: header[name] for name in _PLAIN_FIELDS},
             )
     except (DataError, MemoryError):
         raise
@@ -79,10 +85,11 @@ def _read(path: Path, key: str) -> Ratings | None:
 
 
 def _write(path: Path, key: str, ratings: Ratings) -> None:
+    """Store the ratings as an .npz file, which gets its name only once it is whole."""
     observations = ratings.observations
-    both = {"row_ids": ratings.row_ids, "col_ids": ratings.col_ids}
-    ids = {name: array for name, array in both.items() if array is not None}
-    header = {name: getattr(ratings, name) for name in (*_FIELDS, "scale")}
+    optional = {"row_ids": ratings.row_ids, "col_ids": ratings.col_ids}
+    ids = {name: array for name, array in optional.items() if array is not None}
+    header = {name: getattr(ratings, name) for name in (*_PLAIN_FIELDS, "scale")}
     header["notes"] = [str(note) for note in ratings.notes]
     header |= {"version": _VERSION, "key": key, "shape": observations.shape, "ids": list(ids)}
     arrays: dict = {
@@ -92,7 +99,7 @@ def _write(path: Path, key: str, ratings: Ratings) -> None:
         "values": observations.values,
         **ids,
     }
-    # The lock makes one name safe, and the next build overwrites what a killed one left.
+    # Under the lock, a fixed name is safe. The next build overwrites what a killed one left there.
     unfinished = path.with_suffix(".part")
     try:
         with unfinished.open("wb") as stream:

@@ -19,15 +19,15 @@ class Ratings:
 
     name: str
     observations: Observations
-    scale: tuple[float, float]
+    scale: tuple[float, float]  # the lowest and the highest possible value
     fingerprint: str  # of the sorted triples, so independent of a file's line order
     row_ids: np.ndarray | None = None  # None: the ids are the indices
     col_ids: np.ndarray | None = None
     test: Observations | None = None  # a given test set of the same shape, in place of a split
-    scale_is_measured: bool = False  # the range of the values, so a split must measure it again
+    scale_is_measured: bool = False  # `scale` is only the values' range; a split measures it anew
     synthetic: bool = False
-    partial: bool = False  # part of a named data set: never fills a table cell
-    best_rmse: float | None = None  # the noise level of generated data
+    partial: bool = False  # only part of a named set, so no published table may use it
+    best_rmse: float | None = None  # of generated data: the error of the best possible prediction
     notes: tuple[Note, ...] = ()  # what was read, for the run to print
 
 
@@ -37,6 +37,6 @@ class KnownMatrix:
 
     name: str
     matrix: np.ndarray
-    truncated_svd: Callable[[int], LowRank]
+    truncated_svd: Callable[[int], LowRank]  # the best approximation of a given rank
     fingerprint: str
     synthetic: bool = True

@@ -1,4 +1,4 @@
-"""A short name for the content of a rating matrix."""
+"""Compute a short name for the content of a rating matrix."""
 
 import hashlib
 import json
@@ -10,7 +10,7 @@ from sni import Observations
 __all__ = ["fingerprint"]
 
 _FORMAT = b"sni ratings 1"
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # entries converted at a time, so that no large array is copied whole
 
 
 def fingerprint(
@@ -18,7 +18,7 @@ def fingerprint(
     row_ids: np.ndarray | None = None,
     col_ids: np.ndarray | None = None,
 ) -> str:
-    """Sixteen hexadecimal digits of a SHA-256 of the shape, the ids and the sorted entries.
+    """Return sixteen hexadecimal digits of a SHA-256 of the shape, the ids and the sorted entries.
 
     Equal content gives an equal result whatever the order of a file's lines, the platform or the
     arrays' types. Ids of None stand for 0, 1, 2 and so on.

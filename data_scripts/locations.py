@@ -15,16 +15,17 @@ class DataUnavailable(DataError):
 
 
 def default_data_dir() -> Path:
-    """The folder of raw data: `$SNI_DATA_DIR`, else one in the user's cache. Creates nothing."""
+    """Return the folder of raw data: `$SNI_DATA_DIR`, or else one in the user's cache."""
     return _folder("SNI_DATA_DIR", "data")
 
 
 def default_cache_dir() -> Path:
-    """The folder of parsed data: `$SNI_CACHE_DIR`, else one in the user's cache."""
+    """Return the folder of parsed data: `$SNI_CACHE_DIR`, or else one in the user's cache."""
     return _folder("SNI_CACHE_DIR", "parsed")
 
 
 def _folder(variable: str, fallback: str) -> Path:
+    """Return the folder that an environment variable names, or a default. Nothing is created."""
     chosen = os.environ.get(variable)
     if chosen:
         return Path(chosen).expanduser().absolute()

@@ -1,4 +1,4 @@
-"""A data set's training and test entries."""
+"""Divide a data set into training and test entries."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,15 @@ from sni.holdout import split
 
 
 class Split(NamedTuple):
+    """The entries to fit and those to score, with the range to which predictions are clipped."""
+
     train: Observations
     test: Observations
     scale: tuple[float, float]  # never taken from the test entries
 
 
 def train_and_test(ratings: Ratings, test_fraction: float, seed: int) -> Split:
-    """A given test set takes the place of a random one."""
+    """Hold out a random share of the entries for testing, unless the data has its own test set."""
     if ratings.test is None:
         train, test = split(ratings.observations, test_fraction, seed)
     else:
@@ -22,5 +24,6 @@ def train_and_test(ratings: Ratings, test_fraction: float, seed: int) -> Split:
     if train.nnz == 0:
         raise ValueError("no entries are left to train on: lower protocol.test_fraction")
     if ratings.scale_is_measured:
-        return Split(train, test, (float(train.values.min()), float(train.values.max())))
+        measured = float(train.values.min()), float(train.values.max())
+        return Split(train, test, measured)
     return Split(train, test, ratings.scale)

@@ -10,8 +10,14 @@ from sni.data_scripts.settings import precision, whole_number
 
 __all__ = ["load"]
 
+_SEED = 0x44454D4F  # "DEMO" in ASCII
 _RANK = 5
+_MEAN = 3.4
+# Standard deviations: of the noise, of the offsets, and of the logarithms of the weights by which
+# users and items are drawn.
 _NOISE = 0.5
+_USER_SPREAD, _ITEM_SPREAD = 0.35, 0.4
+_USER_SKEW, _ITEM_SKEW = 0.7, 0.9
 _MAX_CELLS = 25_000_000  # the generator works on dense arrays
 
 
@@ -23,7 +29,7 @@ def load(
     entries: int = 40_000,
     dtype: str = "float64",
 ) -> Ratings:
-    """Synthetic ratings from 1 to 5: offsets, a planted rank 5 and noise, rounded and clipped.
+    """Generate ratings from 1 to 5: offsets, a planted rank 5 and noise, rounded and clipped.
 
     The matrix depends on its size alone, like a data set on disk; a run's seed moves the split.
     """
@@ -37,17 +43,11 @@ def load(
         raise ValueError(
             f"the demo is limited to {_MAX_CELLS:,} cells; for more, use data=ml10m_twin"
         )
-    rng = np.random.default_rng(0x44454D4F)
-
-    # The largest Gumbel-perturbed log weights are a weighted sample without replacement.
-    keys = rng.gumbel(size=shape) + rng.normal(0, 0.7, (rows, 1)) + rng.normal(0, 0.9, cols)
-    i, j = np.divmod(np.sort(np.argpartition(-keys, entries - 1, axis=None)[:entries]), cols)
-
-    strengths = 0.5 * 0.8 ** np.arange(_RANK)
-    tastes, traits = rng.normal(0, strengths, (rows, _RANK)), rng.normal(size=(cols, _RANK))
-    planted = 3.4 + rng.normal(0, 0.35, rows)[i] + rng.normal(0, 0.4, cols)[j]
-    planted += (tastes[i] * traits[j]).sum(axis=1)
+    rng = np.random.default_rng(_SEED)
+    i, j = _skewed_pairs(shape, entries, rng)
+    planted = _planted_scores(shape, i, j, rng)
     values = np.clip(np.rint(planted + rng.normal(0, _NOISE, entries)), 1, 5)
+    # The best prediction is the mean rating: 1, plus the chance of passing each rounding edge.
     expected = 1 + sum(ndtr((planted - edge) / _NOISE) for edge in (1.5, 2.5, 3.5, 4.5))
 
     observations = Observations.from_triplets(i, j, values.astype(precision(dtype)), shape=shape)
@@ -59,3 +59,25 @@ def load(
         synthetic=True,
         best_rmse=float(np.sqrt(np.mean((values - expected) ** 2))),
     )
+
+
+def _skewed_pairs(
+    shape: tuple[int, int], count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw distinct (row, column) pairs, in which some users and items are far more frequent."""
+    m, n = shape
+    # The largest Gumbel-perturbed log weights are a weighted sample without replacement.
+    keys = rng.gumbel(size=shape) + rng.normal(0, _USER_SKEW, (m, 1)) + rng.normal(0, _ITEM_SKEW, n)
+    largest = np.argpartition(-keys, count - 1, axis=None)[:count]
+    return np.divmod(np.sort(largest), n)
+
+
+def _planted_scores(
+    shape: tuple[int, int], i: np.ndarray, j: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw offsets and factors, and return their noiseless scores at rows `i` and columns `j`."""
+    m, n = shape
+    strengths = 0.5 * 0.8 ** np.arange(_RANK)
+    tastes, traits = rng.normal(0, strengths, (m, _RANK)), rng.normal(size=(n, _RANK))
+    offsets = _MEAN + rng.normal(0, _USER_SPREAD, m)[i] + rng.normal(0, _ITEM_SPREAD, n)[j]
+    return offsets + (tastes[i] * traits[j]).sum(axis=1)

@@ -1,4 +1,8 @@
-"""Table 1's dense matrices, M = P diag(σ) Qᵀ, whose singular vectors are known by construction."""
+"""Generate the dense matrices of the paper's Table 1.
+
+Each is M = P diag(σ) Qᵀ for orthogonal P and Q, so its singular vectors are known by
+construction.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -15,13 +19,14 @@ from sni.kernels.threads import run_blocks
 __all__ = ["load"]
 
 _FORMAT = "sni synthetic 1"
+_SEED = 0x53594E54  # "SYNT" in ASCII; it keeps this stream apart from others with the run's seed
 _MIN_RANK = 20  # twice the target rank, so that a scaled-down matrix still has a tail
 _BLOCK_CELLS = 80_000  # a block's temporaries stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class _Basis:
-    """An orthogonal matrix: the DCT-II basis, its rows and columns shuffled, its rows signed."""
+    """An orthogonal matrix: the DCT-II basis with shuffled rows and columns, and random signs."""
 
     signs: np.ndarray
     positions: np.ndarray
@@ -32,6 +37,7 @@ class _Basis:
         return cls(rng.choice([-1.0, 1.0], size), rng.permutation(size), rng.permutation(size))
 
     def columns(self, count: int) -> np.ndarray:
+        """Return the first `count` columns."""
         units = np.zeros((len(self.signs), count))
         units[self.frequencies[:count], np.arange(count)] = 1
         return idct(units, axis=0, norm="ortho")[self.positions] * self.signs[:, None]
@@ -45,7 +51,7 @@ def load(
     spectrum: str = "harmonic",
     seed: int = 0,
 ) -> KnownMatrix:
-    """A float64 matrix of `size` × `size` and rank `rank_fraction * size`, but at least 20.
+    """Generate a square float64 matrix whose rank is `rank_fraction * size`, but at least 20.
 
     Up to that rank σᵢ is 1/i (`harmonic`), 0.9^(i−1) (`geometric`), or as flat as the singular
     values of a Gaussian matrix of size × rank (`gaussian`); beyond it σᵢ is 0.
@@ -54,10 +60,10 @@ def load(
     rank = min(size, max(_MIN_RANK, round(share("data.rank_fraction", rank_fraction) * size)))
     sigma = np.zeros(size)
     sigma[:rank] = _singular_values(spectrum, rank, size)
-    rng = np.random.default_rng([0x53594E54, whole_number("seed", seed, 0)])
+    rng = np.random.default_rng([_SEED, whole_number("seed", seed, 0)])
     left, right = _Basis.random(size, rng), _Basis.random(size, rng)
 
-    # The recipe names the content: the matrix's last bits depend on the FFT library.
+    # The fingerprint is of the recipe, since the matrix's last bits depend on the FFT library.
     digest = hashlib.sha256(f"{_FORMAT} {size} {rank} {spectrum} {seed}".encode())
     return KnownMatrix(
         name=name,
@@ -79,7 +85,11 @@ def _singular_values(spectrum: str, rank: int, size: int) -> np.ndarray:
 
 
 def _marchenko_pastur(count: int, aspect: float) -> np.ndarray:
-    """Quantiles of the limiting law of a Gaussian matrix's singular values, the largest 1."""
+    """Return `count` singular values as a large Gaussian matrix has them, the largest being 1.
+
+    They are quantiles of the Marchenko–Pastur law. `aspect` is the matrix's width over its
+    height.
+    """
     low, high = 1 - np.sqrt(aspect), 1 + np.sqrt(aspect)
     edges = np.linspace(high, low, 200_001)
     middles = (edges[1:] + edges[:-1]) / 2
@@ -90,7 +100,11 @@ def _marchenko_pastur(count: int, aspect: float) -> np.ndarray:
 
 
 def _multiply(left: _Basis, sigma: np.ndarray, right: _Basis) -> np.ndarray:
-    """Row i of M is Q applied to σ ∘ (row i of P): a look-up of cosines and one inverse DCT."""
+    """Return P diag(σ) Qᵀ, without forming P or Q.
+
+    Row i of the product is Q applied to σ ∘ (row i of P), which takes a look-up of cosines and
+    one inverse DCT.
+    """
     size = len(sigma)
     period = 4 * size
     cosines = np.cos(2 * np.pi / period * np.arange(period))
@@ -116,6 +130,7 @@ def _multiply(left: _Basis, sigma: np.ndarray, right: _Basis) -> np.ndarray:
 
 
 def _truncated_svd(left: _Basis, sigma: np.ndarray, right: _Basis, rank: int) -> LowRank:
+    """Return the best approximation of a given rank."""
     if whole_number("rank", rank, 1) > len(sigma):
         raise ValueError(f"rank {rank} is more than the matrix's size, {len(sigma)}")
     return LowRank(left.columns(rank), np.diag(sigma[:rank]), right.columns(rank))

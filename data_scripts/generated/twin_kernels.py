@@ -12,16 +12,16 @@ from sni.kernels.compiler import compiled
 
 __all__ = ["NOISE_LEVELS", "alias_table", "draw_columns", "draw_ratings"]
 
-NOISE_LEVELS = 1 << 12
-_DRAWS_PER_ENTRY = 4
+NOISE_LEVELS = 1 << 12  # noise is drawn from a table of so many quantiles
+_DRAWS_PER_ENTRY = 4  # the budget of draws by popularity
 _trailing_zeros: Any = numbers.trailing_zeros  # its stub describes the compiler's side
 _U = np.uint64
-_GOLDEN = _U(0x9E3779B97F4A7C15)
+_GOLDEN = _U(0x9E3779B97F4A7C15)  # the step between SplitMix64's states
 
 
 @compiled()
 def _mix(state: np.uint64) -> np.uint64:
-    """SplitMix64's output function (Steele, Lea and Flood, 2014)."""
+    """Scramble a state into random bits, by SplitMix64 (Steele, Lea and Flood, 2014)."""
     state = (state ^ (state >> _U(30))) * _U(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> _U(27))) * _U(0x94D049BB133111EB)
     return state ^ (state >> _U(31))
@@ -29,7 +29,10 @@ def _mix(state: np.uint64) -> np.uint64:
 
 @compiled()
 def alias_table(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Walker's table: a uniform j stands with probability threshold[j], else becomes alias[j]."""
+    """Build Walker's alias table, with which a column is drawn in constant time.
+
+    A uniformly drawn j is kept with probability threshold[j], and otherwise becomes alias[j].
+    """
     n = len(probabilities)
     mass = np.empty(n)
     threshold, alias = np.empty(n, np.float32), np.empty(n, np.int32)
@@ -66,9 +69,13 @@ def draw_columns(
     seed: np.uint64,
     cols: np.ndarray,
 ) -> None:
-    """Give each row its number of distinct columns, by popularity, in ascending order."""
+    """Fill `cols` for the rows from `first` up to `last`, which is left out.
+
+    Each row gets its number of distinct columns, drawn by popularity, in ascending order.
+    """
     n = len(alias)
-    # One bit a column, and one bit a word of those: reading them back sorts the row.
+    # `taken` has a bit for each column, and `occupied` a bit for each word of `taken` that is in
+    # use. Reading the bits back in order sorts the row.
     taken = np.zeros(n // 64 + 1, np.uint64)
     occupied = np.zeros(n // 4096 + 1, np.uint64)
     for row in range(first, last):
@@ -117,7 +124,11 @@ def draw_ratings(
     expected: np.ndarray,
     values: np.ndarray,
 ) -> np.ndarray:
-    """Round and clip score plus noise; return each row's squared error of the expected rating."""
+    """Fill `values` for the rows from `first` up to `last` with noisy, rounded, clipped scores.
+
+    Returns for each row the squared error of the best prediction, which `expected` tabulates on
+    the (start, spacing) `grid` of scores.
+    """
     low, high, step = scale
     squared_errors = np.zeros(last - first)
     for row in range(first, last):

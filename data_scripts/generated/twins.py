@@ -1,4 +1,7 @@
-"""Synthetic twins of the three large rating sets, for measuring time and memory at full size."""
+"""Generate twins: synthetic stand-ins for the three large rating sets.
+
+A twin has its real set's shape, entry count and scale, so it serves to measure time and memory.
+"""
 
 import math
 from dataclasses import dataclass
@@ -28,18 +31,21 @@ __all__ = ["TWINS", "load", "size"]
 _GENERATOR = 1  # raise it whenever the generated ratings change, to retire old caches
 _RANK = 10
 _BLOCK_ENTRIES = 1 << 20
-_GRID = 1 << 12
+_GRID_POINTS = 1 << 12  # at which the best prediction is tabulated
+_SEED = 0x5457494E  # "TWIN" in ASCII
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Twin:
-    """Counts are log-normal with the given skews; the spreads are standard deviations."""
+    """The recipe of one twin."""
 
     real: RatingSet
+    # The numbers of ratings in the rows and columns are log-normal, with these deviations.
     row_skew: float
     col_skew: float
     fewest_per_row: int
     mean: float
+    # The standard deviations of the offsets, of the low-rank part and of the noise.
     row_spread: float
     col_spread: float
     planted_spread: float
@@ -76,7 +82,7 @@ TWINS = {
 def load(
     *, name: str, cache_dir: str | Path, fraction: float = 1.0, dtype: str = "float32"
 ) -> Ratings:
-    """Offsets, a planted rank 10 and noise, on the real set's scale, shape and entry count.
+    """Return a twin, from the cache if it is there: offsets, a planted rank 10 and noise.
 
     A `fraction` below 1 keeps that share of the entries at the same density, and marks the result
     as partial. The matrix depends on nothing else: neither a run's seed nor the thread count.
@@ -84,15 +90,15 @@ def load(
     m, n, entries = size(name, fraction)
     stem = name if fraction == 1 else f"{name}-{entries}"
     return cached(
-        Path(cache_dir).expanduser() / f"{stem}.npz",
-        f"generator {_GENERATOR}: {m} {n} {entries}",
-        lambda: _generate(name, m, n, entries),
-        precision(dtype),
+        path=Path(cache_dir).expanduser() / f"{stem}.npz",
+        key=f"generator {_GENERATOR}: {m} {n} {entries}",
+        build=lambda: _generate(name, m, n, entries),
+        dtype=precision(dtype),
     )
 
 
 def size(name: str, fraction: float = 1.0) -> tuple[int, int, int]:
-    """Rows, columns and entries of a twin."""
+    """Return the rows, columns and entries of a twin."""
     if name not in TWINS:
         raise ValueError(f"unknown twin {name!r}; choose from {', '.join(TWINS)}")
     real = TWINS[name].real
@@ -110,12 +116,12 @@ def size(name: str, fraction: float = 1.0) -> tuple[int, int, int]:
 
 def _generate(name: str, m: int, n: int, entries: int) -> Ratings:
     twin = TWINS[name]
-    rng = np.random.default_rng([0x5457494E, entries])
+    rng = np.random.default_rng([_SEED, entries])
     fewest = max(1, round(twin.fewest_per_row * m / twin.real.shape[0]))
-    row_counts = _apportion(_log_normal(m, twin.row_skew), entries, fewest, n // 2 + 1)
+    row_counts = _apportion(_log_normal(m, twin.row_skew), entries, fewest, most=n // 2 + 1)
     indptr = np.concatenate([[0], rng.permutation(row_counts).cumsum()])
     # The cap leaves even the most popular column unrated by many rows.
-    popularity = _apportion(_log_normal(n, twin.col_skew), entries, 1, m * 3 // 4)
+    popularity = _apportion(_log_normal(n, twin.col_skew), entries, fewest=1, most=m * 3 // 4)
     threshold, alias = alias_table(rng.permutation(popularity) / entries)
     left, right = _planted_factors(twin, m, n, rng)
     noise = (twin.noise * _normal_quantiles(NOISE_LEVELS)).astype(np.float32)
@@ -155,23 +161,29 @@ def _generate(name: str, m: int, n: int, entries: int) -> Ratings:
 
 
 def _normal_quantiles(count: int) -> np.ndarray:
+    """Return `count` evenly spaced quantiles of the standard normal law, in ascending order."""
     return ndtri((np.arange(count) + 0.5) / count)
 
 
 def _log_normal(count: int, skew: float) -> np.ndarray:
+    """Return `count` ascending weights whose logarithms have the standard deviation `skew`."""
     return np.exp(skew * _normal_quantiles(count))
 
 
 def _apportion(weights: np.ndarray, total: int, fewest: int, most: int) -> np.ndarray:
-    """Whole numbers from `fewest` to `most` that follow ascending weights and sum to `total`."""
+    """Share `total` out in whole numbers from `fewest` to `most` that follow ascending weights."""
 
     def counts(factor: float) -> np.ndarray:
         return np.minimum(fewest + factor * weights, most).astype(np.int64)
 
+    # Bisect for the largest factor that stays within the total, then hand out what is left singly.
     low, high = 0.0, most / weights[0]
     for _ in range(64):
         middle = (low + high) / 2
-        low, high = (middle, high) if counts(middle).sum() <= total else (low, middle)
+        if counts(middle).sum() <= total:
+            low = middle
+        else:
+            high = middle
     result = counts(low)
     result[np.flatnonzero(result < most)[: total - result.sum()]] += 1
     return result
@@ -180,7 +192,7 @@ def _apportion(weights: np.ndarray, total: int, fewest: int, most: int) -> np.nd
 def _planted_factors(
     twin: _Twin, m: int, n: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Factors whose product is the noiseless score; the last two columns carry the offsets."""
+    """Draw factors whose product is the noiseless score. The last two columns carry the offsets."""
     strengths = 0.85 ** np.arange(_RANK)
     strengths *= twin.planted_spread / np.linalg.norm(strengths)
     left = rng.standard_normal((m, _RANK + 2), np.float32)
@@ -192,9 +204,12 @@ def _planted_factors(
 
 
 def _expected_ratings(twin: _Twin, noise: np.ndarray) -> tuple[tuple[float, float], np.ndarray]:
-    """The best prediction, the mean rating, on a (start, step) grid of noiseless scores."""
+    """Return a grid of noiseless scores, as (start, spacing), and the mean rating at each.
+
+    That mean, after noise, rounding and clipping, is the best possible prediction.
+    """
     (low, high), step = twin.real.scale, twin.real.step
-    scores, spacing = np.linspace(low + noise[0], high + noise[-1], _GRID, retstep=True)
+    scores, spacing = np.linspace(low + noise[0], high + noise[-1], _GRID_POINTS, retstep=True)
     edges = np.arange(low + step / 2, high, step)
     above = 1 - np.searchsorted(noise, edges - scores[:, None]) / len(noise)
     return (float(scores[0]), float(spacing)), low + step * above.sum(axis=1)

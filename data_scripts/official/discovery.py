@@ -14,37 +14,53 @@ from sni.data_scripts.official.sets import RatingSet
 
 __all__ = ["find", "read_each"]
 
-_DEPTH = 3  # as in netflix/nf_prize_dataset/download/training_set
+# How far below a set's own folder to search, as in netflix/nf_prize_dataset/download/training_set.
+_DEPTH = 3
 _TARS = (".tar", ".tar.gz")
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError)
 
-Reader = Callable[[str, IO[bytes]], None]
+Reader = Callable[[str, IO[bytes]], None]  # takes what messages call a file, and its bytes
 
 
 def find(rating_set: RatingSet, data_dir: Path, cache_dir: Path) -> list[Path]:
-    """The files of the best copy: a whole unpacked one, else an archive, else the largest part."""
-    folders = _folders(rating_set, data_dir)
-    listings = [_files(folder) for folder in folders]
-    is_own = data_dir.name.lower() in map(str.lower, rating_set.folders)
-    loose = _files(data_dir)
-    listings.append([p for p in loose if is_own or p.stat().st_size in rating_set.loose_file_bytes])
+    """Return the files of the best copy of a set, which are none if there is no copy.
 
-    incomplete: list[Path] = []
+    A whole set of rating files is best, then an archive, and then the largest part of a set.
+    """
+    listings = [_files(folder) for folder in _own_folders(rating_set, data_dir)]
+    loose = _files(data_dir)
+    listings.append([path for path in loose if _may_belong(path, rating_set, data_dir)])
+
+    largest_part: list[Path] = []
     for listing in listings:
         for pattern, count in rating_set.files.items():
-            wanted = re.compile(rf"({pattern})(\.gz|\.zip)?")
-            # Reversed, so that an unpacked file replaces its packed original.
-            found = {m[1]: path for path in reversed(listing) if (m := wanted.fullmatch(path.name))}
+            found = _matching(pattern, listing)
             if len(found) == count:
-                return sorted(found.values())
-            incomplete = max(incomplete, sorted(found.values()), key=_total_bytes)
+                return found
+            largest_part = max(largest_part, found, key=_bytes_and_count)
 
     candidates = [*loose, *(path for listing in listings for path in listing), *_files(cache_dir)]
     for name in rating_set.archives:
         for path in candidates:
-            if path.name == name and not _is_foreign(path, rating_set, data_dir):
+            if path.name == name and not _is_another_download(path, rating_set, data_dir):
                 return [path]
-    return incomplete
+    return largest_part
+
+
+def _may_belong(path: Path, rating_set: RatingSet, data_dir: Path) -> bool:
+    """Return whether a file directly in the data folder could be this set's, and not another's."""
+    is_own_folder = data_dir.name.lower() in map(str.lower, rating_set.folders)
+    return is_own_folder or path.stat().st_size in rating_set.loose_file_bytes
+
+
+def _matching(pattern: str, listing: list[Path]) -> list[Path]:
+    """Return the files whose names match, each of which may be compressed on its own."""
+    wanted = re.compile(rf"(?P<unpacked_name>{pattern})(\.gz|\.zip)?")
+    found: dict[str, Path] = {}
+    for path in listing:  # in order of name, so an unpacked file comes before its packed original
+        if match := wanted.fullmatch(path.name):
+            found.setdefault(match["unpacked_name"], path)
+    return sorted(found.values())
 
 
 def read_each(rating_set: RatingSet, paths: list[Path], read: Reader) -> None:
@@ -66,6 +82,8 @@ def read_each(rating_set: RatingSet, paths: list[Path], read: Reader) -> None:
 
 
 def _descend(rating_set: RatingSet, name: str, label: str, stream: IO[bytes], read: Reader) -> None:
+    """Open an archive, and the archives in it, until `read` can be called on a rating file."""
+
     def enter(member: str, inner: IO[bytes]) -> None:
         with inner:
             _descend(rating_set, PurePosixPath(member).name, f"{label}/{member}", inner, read)
@@ -92,14 +110,15 @@ def _descend(rating_set: RatingSet, name: str, label: str, stream: IO[bytes], re
 
 
 def _is_wanted(rating_set: RatingSet, member: str) -> bool:
+    """Return whether a member of an archive is one of the set's rating files or inner archives."""
     name = PurePosixPath(member.replace("\\", "/")).name
     if name.endswith(_TARS):
         return name in rating_set.archives
     return any(re.fullmatch(pattern, name) for pattern in rating_set.files)
 
 
-def _is_foreign(path: Path, rating_set: RatingSet, data_dir: Path) -> bool:
-    """Kaggle calls every download archive.zip, so that name alone proves nothing."""
+def _is_another_download(path: Path, rating_set: RatingSet, data_dir: Path) -> bool:
+    """Return whether an archive.zip holds something else. Kaggle calls every download so."""
     if path.name != "archive.zip":
         return False
     try:
@@ -109,8 +128,8 @@ def _is_foreign(path: Path, rating_set: RatingSet, data_dir: Path) -> bool:
         return path.parent != data_dir / rating_set.name
 
 
-def _folders(rating_set: RatingSet, data_dir: Path) -> list[Path]:
-    """The set's own folders and those below them, the nearest first."""
+def _own_folders(rating_set: RatingSet, data_dir: Path) -> list[Path]:
+    """Return the set's own folders and those below them, the nearest first."""
     names = {name.lower() for name in rating_set.folders}
     level = [p for p in _entries(data_dir) if p.name.lower() in names and p.is_dir()]
     found = list(level)
@@ -120,7 +139,7 @@ def _folders(rating_set: RatingSet, data_dir: Path) -> list[Path]:
     return found
 
 
-def _total_bytes(paths: list[Path]) -> tuple[int, int]:
+def _bytes_and_count(paths: list[Path]) -> tuple[int, int]:
     return sum(path.stat().st_size for path in paths), len(paths)
 
 
@@ -129,6 +148,7 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _entries(folder: Path) -> list[Path]:
+    """Return what a folder holds in order of name, or nothing if it is not there."""
     try:
         return sorted(folder.iterdir())
     except (FileNotFoundError, NotADirectoryError):

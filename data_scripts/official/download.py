@@ -1,4 +1,4 @@
-"""Download an archive once, checked and under its final name only when whole."""
+"""Download an archive once. It gets its final name only when it is whole and checked."""
 
 import logging
 import os
@@ -19,7 +19,7 @@ _TIMEOUT_SECONDS = 30
 def download_archive(
     rating_set: RatingSet, source: Download, data_dir: Path, cache_dir: Path
 ) -> Path:
-    """Save the archive in `data_dir`, or in `cache_dir` if that is read-only."""
+    """Save the archive in `data_dir`, or in `cache_dir` if that is read-only; return its path."""
     import pooch  # slow to import, and most runs download nothing
 
     by_hand = rating_set.obtain.format(folder=data_dir)
@@ -51,7 +51,7 @@ def download_archive(
 
 
 def _obey_umask(path: Path) -> None:
-    """Pooch renames a temporary file, which only its owner can read."""
+    """Give a file the permissions of any new file. Pooch leaves it readable only by its owner."""
     umask = os.umask(0o077)
     os.umask(umask)
     path.chmod(0o666 & ~umask)
@@ -67,7 +67,7 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _reason(error: BaseException) -> str:
-    """The innermost cause: the layers around it repeat it at length."""
+    """Describe an error by its innermost cause, which the layers around it repeat at length."""
     while (cause := error.__cause__ or error.__context__) is not None:
         error = cause
     return str(error).split(" for url:")[0] or type(error).__name__

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,7 @@ def load(
     url: str | None = None,
     checksum: str | None = None,
 ) -> Ratings:
-    """The named set, verified to be the official one or, with `partial`, no larger than it.
+    """Return the named set, verified to be the official one or, with `partial`, no larger than it.
 
     `url` and `checksum` ("sha256:…" or "md5:…") replace the official archive's; what a mirror
     holds is verified all the same. Raises DataUnavailable if the set is absent and cannot be
@@ -50,12 +50,10 @@ def load(
     paths = find(rating_set, data_dir, cache_dir)
     if not paths:
         official = rating_set.download
-        if official is None or not download:
-            why = "downloading is switched off" if official else "cannot be downloaded for you"
-            raise DataUnavailable(
-                f"{rating_set.title} is not in {data_dir}, and {why}. "
-                + rating_set.obtain.format(folder=data_dir)
-            )
+        if official is None:
+            raise _absent(rating_set, data_dir, "cannot be downloaded for you")
+        if not download:
+            raise _absent(rating_set, data_dir, "downloading is switched off")
         source = Download(url or official.url, checksum or official.checksum)
         paths = [download_archive(rating_set, source, data_dir, cache_dir)]
     return load_files(rating_set, paths, cache_dir, value_type, partial=partial)
@@ -65,12 +63,13 @@ def load_files(
     rating_set: RatingSet, paths: list[Path], cache_dir: Path, dtype: np.dtype, *, partial: bool
 ) -> Ratings:
     """Read `paths`, or their cache, and verify the result against `rating_set`."""
-    # One cache for each place, so that a sample does not evict the whole set.
+    # Each folder has a cache file of its own, so that a sample does not evict the whole set.
+    folder_digest = _digest(str(paths[0].resolve().parent))[:8]
     ratings = cached(
-        cache_dir / f"{rating_set.name}-{_digest(str(paths[0].resolve().parent))[:8]}.npz",
-        _digest([partial, *map(_stamp, paths)]),
-        lambda: read(rating_set, paths, partial=partial),
-        dtype,
+        path=cache_dir / f"{rating_set.name}-{folder_digest}.npz",
+        key=_digest([partial, *map(_stamp, paths)]),
+        build=lambda: read(rating_set, paths, partial=partial),
+        dtype=dtype,
     )
     where = str(paths[0]) if len(paths) == 1 else f"{len(paths):,} files in {paths[0].parent}"
     _verify(rating_set, ratings, where, partial)
@@ -83,7 +82,15 @@ def load_files(
     return replace(ratings, notes=tuple(map(Note, notes)))
 
 
+def _absent(rating_set: RatingSet, data_dir: Path, reason: str) -> DataUnavailable:
+    how_to_obtain = rating_set.obtain.format(folder=data_dir)
+    return DataUnavailable(
+        f"{rating_set.title} is not in {data_dir}, and {reason}. {how_to_obtain}"
+    )
+
+
 def _stamp(path: Path) -> tuple[str, int, int, int]:
+    """Return what changes whenever a file does: its name, its size and its times."""
     # The change time catches an edit that keeps the size and restores the modification time.
     status = path.stat()
     return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -93,24 +100,28 @@ def _digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
+@dataclass(frozen=True)
+class _Count:
+    """How many of something a copy has, and how many the official set has."""
+
+    what: str
+    found: int
+    official: int
+
+
 def _verify(rating_set: RatingSet, ratings: Ratings, where: str, allow_partial: bool) -> None:
-    observations = ratings.observations
+    """Raise DataError unless the ratings are the official set, or a part of it that is allowed."""
+    users, items = ratings.observations.shape
+    official_users, official_items = rating_set.shape
     sizes = [
-        ("ratings", observations.nnz, rating_set.entries),
-        ("users", observations.shape[0], rating_set.shape[0]),
-        ("items", observations.shape[1], rating_set.shape[1]),
+        _Count("ratings", ratings.observations.nnz, rating_set.entries),
+        _Count("users", users, official_users),
+        _Count("items", items, official_items),
     ]
-    could_be_part = ratings.partial and all(found <= official for _, found, official in sizes)
+    could_be_part = ratings.partial and all(size.found <= size.official for size in sizes)
     if could_be_part and allow_partial:
         return
-    differences = _differences(sizes)
-    if not differences and rating_set.fingerprint not in (None, ratings.fingerprint):
-        differences = _differences(
-            [
-                (f"ratings of {value:g}", int(np.count_nonzero(observations.values == value)), n)
-                for value, n in rating_set.rating_counts.items()
-            ]
-        ) or ["the right counts, but ratings under other users or items"]
+    differences = _differences(sizes) or _differences_in_content(rating_set, ratings)
     if differences:
         option = ", or set data.partial=true to run on this part" if could_be_part else ""
         raise DataError(
@@ -119,9 +130,21 @@ def _verify(rating_set: RatingSet, ratings: Ratings, where: str, allow_partial: 
         )
 
 
-def _differences(counts: list[tuple[str, int, int]]) -> list[str]:
+def _differences_in_content(rating_set: RatingSet, ratings: Ratings) -> list[str]:
+    """Say how a copy of the right size differs from a set whose fingerprint is known."""
+    if rating_set.fingerprint in (None, ratings.fingerprint):
+        return []
+    values = ratings.observations.values
+    counts = [
+        _Count(f"ratings of {value:g}", int(np.count_nonzero(values == value)), official)
+        for value, official in rating_set.rating_counts.items()
+    ]
+    return _differences(counts) or ["the right counts, but ratings under other users or items"]
+
+
+def _differences(counts: list[_Count]) -> list[str]:
     return [
-        f"{found:,} {what} instead of {official:,}"
-        for what, found, official in counts
-        if found != official
+        f"{count.found:,} {count.what} instead of {count.official:,}"
+        for count in counts
+        if count.found != count.official
     ]

@@ -19,8 +19,9 @@ from sni.data_scripts.official.sets import Layout, RatingSet
 __all__ = ["read"]
 
 _PIECE_BYTES = 1 << 20
-_CHUNK = 1 << 20
-_SHORTEST_LINE = 4  # "1,1\n"
+_MAX_LINE_BYTES = 1 << 20
+_CHUNK = 1 << 20  # ids renumbered at a time
+_SHORTEST_LINE = 4  # bytes, as in "1,1\n"
 _EXPECTED = {
     Layout.MOVIELENS: "user, item, rating and timestamp, separated by tabs or '::'",
     Layout.NETFLIX: "'MovieID:' or 'CustomerID,Rating,Date'",
@@ -29,18 +30,18 @@ _EXPECTED = {
 
 
 def read(rating_set: RatingSet, paths: list[Path], *, partial: bool) -> Ratings:
-    """All ratings in `paths`, as float32. With `partial`, a file may end inside a block."""
+    """Return all ratings in `paths`, as float32. With `partial`, a file may end inside a block."""
     title = f"Reading {rating_set.title}"
     with progress_bar(title, rating_set.entries, unit=" ratings", unit_scale=True) as bar:
-        triplets = _Triplets(rating_set, partial, bar.update)
-        read_each(rating_set, paths, triplets.add_file)
-    if triplets.count == 0:
+        collector = _Collector(rating_set, partial=partial, report_progress=bar.update)
+        read_each(rating_set, paths, collector.add_file)
+    if collector.count == 0:
         raise DataError(
             f"{paths[0]} holds no {rating_set.title} ratings. "
             "Delete it and get it again; `sni fetch` says how."
         )
-    rows, cols, values = (array[: triplets.count] for array in triplets.arrays)
-    del triplets
+    rows, cols, values = (array[: collector.count] for array in collector.arrays)
+    del collector  # so that the arrays can be freed as soon as they have been used
 
     row_ids = col_ids = None
     if rating_set.ids_are_indices and len(values) >= rating_set.entries:
@@ -67,29 +68,36 @@ def read(rating_set: RatingSet, paths: list[Path], *, partial: bool) -> Ratings:
     )
 
 
-class _Triplets:
-    """Collects the ratings of one file after another; rating number `repeat` is a fault."""
+class _Collector:
+    """Collects the ratings of one file after another.
+
+    If `repeat_at` is given, the rating at that position is known to repeat a pair. The scanner
+    is then left no room for it, so that it stops there and its line can be named.
+    """
 
     def __init__(
         self,
         rating_set: RatingSet,
+        *,
         partial: bool,
-        advance: Callable[[int], object],
-        repeat: int | None = None,
+        report_progress: Callable[[int], object] = lambda added: None,
+        repeat_at: int | None = None,
     ) -> None:
         self.rating_set = rating_set
         self.partial = partial
-        self.advance = advance
-        self.repeat = repeat
+        self.report_progress = report_progress
+        self.repeat_at = repeat_at
         self.count = 0
+        # The rows, columns and values. Only their first `count` entries are filled.
         self.arrays = [np.empty(0, dtype) for dtype in (np.int32, np.int32, np.float32)]
 
     def add_file(self, label: str, stream: IO[bytes]) -> None:
+        """Add the ratings of one file, which messages call by `label`."""
         state = new_state()
         scale = (*self.rating_set.scale, self.rating_set.step)
         for piece in _whole_lines(label, stream):
             self._reserve(self.count + len(piece) // _SHORTEST_LINE + 1)
-            rows, cols, values = (array[self.count : self.repeat] for array in self.arrays)
+            rows, cols, values = (array[self.count : self.repeat_at] for array in self.arrays)
             text = np.frombuffer(piece, np.uint8)
             layout = self.rating_set.layout.value
             added, fault, offset = scan(text, layout, scale, state, rows, cols, values)
@@ -101,7 +109,7 @@ class _Triplets:
                     "Restore the original file."
                 )
             self.count += added
-            self.advance(added)
+            self.report_progress(added)
         if state[OWED] and not self.partial:
             raise DataError(
                 f"{label}, line {state[LINE] - 1}: the file ends {state[OWED]:,} ratings short of "
@@ -109,6 +117,7 @@ class _Triplets:
             )
 
     def _reserve(self, capacity: int) -> None:
+        """Make room for at least `capacity` ratings."""
         if capacity > len(self.arrays[0]):
             for array in self.arrays:
                 # In place: the system remaps the pages, so no second copy is ever held.
@@ -128,7 +137,7 @@ class _Triplets:
 
 
 def _whole_lines(label: str, stream: IO[bytes]) -> Iterator[bytes]:
-    """UTF-8 pieces that end in a line feed, whatever the file's line ends and byte-order mark."""
+    """Yield UTF-8 pieces that end in a line feed, whatever the file's encoding and line ends."""
     block = stream.read(_PIECE_BYTES)
     decoder = None
     if block.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -142,7 +151,7 @@ def _whole_lines(label: str, stream: IO[bytes]) -> Iterator[bytes]:
         if end:
             piece, pending = pending[:end], pending[end:]
             yield piece if piece.endswith(b"\n") else piece + b"\n"
-        elif len(pending) > 1 << 20:
+        elif len(pending) > _MAX_LINE_BYTES:
             raise DataError(f"{label} has a line of over a megabyte. Restore the original file.")
         block = stream.read(_PIECE_BYTES)
     if pending:
@@ -150,7 +159,7 @@ def _whole_lines(label: str, stream: IO[bytes]) -> Iterator[bytes]:
 
 
 def _number_in_place(ids: np.ndarray) -> np.ndarray:
-    """Replace each id by its rank among the distinct ids, and return those."""
+    """Replace each id by its rank among the distinct ids, and return the distinct ids."""
     chunks = [ids[start : start + _CHUNK] for start in range(0, len(ids), _CHUNK)]
     present = np.zeros(int(ids.max()) + 1, bool)
     for chunk in chunks:
@@ -164,13 +173,16 @@ def _number_in_place(ids: np.ndarray) -> np.ndarray:
 def _report_repeat(
     rating_set: RatingSet, paths: list[Path], rows: np.ndarray, cols: np.ndarray
 ) -> NoReturn:
-    """Find a repeated pair and read up to it again: line numbers cost too much to keep."""
-    keys = rows.astype(np.int64)
+    """Raise an error that names the line of a repeated pair.
+
+    Line numbers would cost too much to keep, so the files are read again up to that pair.
+    """
+    keys = rows.astype(np.int64)  # one number for each pair, built in place
     keys <<= 32
     keys |= cols
     keys.sort()
     row, col = divmod(int(keys[np.argmax(keys[1:] == keys[:-1])]), 1 << 32)
     del keys
-    second = int(np.flatnonzero((rows == row) & (cols == col))[-1])
-    read_each(rating_set, paths, _Triplets(rating_set, True, lambda _: None, second).add_file)
+    repeat_at = int(np.flatnonzero((rows == row) & (cols == col))[-1])
+    read_each(rating_set, paths, _Collector(rating_set, partial=True, repeat_at=repeat_at).add_file)
     raise DataError(f"{paths[0]} changed while it was being read. Try again.")

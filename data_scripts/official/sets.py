@@ -7,6 +7,8 @@ __all__ = ["RATING_SETS", "Download", "Layout", "RatingSet"]
 
 
 class Layout(IntEnum):
+    """How the lines of a set's files are laid out."""
+
     MOVIELENS = 0  # user, item, rating on every line
     NETFLIX = 1  # "film:", then user, rating on every line
     YAHOO = 2  # "user|count", then item, score on every line
@@ -14,31 +16,36 @@ class Layout(IntEnum):
 
 @dataclass(frozen=True)
 class Download:
+    """Where an archive can be downloaded, and the checksum that it must have."""
+
     url: str
     checksum: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class RatingSet:
-    name: str
-    title: str
-    shape: tuple[int, int]
+    """What is known about one official set before it is read."""
+
+    name: str  # as in `data=NAME`
+    title: str  # as in messages and tables
+    shape: tuple[int, int]  # users and items
     entries: int
-    scale: tuple[float, float]
-    step: float = 1.0
+    scale: tuple[float, float]  # the lowest and the highest rating
+    step: float = 1.0  # between possible ratings
     layout: Layout
-    # Each alternative form: a pattern of file names, and how many files a whole copy has.
+    # For each form in which the set comes: a pattern of file names, and how many a whole copy has.
     files: dict[str, int]
     archives: tuple[str, ...]  # file names; a download is saved under the first
-    folders: tuple[str, ...]  # in the data folder
-    # A file directly in the data folder may be another set's of the same name.
+    folders: tuple[str, ...]  # the names that its own folder may have in the data folder
+    # The sizes of a file directly in the data folder that make it this set's. MovieLens 1M and 10M
+    # both call theirs ratings.dat.
     loose_file_bytes: range = range(1 << 62)
-    ids_are_indices: bool = False
+    ids_are_indices: bool = False  # the ids count from 0, so they need no renumbering
     download: Download | None = None
-    obtain: str  # completed with the data folder
-    terms: str
-    fingerprint: str | None = None
-    rating_counts: dict[float, int] = field(default_factory=dict)
+    obtain: str  # how to get it by hand; {folder} stands for the data folder
+    terms: str  # of its use
+    fingerprint: str | None = None  # None: only its counts and its scale can be verified
+    rating_counts: dict[float, int] = field(default_factory=dict)  # to say how a copy differs
 
 
 _GROUPLENS = "https://files.grouplens.org/datasets/movielens"

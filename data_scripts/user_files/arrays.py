@@ -47,7 +47,11 @@ def read_npy(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
 
 def npy_cells(raw: bytes, notes: list[Note]) -> CellTable:
     """Return every cell of a dense array, gaps included."""
-    array = _load_npy(raw, notes)
+    return dense_cells(_load_npy(raw, notes))
+
+
+def dense_cells(array: np.ndarray) -> CellTable:
+    """Return a matrix of real numbers as a table without a header."""
     _check_is_real_matrix(array)
     return CellTable.of_columns(None, _arrow_columns(array))
 
@@ -89,9 +93,7 @@ def dense_entries(
 
     The rows and columns of a matrix are numbered from `first_id`.
     """
-    _check_is_real_matrix(array)
-    table = replace(CellTable.of_columns(None, _arrow_columns(array)), first_id=first_id)
-    table = trimmed(table, options, notes)
+    table = trimmed(replace(dense_cells(array), first_id=first_id), options, notes)
     if options.layout == "triples":
         return read_triples(table, options, notes)
     if options.layout is None and _looks_like_triples(table, options):

@@ -19,7 +19,7 @@ from sni.data_scripts.user_files.evidence import ColumnSample
 from sni.data_scripts.user_files.gap_codes import warn_of_codes
 from sni.data_scripts.user_files.json_objects import is_json, read_json
 from sni.data_scripts.user_files.layouts import table_entries
-from sni.data_scripts.user_files.matlab import is_matlab, read_matlab
+from sni.data_scripts.user_files.matlab import is_matlab, matlab_cells, read_matlab
 from sni.data_scripts.user_files.matrix_market import is_matrix_market, read_matrix_market
 from sni.data_scripts.user_files.options import ReadOptions
 from sni.data_scripts.user_files.parquet import is_parquet, read_parquet
@@ -96,7 +96,13 @@ def read_cells(path: Path, options: ReadOptions) -> tuple[bytes, CellTable | Ent
     notes: list[Note] = []
     with _errors_naming(str(path)):
         raw = read_contents(path, options, notes)
-        found = npy_cells(raw, notes) if is_npy(raw) else _read_bytes(raw, TRIPLE, options, notes)
+        found: CellTable | Entries
+        if is_npy(raw):
+            found = npy_cells(raw, notes)
+        elif is_matlab(raw):
+            found = matlab_cells(raw, options, notes)
+        else:
+            found = _read_bytes(raw, TRIPLE, options, notes)
     return raw, found, _describe(str(path), notes)
 
 

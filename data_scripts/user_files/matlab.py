@@ -13,9 +13,9 @@ import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.arrays import dense_entries, sparse_entries
+from sni.data_scripts.user_files.arrays import dense_cells, dense_entries, sparse_entries
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import Entries, shown
+from sni.data_scripts.user_files.table import CellTable, Entries, shown
 
 _VERSION_5 = b"MATLAB 5.0 MAT-file"  # which `save -v6` and `save -v7` write too
 _VERSION_7_3 = (b"MATLAB 7.3 MAT-file", b"MATLAB 7.0 MAT-file")  # HDF5, by either name
@@ -38,6 +38,24 @@ def is_matlab(raw: bytes) -> bool:
 
 def read_matlab(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     """Return the entries of the file's one dense or sparse matrix, or of the one `sheet` names."""
+    return _entries(_load_matrix(raw, options, notes), options, notes)
+
+
+def matlab_cells(raw: bytes, options: ReadOptions, notes: list[Note]) -> CellTable | Entries:
+    """Return every cell of a dense matrix, gaps included. A sparse one has only entries."""
+    matrix = _load_matrix(raw, options, notes)
+    return (
+        _entries(matrix, options, notes) if scipy.sparse.issparse(matrix) else dense_cells(matrix)
+    )
+
+
+def _entries(matrix: Any, options: ReadOptions, notes: list[Note]) -> Entries:
+    if scipy.sparse.issparse(matrix):
+        return sparse_entries(matrix, "sparse matrix", options, notes, first_id=1)
+    return dense_entries(matrix, options, notes, first_id=1)
+
+
+def _load_matrix(raw: bytes, options: ReadOptions, notes: list[Note]) -> Any:
     if raw.startswith(_VERSION_7_3):
         raise DataError(
             "is a MATLAB file of version 7.3, which cannot be read; "
@@ -45,11 +63,8 @@ def read_matlab(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
         )
     variables = _load_variables(raw, options)
     name = _choose_matrix(variables, options)
-    matrix = variables[name]
     notes.append(Note(f"variable {shown(name)} of a MATLAB file"))
-    if scipy.sparse.issparse(matrix):
-        return sparse_entries(matrix, "sparse matrix", options, notes, first_id=1)
-    return dense_entries(matrix, options, notes, first_id=1)
+    return variables[name]
 
 
 def _load_variables(raw: bytes, options: ReadOptions) -> dict[str, Any]:

@@ -4,6 +4,8 @@ import scipy.io
 import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
+from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.formats import read_cells
 from tests.data_scripts.user_files.forms import saved
 from tests.data_scripts.user_files.support import entries, warnings_of
 
@@ -25,6 +27,12 @@ def test_a_matrix_is_read_with_ids_from_one(read, matrix, version):
 def test_version_4_is_read_in_the_other_byte_order(read):
     header = np.array([1000, 2, 3, 0, 2], ">i4").tobytes() + b"M\0"
     assert entries(read(header + DENSE.astype(">f8").tobytes(order="F"))) == FROM_ONE
+
+
+def test_a_dense_matrix_can_be_had_with_its_gaps(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"M": DENSE})
+    _, cells, _ = read_cells(tmp_path / "a.mat", ReadOptions())
+    np.testing.assert_array_equal([column.to_numpy() for column in cells.columns], DENSE.T)
 
 
 def test_scalars_vectors_and_text_are_passed_over(read):
