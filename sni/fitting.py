@@ -5,12 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from sni.bayes.noise_levels import with_noise_levels
 from sni.boundary.checks import check_flag, check_fraction, check_integer, check_number
 from sni.boundary.progress import progress_bar
 from sni.holdout import split
+from sni.islands import find_islands
 from sni.kernels.clock import Clock
 from sni.kernels.threads import single_threaded_blas
-from sni.low_rank import LowRank
+from sni.low_rank import LowRank, Posterior
 from sni.method import Method
 from sni.observations import Observations
 from sni.offsets import Offsets
@@ -23,6 +27,8 @@ Watcher = Callable[[Step], None]
 # With a patience of 20, five setbacks end a search: enough for a whole stage of Riemannian Pursuit
 # after the rest of one that overfits.
 _SETBACK_WEIGHT = 4
+# Two validation scores are a tie if they differ by less than this many standard errors.
+_TIE_STANDARD_ERRORS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +68,7 @@ class ValidationFit:
         rmse: On the held-out entries, at that count.
         seconds: All of it, scoring included; `fit_seconds` leaves the scoring out.
         history: Its times include the offsets'.
+        has_posterior: Whether the method's model gives standard deviations.
     """
 
     status: Status
@@ -71,6 +78,7 @@ class ValidationFit:
     seconds: float
     fit_seconds: float
     history: tuple[Step, ...]
+    has_posterior: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +117,8 @@ class Fitter:
         # A refit spends its budget by design; why the count was chosen says more.
         if final.predictor and (final.status == Status.MAX_ITER or limit != self.time_limit):
             final = replace(final, status=search.status)
+        if search.count == 0 and search.has_posterior and search.rmse is not None:
+            final = replace(final, predictor=_with_constant_std(final.offsets_only, search.rmse))
         return search, final
 
     @single_threaded_blas()
@@ -145,7 +155,10 @@ class Fitter:
         rmse = fit.history[count - 1].validation if count else None
         if rules.offsets_fallback or rmse is None:
             offsets_rmse = training.offsets_only.rmse(held_out)
-            if rmse is None or offsets_rmse < rmse:
+            if rmse is None or (
+                offsets_rmse < rmse
+                and rmse**2 - offsets_rmse**2 > self._tie_margin(training, fit.model, held_out)
+            ):
                 count, rmse = 0, offsets_rmse
         cut_short = fit.status == Status.TIMEOUT and not (rules.select_iterations and fit.history)
         answered = fit.status != Status.DIVERGED and not cut_short
@@ -157,6 +170,7 @@ class Fitter:
             seconds=training.seconds + clock.seconds - watching.seconds,
             fit_seconds=training.seconds + fit.seconds,
             history=tuple(map(training.timed, fit.history)),
+            has_posterior=isinstance(fit.model, Posterior),
         )
 
     @single_threaded_blas()
@@ -169,7 +183,7 @@ class Fitter:
             method = replace(self.method, max_iter=count or self.method.max_iter)
             budgets = {"seed": self.seed, "time_limit": self.time_limit}
             fit = solve_watched("fit", method, training.data, self.watch, **budgets)
-            predictor = training.predictor(fit.model) if is_complete(fit.status) else None
+            predictor = training.finished(fit.model, train) if is_complete(fit.status) else None
         return FinalFit(
             status=fit.status,
             predictor=predictor,
@@ -178,6 +192,22 @@ class Fitter:
             seconds=training.seconds + fit.seconds,
             history=fit.history,
         )
+
+    def _tie_margin(self, training: "_Training", model: LowRank, held_out: Observations) -> float:
+        """Return how far the offsets' mean squared error must be below the model's to replace it.
+
+        A method that fits its own offsets is their rival, and chance alone must not discard it.
+        Any other method adds factors to these very offsets, and the factors have to earn their
+        place. The last iterate stands in for the best one, since only a scale is needed.
+        """
+        if not self.method.fits_offsets:
+            return 0.0
+        rows, cols = held_out.rows, held_out.cols
+        of_model, of_offsets = (
+            np.square(predictor.predict(rows, cols) - held_out.values, dtype=np.float64)
+            for predictor in (training.predictor(model), training.offsets_only)
+        )
+        return _TIE_STANDARD_ERRORS * float(np.std(of_model - of_offsets)) / math.sqrt(len(rows))
 
 
 def is_complete(status: str) -> bool:
@@ -208,6 +238,13 @@ def solve_watched(
         return solve(method, data, progress=advance, **options)
 
 
+def _with_constant_std(offsets_only: Predictor, std: float) -> Predictor:
+    """Let the offsets stand in for a posterior, with one standard deviation for every pair."""
+    empty = offsets_only.factors
+    posterior = Posterior(empty.U, empty.S, empty.V, empty.U, empty.V, noise_variance=std**2)
+    return replace(offsets_only, factors=posterior)
+
+
 class _Training:
     """Training entries with their offsets: what a method is given, and how its model is read."""
 
@@ -230,6 +267,16 @@ class _Training:
 
     def predictor(self, model: LowRank) -> Predictor:
         return replace(self.offsets_only, factors=model, centred=self._centred)
+
+    def finished(self, model: LowRank, entries: Observations) -> Predictor:
+        """Return the predictor of a final fit, with its islands and any noise levels.
+
+        Validation needs neither. Its entries are among the final fit's, so none of them spans two
+        of these islands.
+        """
+        if isinstance(model, Posterior):
+            model = with_noise_levels(model, self.data)
+        return replace(self.predictor(model), islands=find_islands(entries))
 
     def timed(self, step: Step) -> Step:
         return replace(step, seconds=self.seconds + step.seconds)

@@ -1,6 +1,6 @@
 """A low-rank matrix, kept as three small factors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,7 +65,9 @@ class LowRank:
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         """Y[rows, cols], pair by pair."""
-        return _sample(self.U @ self.S, self.V, rows, cols)
+        rows, cols = checked_pairs(rows, cols, self.shape)
+        rows, (U,) = _needed_rows(rows, self.U)
+        return _sample(U @ self.S, self.V, rows, cols)
 
     def to_dense(self) -> Array:
         return self.U @ self.S @ self.V.T
@@ -101,21 +103,44 @@ class LowRank:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(LowRank):
-    """Y = UVᵀ (S = I) with an independent Gaussian for each entry of U and V, plus noise."""
+    """Y = UVᵀ (S = I) with an independent Gaussian for each entry of U and V, plus noise.
+
+    Attributes:
+        row_noise, col_noise: If they are given, the noise of entry (i, j) has the variance
+            noise_variance · row_noise[i] · col_noise[j].
+    """
 
     U_variance: Array
     V_variance: Array
     noise_variance: float
+    row_noise: Array | None = field(default=None, kw_only=True)
+    col_noise: Array | None = field(default=None, kw_only=True)
 
     def predict_std(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         """The standard deviation of a new observation at each pair."""
-        left = np.hstack([self.U**2 + self.U_variance, self.U_variance])
-        right = np.hstack([self.V_variance, self.V**2])
-        return np.sqrt(_sample(left, right, rows, cols) + self.noise_variance)
+        rows, cols = checked_pairs(rows, cols, self.shape)
+        noise: float | Array = self.noise_variance
+        if self.row_noise is not None and self.col_noise is not None:
+            noise = noise * self.row_noise[rows] * self.col_noise[cols]
+        rows, (U, U_variance) = _needed_rows(rows, self.U, self.U_variance)
+        cols, (V, V_variance) = _needed_rows(cols, self.V, self.V_variance)
+        left, right = np.hstack([U**2 + U_variance, U_variance]), np.hstack([V_variance, V**2])
+        return np.sqrt(_sample(left, right, rows, cols) + noise)
 
 
-def _sample(A: Array, B: Array, rows: ArrayLike, cols: ArrayLike) -> Array:
-    rows, cols = checked_pairs(rows, cols, (len(A), len(B)))
+def _needed_rows(indices: Array, *tables: Array) -> tuple[Array, tuple[Array, ...]]:
+    """Cut the tables down to the indexed rows if those are few, and return indices to suit.
+
+    A few predictions then take no pass over all the factors of a large model.
+    """
+    if indices.size >= len(tables[0]):
+        return indices, tables
+    positions = np.arange(indices.size, dtype=indices.dtype).reshape(indices.shape)
+    return positions, tuple(table[indices.ravel()] for table in tables)
+
+
+def _sample(A: Array, B: Array, rows: Array, cols: Array) -> Array:
+    """Return (ABᵀ)[rows, cols], for indices that have been checked."""
     dtype = np.result_type(A, B)
     A, B = (read_only(np.ascontiguousarray(factor, dtype)) for factor in (A, B))
     out = np.empty(rows.size, dtype)

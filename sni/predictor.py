@@ -9,13 +9,13 @@ from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
 from sni.boundary.checks import checked_pairs
+from sni.entry_blocks import entry_blocks
+from sni.islands import Islands
 from sni.kernels.pattern import read_only
 from sni.kernels.ratings import clipped_errors
-from sni.low_rank import LowRank
+from sni.low_rank import LowRank, Posterior
 from sni.observations import Observations
 from sni.offsets import Offsets
-
-_ENTRIES_PER_BLOCK = 1 << 21
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +29,8 @@ class Predictor:
         centred: Whether the factors were fitted with the offsets removed.
         seen_rows, seen_cols: Which rows and columns had training entries.
         scale: Predictions are clipped to this range.
+        islands: Set if the training entries fall into groups that share no row and no column. The
+            offsets alone also predict a pair that spans two of them.
     """
 
     factors: LowRank
@@ -37,19 +39,55 @@ class Predictor:
     seen_rows: Array
     seen_cols: Array
     scale: tuple[float, float]
+    islands: Islands | None = None
+
+    def __repr__(self) -> str:
+        low, high = self.scale
+        return f"Predictor({self.factors!r}, centred={self.centred}, scale=({low:g}, {high:g}))"
 
     def is_cold(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Return whether each pair has a row or a column that had no training entry."""
         rows, cols = checked_pairs(rows, cols, self.factors.shape)
         return ~(self.seen_rows[rows] & self.seen_cols[cols])
 
+    def is_unconnected(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Return whether each pair has its row on one island and its column on another."""
+        rows, cols = checked_pairs(rows, cols, self.factors.shape)
+        if self.islands is None:
+            return np.zeros(rows.shape, bool)
+        return self.islands.separate(rows, cols)
+
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Predict each pair (rows[k], cols[k])."""
         baseline, fitted = self.offsets.predict(rows, cols), self.factors.predict(rows, cols)
-        warm = fitted + baseline if self.centred else fitted
-        return np.clip(np.where(self.is_cold(rows, cols), baseline, warm), *self.scale)
+        with_factors = fitted + baseline if self.centred else fitted
+        offsets_alone = self.is_cold(rows, cols) | self.is_unconnected(rows, cols)
+        return np.clip(np.where(offsets_alone, baseline, with_factors), *self.scale)
+
+    def predict_std(self, rows: ArrayLike, cols: ArrayLike) -> Array | None:
+        """Return the standard deviation of a new observation, or None without a posterior."""
+        if not isinstance(self.factors, Posterior):
+            return None
+        std = self.factors.predict_std(rows, cols)
+        if self.islands is None:
+            return std
+        return np.where(self.is_unconnected(rows, cols), self.islands.std, std)
 
     def rmse(self, data: Observations) -> float:
-        """The root mean square error of `predict` on these entries, in one sparse pass."""
+        """Return the root mean square error of `predict` on these entries."""
         self._check_entries(data)
+        if self.islands is None:
+            return math.sqrt(self._compiled_squared_error(data) / data.nnz)
+        return math.sqrt(sum(errors @ errors for errors in self._errors(data)) / data.nnz)
+
+    def mae(self, data: Observations) -> float:
+        """Return the mean absolute error of `predict` on these entries."""
+        self._check_entries(data)
+        total = sum(float(np.abs(errors).sum()) for errors in self._errors(data))
+        return total / data.nnz
+
+    def _compiled_squared_error(self, data: Observations) -> float:
+        """Sum the squared errors in one sparse pass, which knows nothing of islands."""
         Y, offsets, dtype = self.factors, self.offsets, data.dtype
         m, B = data.shape[0], Y.V @ Y.S.T
         sides = (offsets.row + offsets.mean, offsets.col, self.seen_rows, self.seen_cols)
@@ -60,22 +98,12 @@ class Predictor:
             clipped_errors, B, data._left_factor(Y.U, B), data.values,
             row, col, *seen, bool(self.centred), low, high, squares,
         )  # fmt: skip
-        return math.sqrt(squares.sum() / data.nnz)
-
-    def mae(self, data: Observations) -> float:
-        """Return the mean absolute error of `predict` on these entries."""
-        self._check_entries(data)
-        total = sum(float(np.abs(errors).sum()) for errors in self._errors(data))
-        return total / data.nnz
+        return float(squares.sum())
 
     def _errors(self, data: Observations) -> Iterator[Array]:
         """Yield the prediction errors, for a bounded number of entries at a time."""
-        for first in range(0, data.nnz, _ENTRIES_PER_BLOCK):
-            last = min(first + _ENTRIES_PER_BLOCK, data.nnz)
-            counts = np.diff(data.indptr.clip(first, last))
-            rows = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-            predicted = self.predict(rows, data.cols[first:last])
-            yield np.subtract(predicted, data.values[first:last], dtype=np.float64)
+        for block in entry_blocks(data):
+            yield np.subtract(self.predict(block.rows, block.cols), block.values, dtype=np.float64)
 
     def _check_entries(self, data: Observations) -> None:
         if data.nnz == 0:

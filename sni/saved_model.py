@@ -1,72 +1,49 @@
-"""A fitted model that speaks the user's ids and can be kept in a file."""
+"""A fitted model that speaks the user's ids and can be kept in a file.
 
-import json
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
+pandas takes a while to import and a run that saves a model has no need of it, so the calls that
+take or return a table import it themselves.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy import ndarray as Array
-from numpy.typing import ArrayLike
 
-from sni.boundary.atomic import atomic_write
 from sni.boundary.checks import check_integer
-from sni.boundary.ids import UNKNOWN, IdIndex
-from sni.low_rank import LowRank, Posterior
+from sni.boundary.ids import UNKNOWN, id_array
+from sni.data_scripts.datasets import Ratings
+from sni.data_scripts.notes import Note
+from sni.low_rank import Posterior
+from sni.model import parts
+from sni.model.archive import VERSION, read_model, with_islands_of, write_model
+from sni.model.factors import factor_table, interaction_factors
+from sni.model.lookup import Lookup, LookupWithUsers
+from sni.model.predictions import Predictions, concatenated
+from sni.model.scores import scores
 from sni.observations import Observations
-from sni.offsets import Offsets
 from sni.predictor import Predictor
 
-__all__ = ["Predictions", "SavedModel"]
+if TYPE_CHECKING:
+    import pandas as pd
 
-FORMAT = "sni-model"
-VERSION = 1
+__all__ = ["VERSION", "Predictions", "SavedModel"]
+
 _SCORES_PER_BLOCK = 1 << 21
-_DAMAGE = (
-    ValueError,
-    TypeError,
-    KeyError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
-@dataclass(frozen=True, eq=False)
-class Predictions:
-    """One element per (user, item) pair.
-
-    Attributes:
-        values: Clipped to the model's scale.
-        std: The standard deviation of a new observation, if the model has a posterior.
-        new_user, new_item: Whether it had no training entry, so that the offsets alone predict.
-    """
-
-    users: Array
-    items: Array
-    values: Array
-    std: Array | None
-    new_user: Array
-    new_item: Array
-
-    @property
-    def n_cold(self) -> int:
-        """The number of pairs with a new user, a new item or both."""
-        return int(np.count_nonzero(self.new_user | self.new_item))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SavedModel:
     """A predictor with its ids.
 
     Attributes:
-        training: The entries that users have already seen, which `top_unseen` leaves out.
+        training: The entries that users have already seen, which `recommend` leaves out.
         row_ids, col_ids: Numbers or text; 10 and "10" are the same id. None means 0, 1, 2, ...
         metadata: Anything that JSON can hold.
     """
@@ -78,105 +55,129 @@ class SavedModel:
     metadata: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        predictor, (m, n) = self.predictor, self.training.shape
-        per_row = (predictor.offsets.row, predictor.seen_rows, self._users)
-        per_col = (predictor.offsets.col, predictor.seen_cols, self._items)
-        shapes = [np.shape(array) for array in per_row + per_col]
-        if predictor.factors.shape != (m, n) or shapes != [(m,)] * 3 + [(n,)] * 3:
-            raise ValueError(f"the factors, offsets and ids must all suit a {m}×{n} matrix")
-        numbers = [*_factor_arrays(predictor.factors).values(), per_row[0], per_col[0]]
-        if not all(np.isfinite(array).all() for array in [*numbers, predictor.offsets.mean]):
+        m, n = self.training.shape
+        of_rows, of_cols = parts.row_arrays(self.predictor), parts.col_arrays(self.predictor)
+        for size, ids, arrays in ((m, self._users, of_rows), (n, self._items, of_cols)):
+            if ids.shape != (size,) or any(len(array) != size for array in arrays.values()):
+                raise ValueError(f"the factors, offsets and ids must all suit a {m}×{n} matrix")
+        factors = self.predictor.factors
+        numbers: list[Any] = [*of_rows.values(), *of_cols.values()]
+        numbers += [factors.S, self.predictor.offsets.mean]
+        if isinstance(factors, Posterior):
+            numbers.append(factors.noise_variance)
+        if not all(np.isfinite(array).all() for array in numbers):
             raise ValueError("the factors and offsets must be finite")
 
-    def predict(self, users: ArrayLike, items: ArrayLike) -> Predictions:
-        """Predict each pair (users[k], items[k]), whether or not the model knows its ids."""
-        rows, cols = self._user_index.locate(users), self._item_index.locate(items)
-        if len(rows) != len(cols):
-            raise ValueError(f"got {len(rows)} users but {len(cols)} items")
-        users, items = (np.asarray(ids, dtype=object) for ids in (users, items))
-        return self._predictions(users, items, rows, cols)
+    def predict(self, users: Any, items: Any = None) -> Predictions:
+        """Predict (user, item) pairs, whether or not the model knows their ids.
 
-    def top_unseen(self, n: int) -> Iterator[Predictions]:
-        """Each user's `n` best unseen items, best first, for one block of users at a time.
+        Args:
+            users, items: Two sequences of one length, or one id and a sequence, or two ids.
+                Without `items`, `users` holds the pairs, as a table or a list.
+        """
+        if items is None:
+            from sni.model.tables import read_pairs
+
+            users, items = read_pairs(users, self.metadata.get("columns", {}))
+        # With the index of the pairs, a column of the result can be assigned to their table.
+        index = next((ids.index for ids in (users, items) if hasattr(ids, "iloc")), None)
+        users, items = id_array(users), id_array(items)
+        if users.ndim == items.ndim == 1 and len(users) != len(items):
+            raise ValueError(f"got {len(users)} users but {len(items)} items")
+        users, items = map(np.array, np.broadcast_arrays(*np.atleast_1d(users, items)))
+        return replace(self._lookup.predict(users, items), index=index)
+
+    def recommend(self, users: Any = None, n: int = 10) -> "pd.DataFrame":
+        """Return the `n` best unseen items of one user, of several, or by default of all.
+
+        The columns are those of `sni predict --top`. A user whom the model does not know gets the
+        items with the highest offsets.
+        """
+        return concatenated(list(self.top_unseen(n, users))).to_frame()
+
+    def top_unseen(self, n: int, users: Any = None) -> Iterator[Predictions]:
+        """Yield what `recommend` returns for one block of users at a time, in bounded memory.
 
         Items are ranked before clipping, and those that the fit never saw are left out.
         """
         check_integer("n", n)
-        return self._top_blocks(min(n, self.training.shape[1]))
+        return self._top_blocks(self._users if users is None else np.atleast_1d(id_array(users)), n)
+
+    def with_users(self, ratings: Any, **reading: Any) -> "SavedModel":
+        """Return a model that also knows the users in a table of ratings, without a refit.
+
+        The items and the other users stay as they are. A user whom the model already knows is
+        solved for again, from their earlier ratings and these. Ratings of unknown items are left
+        out, with a warning.
+
+        Args:
+            ratings: Any table that `sni.fit` takes.
+            reading: Its keywords for reading one, such as `user`, `item`, `value` and `layout`.
+        """
+        from sni.model.tables import read_more_ratings, warn_of
+
+        given = read_more_ratings(ratings, self.metadata.get("columns", {}), reading)
+        users, items = _ids_of(given)
+        fitted = self._lookup.fitted
+        cols = fitted.item_index.locate(items)
+        warn_of([*given.notes, *_doubts(given.observations, items, cols, fitted.predictor.scale)])
+        entries = parts.moved_entries(given.observations, cols, len(self._items))
+        return _ModelWithUsers(self, self._lookup.with_users(users, entries))
+
+    def score(self, test: Any, **reading: Any) -> dict[str, float]:
+        """Compare the predictions with a table of ratings, which is read as by `with_users`.
+
+        Returns:
+            `rmse` and `mae`; the number of `entries`, and of `cold_entries` that the offsets alone
+            predict; and, if the model has a `std`, the `coverage` of its 95% intervals.
+        """
+        from sni.model.tables import read_more_ratings, warn_of
+
+        given = read_more_ratings(test, self.metadata.get("columns", {}), reading)
+        warn_of(given.notes)
+        return scores(self._lookup.whole.predictor_for(*_ids_of(given)), given.observations)
+
+    @property
+    def user_factors(self) -> "pd.DataFrame":
+        """A row of factors for each user. Times `item_factors`, they add to the offsets."""
+        return factor_table(interaction_factors(self.predictor)[0], self._users, "user")
+
+    @property
+    def item_factors(self) -> "pd.DataFrame":
+        """A row of factors for each item."""
+        return factor_table(interaction_factors(self.predictor)[1], self._items, "item")
 
     def save(self, path: str | Path) -> None:
         """Write a NumPy .npz archive without pickles, atomically."""
-        predictor = self.predictor
-        header = {
-            "format": FORMAT,
-            "version": VERSION,
-            "centred": bool(predictor.centred),
-            "mean": float(predictor.offsets.mean),
-            "metadata": self.metadata,
-        }
-        arrays: dict[str, Any] = {
-            "header": _to_json(header),
-            "row_ids": _to_json(None if self.row_ids is None else self._users.tolist()),
-            "col_ids": _to_json(None if self.col_ids is None else self._items.tolist()),
-            "scale": np.array(predictor.scale, np.float64),
-            "row_offsets": predictor.offsets.row,
-            "col_offsets": predictor.offsets.col,
-            "seen_rows": predictor.seen_rows,
-            "seen_cols": predictor.seen_cols,
-            "indptr": self.training.indptr,
-            "cols": self.training.cols,
-            "values": self.training.values,
-            **_factor_arrays(predictor.factors),
-        }
-        with atomic_write(Path(path)) as file:
-            np.savez(file, **arrays)
+        write_model(Path(path), **self.__getstate__())
 
     @classmethod
     def load(cls, path: str | Path) -> "SavedModel":
         """Read a file that `save` wrote in this or an earlier release."""
-        with Path(path).open("rb") as file:
-            if not b"PK\x03\x04".startswith(file.read(4)):
-                raise ValueError(f"{path} is not an sni model file")
-            file.seek(0)
-            try:
-                with np.load(file, allow_pickle=False) as arrays:
-                    header = _from_json(arrays["header"]) if "header" in arrays else None
-                    if not isinstance(header, dict) or header.get("format") != FORMAT:
-                        fault = "is not an sni model file"
-                    elif header["version"] > VERSION:
-                        fault = (
-                            f"has model format version {header['version']}, newer than the "
-                            f"version {VERSION} that this release reads; upgrade sni"
-                        )
-                    else:
-                        return cls._restore(header, arrays)
-            except _DAMAGE as error:
-                fault = f"is a truncated or damaged model file ({error}); copy or train it again"
-        raise ValueError(f"{path} {fault}")
+        return read_model(Path(path), cls)
 
-    @classmethod
-    def _restore(cls, header: dict[str, Any], arrays: Mapping[str, Array]) -> "SavedModel":
-        factors = LowRank(arrays["U"], arrays["S"], arrays["V"])
-        if "noise_variance" in arrays:
-            variances = arrays["U_variance"], arrays["V_variance"], float(arrays["noise_variance"])
-            factors = Posterior(factors.U, factors.S, factors.V, *variances)
-        low, high = map(float, arrays["scale"])
-        predictor = Predictor(
-            factors=factors,
-            offsets=Offsets(header["mean"], arrays["row_offsets"], arrays["col_offsets"]),
-            centred=header["centred"],
-            seen_rows=arrays["seen_rows"].astype(bool),
-            seen_cols=arrays["seen_cols"].astype(bool),
-            scale=(low, high),
-        )
-        csr = arrays["indptr"], arrays["cols"], arrays["values"]
-        return cls(
-            predictor=predictor,
-            training=Observations.from_csr(*csr, shape=factors.shape),
-            row_ids=_id_array(_from_json(arrays["row_ids"])),
-            col_ids=_id_array(_from_json(arrays["col_ids"])),
-            metadata=header["metadata"],
-        )
+    def __repr__(self) -> str:
+        predictor, (m, n) = self.predictor, self.training.shape
+        low, high = predictor.scale
+        facts = [f"{interaction_factors(predictor)[1].shape[1]} factors"]
+        facts.append(f"clipped to [{low:g}, {high:g}]" if high - low < math.inf else "not clipped")
+        if isinstance(predictor.factors, Posterior):
+            facts.append("with std")
+        if predictor.islands is not None:
+            facts.append(f"{predictor.islands.of_col.max() + 1:,} unconnected groups")
+        size = f"SavedModel of {m:,} users, {n:,} items and {self.training.nnz:,} entries"
+        return "\n  ".join([size, ", ".join(facts), *_describe_fit(self.metadata)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the fields alone, without the tables that were derived from them."""
+        return {part.name: getattr(self, part.name) for part in fields(SavedModel)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore the fields. A pickle of an earlier release may hold outdated tables as well."""
+        state = {part.name: state[part.name] for part in fields(SavedModel)}
+        if "islands" not in vars(state["predictor"]):
+            state["predictor"] = with_islands_of(state["training"], state["predictor"])
+        vars(self).update(state)
 
     @cached_property
     def _users(self) -> Array:
@@ -187,93 +188,79 @@ class SavedModel:
         return np.asarray(range(self.training.shape[1]) if self.col_ids is None else self.col_ids)
 
     @cached_property
-    def _user_index(self) -> IdIndex:
-        return IdIndex(self._users)
+    def _lookup(self) -> Lookup | LookupWithUsers:
+        return Lookup(self.predictor, self.training, self._users, self._items)
 
-    @cached_property
-    def _item_index(self) -> IdIndex:
-        return IdIndex(self._items)
+    def _top_blocks(self, users: Array, count: int) -> Iterator[Predictions]:
+        size = max(1, _SCORES_PER_BLOCK // len(self._items))
+        for start in range(0, max(len(users), 1), size):  # No users still give the columns.
+            yield self._lookup.top_lists(users[start : start + size], count)[1]
 
-    @cached_property
-    def _extended(self) -> Predictor:
-        """The predictor with one more row and column, which stand for any new user and item."""
-        old = self.predictor
-        factors, rows, cols = old.factors, old.seen_rows, old.seen_cols
-        U, V = _with_mean_row(factors.U, rows), _with_mean_row(factors.V, cols)
-        if isinstance(factors, Posterior):
-            # A newcomer is as uncertain as the known ones are varied.
-            U_variance = _with_mean_row(factors.U_variance, rows)
-            V_variance = _with_mean_row(factors.V_variance, cols)
-            U_variance[-1] += factors.U[rows].var(axis=0)
-            V_variance[-1] += factors.V[cols].var(axis=0)
-            factors = replace(factors, U_variance=U_variance, V_variance=V_variance)
-        row, col = (np.pad(offset, (0, 1)) for offset in (old.offsets.row, old.offsets.col))
-        return replace(
-            old,
-            factors=replace(factors, U=U, V=V),
-            offsets=Offsets(old.offsets.mean, row, col),
-            seen_rows=np.append(rows, False),
-            seen_cols=np.append(cols, False),
+
+class _ModelWithUsers(SavedModel):
+    """What `with_users` returns. It joins the users' arrays only if a caller asks for them."""
+
+    def __new__(cls, *_: Any, **model_fields: Any) -> Any:
+        # `dataclasses.replace` calls the class with the fields of an ordinary model.
+        return SavedModel(**model_fields) if model_fields else super().__new__(cls)
+
+    def __init__(self, source: SavedModel, lookup: LookupWithUsers) -> None:
+        vars(self).update(
+            col_ids=source.col_ids,
+            metadata=deepcopy(source.metadata),
+            _items=source._items,
+            _lookup=lookup,
         )
 
-    def _predictions(self, users: Array, items: Array, rows: Array, cols: Array) -> Predictions:
-        predictor, (m, n) = self._extended, self.training.shape
-        new_user = (rows == UNKNOWN) | ~self.predictor.seen_rows[rows]
-        new_item = (cols == UNKNOWN) | ~self.predictor.seen_cols[cols]
-        rows, cols = np.where(new_user, m, rows), np.where(new_item, n, cols)
-        factors = predictor.factors
-        std = factors.predict_std(rows, cols) if isinstance(factors, Posterior) else None
-        return Predictions(users, items, predictor.predict(rows, cols), std, new_user, new_item)
+    @property
+    def predictor(self) -> Predictor:
+        return self._lookup.whole.predictor
 
-    def _top_blocks(self, count: int) -> Iterator[Predictions]:
-        predictor, seen, (m, n) = self.predictor, self.training, self.training.shape
-        factors, offsets = predictor.factors, predictor.offsets.to_low_rank()
-        left, right = factors.U @ factors.S, factors.V
-        if predictor.centred:
-            left, right = np.hstack([left, offsets.U]), np.hstack([right, offsets.V])
-        block = max(1, _SCORES_PER_BLOCK // n)
-        for start in range(0, m, block):
-            stop = min(start + block, m)
-            scores = left[start:stop] @ right.T
-            scores[~predictor.seen_rows[start:stop]] = predictor.offsets.col
-            scores[:, ~predictor.seen_cols] = -np.inf
-            indptr = seen.indptr[start : stop + 1]
-            seen_rows = np.repeat(np.arange(stop - start), np.diff(indptr))
-            scores[seen_rows, seen.cols[indptr[0] : indptr[-1]]] = -np.inf
+    @property
+    def training(self) -> Observations:
+        return self._lookup.whole.training
 
-            best = np.sort(np.argpartition(scores, n - count, axis=1)[:, n - count :], axis=1)
-            order = np.argsort(-np.take_along_axis(scores, best, axis=1), axis=1, kind="stable")
-            best = np.take_along_axis(best, order, axis=1)
-            offered = np.isfinite(np.take_along_axis(scores, best, axis=1))
-            rows, cols = start + np.nonzero(offered)[0], best[offered]
-            yield self._predictions(self._users[rows], self._items[cols], rows, cols)
+    @property
+    def row_ids(self) -> Array:
+        return self._lookup.whole.users
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (SavedModel,), self.__getstate__()
 
 
-def _factor_arrays(factors: LowRank) -> dict[str, Any]:
-    kind = Posterior if isinstance(factors, Posterior) else LowRank
-    return {part.name: getattr(factors, part.name) for part in fields(kind)}
+def _ids_of(ratings: Ratings) -> tuple[Array, Array]:
+    m, n = ratings.observations.shape
+    return (
+        np.arange(m) if ratings.row_ids is None else ratings.row_ids,
+        np.arange(n) if ratings.col_ids is None else ratings.col_ids,
+    )
 
 
-def _with_mean_row(factor: Array, seen: Array) -> Array:
-    return np.vstack([factor, factor[seen].mean(axis=0)])
+def _doubts(
+    ratings: Observations, items: Array, cols: Array, scale: tuple[float, float]
+) -> list[Note]:
+    """Return warnings about new users' ratings, whose `items` are the model's columns `cols`."""
+    doubts, is_unknown = [], cols[ratings.cols] == UNKNOWN
+    if is_unknown.any():
+        example = str(items[ratings.cols[is_unknown.argmax()]])
+        doubts.append(
+            f"{np.count_nonzero(is_unknown):,} of {ratings.nnz:,} ratings were left out, since the "
+            f"model does not know their items, such as {example!r}; only a refit adds items"
+        )
+    low, high = scale
+    outside = ratings.values[(ratings.values < low) | (ratings.values > high)]
+    if len(outside) > 0:
+        doubts.append(
+            f"{len(outside):,} of {ratings.nnz:,} ratings, such as {outside[0]:g}, lie outside the "
+            f"model's scale of {low:g} to {high:g}; they were used as they are"
+        )
+    return list(map(Note.warning, doubts))
 
 
-def _to_json(value: Any) -> Array:
-    return np.frombuffer(json.dumps(value, default=_plain_number).encode(), np.uint8)
-
-
-def _plain_number(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    raise TypeError(f"metadata and ids must be JSON values, not {type(value).__name__}")
-
-
-def _from_json(array: Array) -> Any:
-    return json.loads(array.tobytes())
-
-
-def _id_array(ids: list[Any] | None) -> Array | None:
-    if ids is None:
-        return None
-    are_int64 = all(type(value) is int and abs(value) < 2**63 for value in ids)
-    return np.array(ids, dtype=np.int64 if are_int64 else object)
+def _describe_fit(metadata: dict[str, Any]) -> list[str]:
+    """Return a line on how the model was fitted, if its metadata says so in the usual keys."""
+    facts = []
+    with suppress(KeyError, TypeError, ValueError):
+        facts.append(f"fitted by {metadata['settings']['method']['name']}")
+        facts.append(f"validation RMSE {metadata['validation_rmse']:.4g}")
+    return [", ".join(facts)] if facts else []

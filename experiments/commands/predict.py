@@ -3,94 +3,91 @@
 import argparse
 import codecs
 import os
-import re
 import sys
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from sni.boundary.atomic import atomic_write
+from sni.data_scripts.datasets import Ratings
+from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import ReadOptions, read_pairs
-from sni.data_scripts.user_files.spelling import as_flag
+from sni.data_scripts.user_files.formats import read_entries
+from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.table import IdColumn
-from sni.low_rank import Posterior
+from sni.experiments.commands import reading_flags
+from sni.experiments.commands.predictions_csv import csv_chunks, spreadsheet_text
+from sni.model.tables import for_a_fitted_model
 from sni.saved_model import Predictions, SavedModel
 
+__all__ = ["main", "spreadsheet_text"]
+
 _PAIRS_PER_BLOCK = 200_000
-_COLD_START = np.array(["no", "user", "item", "both"], dtype=object)
-# A spreadsheet keeps 15 digits, and shows more than 11 in scientific notation and saves them so.
-_SURVIVES_AS_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,10}")
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-_SPREADSHEET_WOULD_ALTER = re.compile(
-    r"""[=+\-@＝＋－＠'\s].*  # a formula, or our own mark
-    | [($€£]?[.,]?\d[\d.,:/\s-]*(e[-+]?\d+|[ap]m)?[%)$€£]?  # a number, date or time
-    | true | false"""
-    rf"| (\d+[-/\s]*)?{_MONTH}[-/\s]*\d[\d,\s/-]* | \d+[-/\s]*{_MONTH}",
-    re.VERBOSE | re.IGNORECASE | re.DOTALL,
-)
 
 
 def main(argv: list[str]) -> None:
     args = _parser().parse_args(argv)
-    for source in (args.model, args.pairs):
-        if source and args.output and args.output.exists() and args.output.samefile(source):
-            raise ValueError(f"--output would overwrite the input file {source}")
-    model = SavedModel.load(args.model)
+    _refuse_to_overwrite(args.output, inputs=[args.model, args.pairs, args.new_users])
+    options = _read_options(args)
+    model, listed_users = SavedModel.load(args.model), None
+    if args.new_users is not None:
+        ratings = _read_new_users(args.new_users, options)
+        model, listed_users = _with_users(model, ratings), ratings.row_ids
+
     if args.pairs is None:
-        blocks, ids = _top_lists(model, args.top), (model.row_ids, model.col_ids)
+        blocks = _top_lists(model, listed_users, args.top)
+        ids = [model.row_ids, model.col_ids]
     else:
-        users, items, notes = read_pairs(args.pairs, _read_options(args))
-        print(*notes, sep="\n", file=sys.stderr)
-        blocks, ids = _score_pairs(model, users, items), (users.labels, items.labels)
-    has_std = isinstance(model.predictor.factors, Posterior)
-    chunks = _csv_chunks(blocks, ranked=args.pairs is None, has_std=has_std, raw_ids=args.raw_ids)
+        users, items, notes = read_pairs(args.pairs, options)
+        _say(*notes)
+        blocks = _scored_pairs(model, users, items)
+        ids = [users.labels, items.labels]
+
+    chunks = csv_chunks(blocks, raw_ids=args.raw_ids)
     if args.output is None:
         _print(chunks)
-        return
-    with atomic_write(args.output) as file:
-        if not args.raw_ids and not all(map(_is_ascii, ids)):
-            file.write(codecs.BOM_UTF8)  # without it, Excel assumes a code page
-        file.writelines(chunk.encode() for chunk in chunks)
-    print(f"wrote {args.output}", file=sys.stderr)
-
-
-def spreadsheet_text(text: str) -> str:
-    """Put an apostrophe before an id that a spreadsheet would run, round or take for a date."""
-    if _SURVIVES_AS_NUMBER.fullmatch(text):
-        return text
-    if _SPREADSHEET_WOULD_ALTER.fullmatch(text[:100]):
-        return "'" + text
-    return text
+    else:
+        # Without a byte-order mark, Excel would assume a code page.
+        needs_mark = not args.raw_ids and not all(map(_are_ascii, ids))
+        _write(args.output, chunks, with_byte_order_mark=needs_mark)
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="sni predict", description="Predict from a model saved with save_model=true, as CSV."
+        prog="sni predict",
+        description="Predict from a model saved with save_model=true, as CSV.",
+        conflict_handler="resolve",
     )
     parser.add_argument("model", type=Path, help="the model.npz of a run")
     task = parser.add_mutually_exclusive_group(required=True)
     task.add_argument("--pairs", type=Path, metavar="FILE", help="score these (user, item) pairs")
     task.add_argument("--top", type=_count, metavar="N", help="each user's N best unseen items")
+    parser.add_argument(
+        "--new-users",
+        type=Path,
+        metavar="FILE",
+        help="add the users of these ratings without a refit; --top then lists them alone",
+    )
     parser.add_argument("--output", "-o", type=Path, metavar="CSV", help="default: print it")
     parser.add_argument(
         "--raw-ids",
         action="store_true",
         help="never put an apostrophe before an id: for programs, not for spreadsheets",
     )
-    reading = parser.add_argument_group("reading the pairs (detected unless given)")
-    for role in ("user", "item"):
+    reading_flags.add_to(parser)
+    # These two replace flags that were made for wide tables alone.
+    reading = parser.add_argument_group("columns of the pairs and of the new users' ratings")
+    reading.add_argument("--layout", choices=["triples", "wide"], help="of the new users' ratings")
+    reading.add_argument(
+        "--ignore-columns", action="append", metavar="NAME_OR_POSITION", help="may be repeated"
+    )
+    reading.add_argument("--skip-missing", choices=["true", "false"], help="skip blank ratings")
+    for role in ("user", "item", "value"):
         reading.add_argument(f"--{role}-column", type=_name_or_position, metavar="NAME_OR_POSITION")
-    reading.add_argument("--sheet", type=_name_or_position, metavar="NAME_OR_POSITION")
-    reading.add_argument("--header-rows", type=_count, metavar="N")
-    reading.add_argument("--header", choices=["true", "false"])
-    reading.add_argument("--quoted", choices=["true", "false"])
-    reading.add_argument("--skip-lines", type=int, metavar="N")
-    reading.add_argument("--delimiter")
-    reading.add_argument("--encoding")
-    reading.add_argument("--max-megabytes", type=float, default=ReadOptions.max_megabytes)
-    reading.add_argument("--max-entries", type=int, default=ReadOptions.max_entries)
     return parser
 
 
@@ -105,103 +102,96 @@ def _name_or_position(text: str) -> str | int:
 
 
 def _read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(
+    return replace(
+        reading_flags.read_options(args),
         user_column=args.user_column,
         item_column=args.item_column,
-        header=None if args.header is None else args.header == "true",
-        header_rows=args.header_rows,
-        quoted=args.quoted != "false",
-        skip_lines=args.skip_lines,
-        delimiter=args.delimiter,
-        encoding=args.encoding,
-        max_megabytes=args.max_megabytes,
-        max_entries=args.max_entries,
-        sheet=args.sheet,
-        spelling=as_flag,
+        value_column=args.value_column,
+        skip_missing=args.skip_missing == "true",
     )
 
 
-def _is_ascii(ids: np.ndarray | None) -> bool:
-    return ids is None or all(str(given).isascii() for given in ids.tolist())
+def _refuse_to_overwrite(output: Path | None, inputs: list[Path | None]) -> None:
+    if output is None or not output.exists():
+        return
+    for source in inputs:
+        if source is not None and output.samefile(source):
+            raise ValueError(f"--output would overwrite the input file {source}")
 
 
-def _top_lists(model: SavedModel, count: int) -> Iterator[Predictions]:
+def _read_new_users(path: Path, options: ReadOptions) -> Ratings:
+    reading = read_entries(path, options)
+    return for_a_fitted_model(assemble(reading, test=None, options=options, name="new users"))
+
+
+def _with_users(model: SavedModel, ratings: Ratings) -> SavedModel:
+    """Add the users, and print what was read and any warnings."""
+    _say(*(note for note in ratings.notes if not note.is_warning))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        model = model.with_users(ratings)
+    _say(*(Note.warning(str(warning.message)) for warning in caught))
+    return model
+
+
+def _top_lists(model: SavedModel, users: np.ndarray | None, count: int) -> Iterator[Predictions]:
+    """Yield the lists of these users, or of all. Then warn of any that are empty or meaningless."""
     served = 0
-    for block in model.top_unseen(count):
-        served += int(np.count_nonzero(_ranks(block.users) == 1))
+    for block in model.top_unseen(count, users):
+        served += int(np.count_nonzero(block.ranks == 1))
         yield block
-    users, values = model.training.shape[0], model.training.values
-    if served < users:
-        hint = ""
+    asked = model.training.shape[0] if users is None else len(users)
+    if served < asked:
+        warning = (
+            f"{asked - served:,} of {asked:,} users have no list, because they already have an "
+            "entry for every item that the model knows"
+        )
         if served == 0:
-            hint = "; if a value such as 0 stood for a gap, train again with data.missing=0"
-        print(
-            f"warning: {users - served:,} of {users:,} users have no list, because they already "
-            f"have an entry for every item that the model knows{hint}",
-            file=sys.stderr,
-        )
-    if len(values) and values.min() == values.max():
-        print(
-            f"warning: every training value is {values[0]:g}, so the order means nothing",
-            file=sys.stderr,
-        )
+            warning += "; if a value such as 0 stood for a gap, train again with data.missing=0"
+        _say(Note.warning(warning))
+    values = model.training.values
+    if len(values) > 0 and values.min() == values.max():
+        _say(Note.warning(f"every training value is {values[0]:g}, so the order means nothing"))
 
 
-def _score_pairs(model: SavedModel, users: IdColumn, items: IdColumn) -> Iterator[Predictions]:
-    counts = np.zeros(len(_COLD_START), np.int64)
+def _scored_pairs(model: SavedModel, users: IdColumn, items: IdColumn) -> Iterator[Predictions]:
+    """Yield the predictions in blocks. Then say how many the offsets alone gave, and why."""
+    reasons: Counter[str] = Counter()
     for start in range(0, len(users.codes), _PAIRS_PER_BLOCK):
         part = slice(start, start + _PAIRS_PER_BLOCK)
         block = model.predict(users.labels[users.codes[part]], items.labels[items.codes[part]])
-        counts += np.bincount(_cold_start_codes(block), minlength=len(counts))
+        reasons.update(block.cold_start.tolist())
         if start == 0 and block.new_user[0] and block.new_item[0] and block.n_cold == 1:
-            print(
-                "warning: only the first pair is unknown; if it is a header, add --header true",
-                file=sys.stderr,
+            _say(
+                Note.warning("only the first pair is unknown; if it is a header, add --header true")
             )
         yield block
-    print(
-        f"{counts.sum():,} pairs, {counts[1:].sum():,} of them cold start: {counts[1]:,} with "
-        f"a new user, {counts[2]:,} with a new item, {counts[3]:,} with both",
-        file=sys.stderr,
+    summary = (
+        f"{reasons.total():,} pairs, {reasons.total() - reasons['no']:,} of them cold start: "
+        f"{reasons['user']:,} with a new user, {reasons['item']:,} with a new item, "
+        f"{reasons['both']:,} with both"
     )
+    if reasons["unconnected"] > 0:
+        summary += f", {reasons['unconnected']:,} with a user and an item of unconnected groups"
+    _say(summary)
 
 
-def _cold_start_codes(block: Predictions) -> np.ndarray:
-    return block.new_user + 2 * block.new_item
+def _are_ascii(ids: np.ndarray | None) -> bool:
+    return ids is None or all(str(given).isascii() for given in ids.tolist())
 
 
-def _csv_chunks(
-    blocks: Iterable[Predictions], *, ranked: bool, has_std: bool, raw_ids: bool
-) -> Iterator[str]:
-    @lru_cache(maxsize=1 << 20)
-    def cell(given: object) -> str:
-        text = str(given) if raw_ids else spreadsheet_text(str(given))
-        # Spreadsheets in some regions split on semicolons or tabs, whatever the file uses.
-        needs_quotes = any(mark in text for mark in ',;\t"\r\n')
-        return '"' + text.replace('"', '""') + '"' if needs_quotes else text
-
-    names = ["user", "item", "prediction", *["std"] * has_std, *["rank"] * ranked, "cold_start"]
-    header = ",".join(names) + "\n"
-    for block in blocks:
-        columns = [map(cell, block.users.tolist()), map(cell, block.items.tolist())]
-        columns += [_numbers(values) for values in (block.values, block.std) if values is not None]
-        if ranked:
-            columns.append(map(str, _ranks(block.users).tolist()))
-        rows = zip(*columns, _COLD_START[_cold_start_codes(block)], strict=True)
-        yield header + "".join(",".join(row) + "\n" for row in rows)
-        header = ""
+def _say(*lines: object) -> None:
+    """Print to standard error, since standard output may hold the CSV."""
+    for line in lines:
+        print(line, file=sys.stderr)
 
 
-def _numbers(values: np.ndarray) -> "map[str]":
-    digits = 7 if values.dtype == np.float32 else 12
-    return map(f"{{:.{digits}g}}".format, values.tolist())
-
-
-def _ranks(users: np.ndarray) -> np.ndarray:
-    """1, 2, 3, ... within each run of equal users."""
-    positions = np.arange(len(users))
-    is_first = np.r_[True, users[1:] != users[:-1]][: len(users)]
-    return positions - np.maximum.accumulate(positions * is_first) + 1
+def _write(path: Path, chunks: Iterable[str], *, with_byte_order_mark: bool) -> None:
+    with atomic_write(path) as file:
+        if with_byte_order_mark:
+            file.write(codecs.BOM_UTF8)
+        file.writelines(chunk.encode() for chunk in chunks)
+    _say(f"wrote {path}")
 
 
 def _print(chunks: Iterable[str]) -> None:

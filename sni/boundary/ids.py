@@ -52,6 +52,14 @@ def id_key(value: object) -> str:
     return _in_standard_form(_spelling(value))
 
 
+def id_array(ids: Any) -> np.ndarray:
+    """Return one id or a sequence of them as an array, without changing any."""
+    if np.ma.is_masked(ids):
+        raise ValueError("ids must not have masked entries")
+    # As objects, so that a list of mixed types is not coerced to one of them.
+    return np.asarray(ids, dtype=None if isinstance(ids, np.ndarray | np.generic) else object)
+
+
 def sorted_ids(values: Iterable[object]) -> np.ndarray:
     """The distinct ids: integers in numerical order, then other text.
 
@@ -80,10 +88,7 @@ class IdIndex:
 
     def locate(self, wanted: ArrayLike) -> np.ndarray:
         """The position of each wanted id, or `UNKNOWN`."""
-        if np.ma.is_masked(wanted):
-            raise ValueError("ids must not have masked entries")
-        # As objects, so that a list of mixed types is not coerced to one of them.
-        values = np.asarray(wanted, dtype=None if isinstance(wanted, np.ndarray) else object)
+        values = id_array(wanted)
         if values.ndim != 1:
             raise ValueError(f"ids must be a one-dimensional sequence, got shape {values.shape}")
         if values.dtype.kind in "iuf":

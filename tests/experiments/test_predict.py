@@ -154,3 +154,24 @@ def test_messages_name_flags_that_work(predict):
         predict("--pairs", "pairs.csv", pairs=pairs)
     rows, _ = predict("--pairs", "pairs.csv", "--item-column", "b", pairs=pairs)
     assert rows[0]["item"] == "200"
+
+
+def test_new_users_are_added_from_a_file_and_listed_alone(predict, tmp_path):
+    (tmp_path / "new.csv").write_text("user;item;rating\nEve;10;0,5\nEve;200;-1\nEve;5;1\n")
+    rows, messages = predict("--new-users", "new.csv", "--top", "2")
+    given = pd.DataFrame({"user": "Eve", "item": [10, 200], "rating": [0.5, -1]})
+    expected = MODEL.with_users(given).recommend("Eve", n=2)
+    assert [list(row) for row in rows] == [list(expected)] * 2
+    assert_allclose([float(row["prediction"]) for row in rows], expected["prediction"])
+    assert "warning: 1 of 3 ratings were left out" in messages
+
+
+def test_pairs_may_name_a_new_user(predict, tmp_path):
+    (tmp_path / "new.csv").write_text("user,item,rating\nnobody,10,0.5\n")
+    rows, _ = predict("--new-users", "new.csv", "--pairs", "pairs.csv")
+    assert [row["cold_start"] for row in rows] == ["no", "no", "item", "item", "no"]
+
+
+def test_the_file_of_new_users_is_never_overwritten(predict):
+    with pytest.raises(ValueError, match="overwrite"):
+        predict("--new-users", "pairs.csv", "--top", "1", "--output", "pairs.csv")

@@ -1,6 +1,7 @@
 """Small generated models for the tests of saving and predicting."""
 
 import numpy as np
+import pandas as pd
 
 import sni
 
@@ -39,3 +40,14 @@ def dense_scores(model):
     factors, offsets = model.predictor.factors, model.predictor.offsets
     baseline = offsets.mean + offsets.row[:, None] + offsets.col
     return factors.U @ factors.S @ factors.V.T + model.predictor.centred * baseline
+
+
+def generated_ratings(seed=0, shape=(120, 40), density=0.6, noise=0.2):
+    """Triples of a matrix of rank 2 with offsets, in random order. `noise` may be by user."""
+    rng, (m, n) = np.random.default_rng(seed), shape
+    matrix = 3 + rng.normal(size=(m, 2)) @ rng.normal(size=(2, n))
+    matrix += 0.5 * (rng.normal(size=(m, 1)) + rng.normal(size=n))
+    matrix += np.reshape(noise, (-1, 1)) * rng.normal(size=shape)
+    users, items = np.nonzero(rng.random(shape) < density)
+    frame = pd.DataFrame({"user": users, "item": items, "rating": matrix[users, items]})
+    return frame.sample(frac=1, random_state=seed, ignore_index=True)

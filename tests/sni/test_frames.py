@@ -2,15 +2,19 @@ import subprocess
 import sys
 import warnings
 
+import hydra
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import scipy.sparse
 from numpy.testing import assert_array_equal
 
 import sni
 from sni import baselines
+from sni.experiments.job import shipped
 from tests.data_scripts.user_files.forms import generated
+from tests.sni.saved_models import generated_ratings
 
 PIVOT = generated(0, (20, 10), "halves", "text", "numbers")
 LONG = PIVOT.stack().dropna().rename("grade").reset_index()
@@ -91,7 +95,11 @@ def test_errors_name_keywords_that_work(frame, cause, keywords):
         (LONG[:4], NAMED, "4 entries are too few"),
         (LONG, {"user": "pupil"}, "user='pupil' must match"),
         (LONG, {"scale": (2, 3)}, r"^scale=\(2, 3\) does not cover"),
-        (LONG, {"method": "sni"}, "method must be"),
+        (LONG, {"method": sni.SNI}, "method must be"),
+        (LONG, {"method": "alss"}, "did you mean als"),
+        (LONG, {"method": "rsvd"}, "no method 'rsvd' for completing"),
+        (LONG, {"protocol": "exakt"}, "did you mean exact"),
+        (LONG, {"protocol": "exact", "scale": (0, 5)}, "clips nothing"),
         (LONG, {"method": sni.SNI(rank=11)}, "rank 11 is impossible"),
         (LONG, {"method": baselines.RSVD()}, "approximation"),
         (LONG, {"seed": -1}, "seed must be"),
@@ -112,3 +120,45 @@ def test_the_model_can_be_saved(tmp_path):
 def test_it_imports_neither_hydra_nor_mlflow():
     code = "import sys, sni; sni.fit; assert not {'hydra', 'omegaconf', 'mlflow'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("form", ["coo", "csr", "csc", "lil", "dok"])
+def test_a_sparse_matrix_gives_its_stored_entries(form):
+    dense = np.nan_to_num(PIVOT.to_numpy()) + 10 * PIVOT.notna().to_numpy()
+    model = sni.fit(scipy.sparse.coo_array(dense).asformat(form), method=QUICK)
+    assert_array_equal(model.training.to_sparse().toarray(), dense)
+
+
+def test_a_stored_zero_is_an_entry():
+    matrix = scipy.sparse.csr_array(np.arange(1.0, 31).reshape(5, 6))
+    matrix.data[7] = 0
+    assert sni.fit(matrix, method=QUICK).training.nnz == 30
+
+
+def test_a_name_gives_the_method_of_that_config():
+    settings = sni.fit(generated_ratings(), method="sni_ls").metadata["settings"]["method"]
+    assert (settings["name"], settings["step"]) == ("SNI", "line_search")
+
+
+def test_the_exact_protocol_recovers_a_matrix_beyond_the_range_of_its_entries(tmp_path):
+    ratings = generated_ratings(noise=0).sort_values("rating")
+    method = sni.SNI(rank=4, step="line_search")
+    sni.fit(ratings[:-5], method=method, protocol="exact").save(tmp_path / "model.npz")
+    assert sni.SavedModel.load(tmp_path / "model.npz").score(ratings[-5:])["rmse"] < 1e-9
+
+
+def test_it_works_inside_a_callers_own_hydra_program():
+    shipped._job.cache_clear()
+    with hydra.initialize(version_base="1.3"):
+        assert sni.fit(LONG, method="offsets").training.nnz == len(LONG)
+
+
+def test_the_values_are_checked():
+    with pytest.warns(UserWarning, match="far from the rest"):
+        sni.fit(LONG.assign(grade=LONG.grade.mask(LONG.index == 3, 450.0)), method=QUICK)
+
+
+def test_a_frame_indexed_by_day_answers_to_its_own_index_and_to_text():
+    by_day = PIVOT.set_axis(pd.date_range("2024-01-01", periods=len(PIVOT)))
+    model = sni.fit(by_day, method=QUICK)
+    assert model.predict([*by_day.index, "2024-01-01"], PIVOT.columns[0]).n_cold == 0

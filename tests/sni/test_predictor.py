@@ -38,7 +38,7 @@ def test_predictions_are_clipped_and_cold_pairs_get_the_offsets(centred):
 
 
 def test_the_mean_absolute_error_is_the_same_in_blocks_that_cut_rows(monkeypatch):
-    monkeypatch.setattr("sni.predictor._ENTRIES_PER_BLOCK", 7)
+    monkeypatch.setattr("sni.entry_blocks._ENTRIES_PER_BLOCK", 7)
     factors, offsets = random_model(MASK.shape, 2), sni.Offsets.fit(DATA)
     seen = {"seen_rows": MASK.any(1), "seen_cols": MASK.any(0)}
     model = sni.Predictor(factors=factors, offsets=offsets, centred=True, scale=(0, 5), **seen)

@@ -1,0 +1,1 @@
+"""The parts of `SavedModel`: its file, its results, rankings, new users and tables."""

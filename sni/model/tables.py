@@ -1,0 +1,143 @@
+"""Read the tables that a model is given in Python, by the rules for files."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import scipy.sparse
+
+from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.notes import Note
+from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.arrays import sparse_entries
+from sni.data_scripts.user_files.cells import cell_text
+from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
+from sni.data_scripts.user_files.data_frames import load_frame
+from sni.data_scripts.user_files.formats import checked_reading
+from sni.data_scripts.user_files.options import as_list
+from sni.data_scripts.user_files.ratings import assemble
+from sni.data_scripts.user_files.spelling import as_keyword
+from sni.data_scripts.user_files.table import CellTable, Entries
+
+_ALL_EQUAL = ": every value is "
+
+
+def read_table(
+    table: Any,
+    *,
+    user: Hashable | None = None,
+    item: Hashable | None = None,
+    value: Hashable | None = None,
+    scale: Sequence[float] | None = None,
+    layout: str | None = None,
+    row_labels: bool | None = None,
+    ignore_columns: Sequence[Hashable] | None = None,
+    missing: Sequence[str | float] | str | float | None = None,
+    skip_missing: bool = False,
+    decimal: str | None = None,
+) -> Ratings:
+    """Return the entries of a table or a sparse matrix. `sni.fit` explains the arguments."""
+    ignored = None if ignore_columns is None else list(map(cell_text, as_list(ignore_columns)))
+    options = ReadOptions(
+        user_column=_name(user),
+        item_column=_name(item),
+        value_column=_name(value),
+        layout=layout,
+        row_labels=row_labels,
+        ignore_columns=ignored,
+        missing=missing,
+        skip_missing=skip_missing,
+        decimal=decimal,
+        max_entries=2**63,  # The limit protects memory, where a table is already.
+        spelling=as_keyword,
+    )
+    if not scipy.sparse.issparse(table):
+        return load_frame(table, options, scale)
+
+    def read(notes: list[Note]) -> Entries:
+        return sparse_entries(table, "SciPy sparse matrix", options, notes, first_id=0)
+
+    reading = checked_reading("the matrix", read, options)
+    return assemble(reading, test=None, options=options, name="frame", scale=scale)
+
+
+def chosen_columns(**labels: Hashable | None) -> dict[str, str]:
+    """Return the names of the columns that the caller chose, for a model to remember."""
+    return {role: cell_text(label) for role, label in labels.items() if label is not None}
+
+
+def read_more_ratings(table: Any, columns: Mapping[str, str], reading: dict[str, Any]) -> Ratings:
+    """Read a table for a model that was fitted with these `columns`, which it may have too."""
+    if isinstance(table, Ratings):
+        return table
+    return for_a_fitted_model(read_table(table, **(_present(columns, _labels(table)) | reading)))
+
+
+def for_a_fitted_model(ratings: Ratings) -> Ratings:
+    """Drop the warning that all values are equal. That spoils a fit, but not a new user."""
+    notes = tuple(note for note in ratings.notes if _ALL_EQUAL not in note.text)
+    return replace(ratings, notes=notes)
+
+
+def read_pairs(table: Any, columns: Mapping[str, str]) -> tuple[Any, Any]:
+    """Return the users and the items of a table, or of a sequence of (user, item) pairs."""
+    if isinstance(table, pd.MultiIndex):
+        table = table.to_frame(index=False)
+    elif hasattr(table, "__arrow_c_stream__") and not isinstance(table, pd.DataFrame | pd.Series):
+        table = pa.table(table).to_pandas()
+    if not isinstance(table, pd.DataFrame):
+        pairs = np.asarray(table, dtype=object)
+        if pairs.shape != (0,) and pairs.shape[1:] != (2,):
+            raise TypeError("predict needs users and items, or one table or list of such pairs")
+        users, items = pairs.reshape(-1, 2).T
+        return users, items
+    with suppress(DataError):
+        return _pair_columns(table, columns)
+    with suppress(DataError, ValueError):  # ValueError: a level has the name of a column.
+        if any(table.index.names):
+            return _pair_columns(table.reset_index(), columns)
+    raise ValueError(
+        f"cannot tell the users and items among the columns {list(table.columns[:12])}; "
+        "pass the two columns themselves, as in predict(pairs[USER], pairs[ITEM])"
+    )
+
+
+def warn_of(notes: Iterable[Note]) -> None:
+    """Issue the notes that are warnings, at the line that called this function's caller."""
+    for note in notes:
+        if note.is_warning:
+            warnings.warn(note.text, stacklevel=3)
+
+
+def _pair_columns(table: pd.DataFrame, columns: Mapping[str, str]) -> tuple[pd.Series, pd.Series]:
+    names = list(map(cell_text, table.columns))
+    header = CellTable.of_columns(names, [pa.chunked_array([[""]])] * len(names))
+    chosen = _present(columns, names)
+    options = ReadOptions(user_column=chosen.get("user"), item_column=chosen.get("item"))
+    try:
+        user, item = find_columns(header, PAIR, options)
+    except DataError:  # A table of ratings serves as its pairs.
+        user, item, _ = find_columns(header, TRIPLE, options)
+    return table.iloc[:, user], table.iloc[:, item]
+
+
+def _name(label: Hashable | None) -> str | None:
+    return None if label is None else cell_text(label)
+
+
+def _labels(table: Any) -> list[str]:
+    """Return the names of a table's columns and of the levels of its index."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame()
+    if isinstance(table, pd.DataFrame):
+        return list(map(cell_text, [*table.index.names, *table.columns]))
+    return pa.table(table).column_names if hasattr(table, "__arrow_c_stream__") else []
+
+
+def _present(columns: Mapping[str, str], names: list[str]) -> dict[str, Any]:
+    return {role: name for role, name in columns.items() if name in names}
