@@ -17,6 +17,7 @@ BENCHMARKS = {
     "readers": "how fast the large layouts load",
     "user_files": "how time and memory grow with a user's file",
     "imputers": "the errors of LowRankImputer beside those of scikit-learn's imputers",
+    "new_users": "adding users to a model: the error beside a refit's, and the time",
 }
 
 
