@@ -17,7 +17,7 @@ ignore_columns: null # such as [1] or [age,zip]; []: every column is data, so do
 missing: null # what marks a gap besides blank and NA, such as 99 or [0,Filtered]; []: nothing does
 skip_missing: false # triples: skip lines whose value is blank or NaN instead of stopping
 
-sheet: null # of a workbook: a name, or a position counted from 1
+sheet: null # of a workbook, or the matrix of a MATLAB file: a name, or a position counted from 1
 header: null # true or false
 header_rows: null # for a header of several rows, how many
 skip_lines: null # lines above the header, or above the data if there is no header

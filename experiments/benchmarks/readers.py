@@ -29,9 +29,10 @@ __all__ = ["main", "section"]
 _NAME = "readers"
 _RATINGS = 20_000_000
 _QUICK_RATINGS = 50_000
-_TARGET_RATE = 3_000_000
+_TARGET_RATE = 3_000_000  # ratings a second
 _FIRST_ID = 1
 _ID_GAP = 5  # Netflix's customer ids have gaps, and so up to seven digits
+_VALIDATION_RATINGS = 4  # of each user, as in Yahoo's own validation file
 
 Row = dict[str, Any]
 
@@ -40,8 +41,7 @@ def main(argv: list[str]) -> None:
     args = options.parser("readers", __doc__).parse_args(argv)
     results = options.results_folder(args)
 
-    for _ in _measure_layouts(_QUICK_RATINGS // 5):  # compiles the parser
-        pass
+    list(_measure_layouts(_QUICK_RATINGS // 5))  # a first round compiles the parser
     rows = []
     for row in _measure_layouts(_QUICK_RATINGS if args.quick else _RATINGS):
         rows.append(row)
@@ -54,6 +54,7 @@ def main(argv: list[str]) -> None:
 
 
 def section(results_dir: Path) -> str:
+    """Return this benchmark's part of the performance report, in Markdown."""
     measured = measurements.load(results_dir, _NAME)
     rows = measured["rows"]
     slow = [row["layout"] for row in rows if row["ratings_per_second"] < _TARGET_RATE]
@@ -85,6 +86,7 @@ def section(results_dir: Path) -> str:
 
 
 def _measure_layouts(count: int) -> Iterator[Row]:
+    """Yield a row for each layout of the official sets, with about `count` generated ratings."""
     stars = _generate("netflix", count)
     yield _measure("MovieLens, ratings.dat", "ml10m", stars, partial(_write_movielens, stars))
     films = list(_netflix_blocks(stars))
@@ -106,6 +108,7 @@ def _generate(name: str, count: int) -> Observations:
 
 
 def _measure(layout: str, name: str, truth: Observations, write: Callable[[Path], None]) -> Row:
+    """Write `truth` in one layout, and time loading it as the set `name`: cold, then cached."""
     ids = () if RATING_SETS[name].ids_are_indices else _ids(truth)
     # Standing in for the official set, the generated one makes any misread an error.
     rating_set = replace(
@@ -118,29 +121,34 @@ def _measure(layout: str, name: str, truth: Observations, write: Callable[[Path]
         data_dir, cache_dir = Path(scratch, "data"), Path(scratch, "cache")
         (data_dir / name).mkdir(parents=True)
         write(data_dir / name)
-        seconds = []
-        for _ in range(2):
+
+        def timed_load() -> float:
             start = time.perf_counter()
             paths = find(rating_set, data_dir, cache_dir)
             loading.load_files(rating_set, paths, cache_dir, np.dtype("float32"), partial=False)
-            seconds.append(time.perf_counter() - start)
+            return time.perf_counter() - start
+
+        load_seconds = timed_load()
+        cache_seconds = timed_load()
+        paths = find(rating_set, data_dir, cache_dir)
         return {
             "layout": layout,
             "ratings": truth.nnz,
             "megabytes": sum(path.stat().st_size for path in paths) / 1e6,
-            "load_seconds": seconds[0],
-            "ratings_per_second": truth.nnz / seconds[0],
-            "cache_seconds": seconds[1],
+            "load_seconds": load_seconds,
+            "ratings_per_second": truth.nnz / load_seconds,
+            "cache_seconds": cache_seconds,
         }
 
 
 def _ids(data: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ids that the rows and the columns get in the files."""
     m, n = data.shape
     return _FIRST_ID + _ID_GAP * np.arange(m), _FIRST_ID + np.arange(n)
 
 
 def _lines(separator: str, *numbers: np.ndarray, last: str | pa.Array) -> tuple[bytes, np.ndarray]:
-    """One line of text for each entry, joined, and the offset at which each line starts."""
+    """Return the text with one line for each entry, and the offset at which each line starts."""
     texts = [pc.cast(pa.array(column.astype(np.int32)), pa.string()) for column in numbers]
     lines = pc.binary_join_element_wise(
         *texts, pc.binary_join_element_wise(last, "\n", ""), separator
@@ -156,6 +164,7 @@ def _write_movielens(data: Observations, folder: Path) -> None:
 
 
 def _netflix_blocks(data: Observations) -> Iterator[bytes]:
+    """Yield for each film its header line and its ratings, as Netflix's files hold them."""
     users, films = _ids(data)
     by_film = data.transpose()
     rng = np.random.default_rng(0)
@@ -169,6 +178,7 @@ def _netflix_blocks(data: Observations) -> Iterator[bytes]:
 
 
 def _write_combined(films: list[bytes], folder: Path) -> None:
+    """Write the four large files of Kaggle's copy."""
     blocks = iter(films)
     for part in range(1, 5):
         with (folder / f"combined_data_{part}.txt").open("wb") as file:
@@ -192,6 +202,7 @@ def _write_per_film(films: list[bytes], folder: Path) -> None:
 
 
 def _write_nested(films: list[bytes], folder: Path) -> None:
+    """Write the original download, which is an archive around an archive of the films' files."""
     with tempfile.TemporaryDirectory() as scratch:
         loose = Path(scratch)
         _write_per_film(films, loose)
@@ -208,7 +219,7 @@ def _write_yahoo(data: Observations, folder: Path) -> None:
         (folder / "validationIdx1.txt").open("wb") as validation,
     ):
         for user, (start, end) in enumerate(pairwise(data.indptr.tolist())):
-            cut = max(start, end - 4)
+            cut = max(start, end - _VALIDATION_RATINGS)
             for file, first, last in (train, start, cut), (validation, cut, end):
                 file.write(
                     b"%d|%d\n%b" % (user, last - first, text[offsets[first] : offsets[last]])

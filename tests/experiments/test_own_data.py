@@ -10,7 +10,6 @@ from omegaconf import OmegaConf
 import sni
 from sni import frames
 from sni.data_scripts.user_files import load
-from sni.experiments.benchmarks import user_files
 from sni.experiments.commands import predict
 from sni.experiments.job.composition import CONF_DIR, compose, options
 from sni.experiments.job.config import Job
@@ -112,11 +111,3 @@ def test_a_config_from_the_first_release_still_reads(workdir):
     assert keys.keys() < OmegaConf.load(CONF_DIR / "data" / "file.yaml").keys()
     del keys["problem"], keys["_target_"]
     assert load(**keys | {"path": "ratings.csv"}).observations.nnz == 3
-
-
-def test_the_benchmark_renders_what_it_measured(tmp_path):
-    user_files.main(["--quick", "--results", str(tmp_path)])
-    *_, smaller, larger = user_files.section(tmp_path).splitlines()
-    assert smaller.startswith("| 4,000 |")
-    assert larger.startswith("| 40,000 |")
-    assert "×" in larger

@@ -31,21 +31,51 @@ def test_demo_refuses_more_entries_than_cells():
         demo.load(rows=10, cols=10)
 
 
-@pytest.mark.parametrize("real", ["ml10m", "netflix", "yahoo"])
-def test_twin_is_a_skewed_image_of_the_real_set(real, tmp_path):
-    name, official = f"{real}_twin", RATING_SETS[real]
-    assert twins.size(name) == (*official.shape, official.entries)
-    fraction = 300_000 / official.entries
-    ratings = twins.load(name=name, cache_dir=tmp_path, fraction=fraction)
-    data = ratings.observations
-    assert (*data.shape, data.nnz) == twins.size(name, fraction)
-    assert (data.nnz, data.dtype, ratings.synthetic, ratings.partial) == (300_000, "f4", True, True)
+@pytest.fixture(scope="module", params=["ml10m", "netflix", "yahoo"])
+def official(request):
+    return RATING_SETS[request.param]
+
+
+@pytest.fixture(scope="module")
+def small_twin(official, tmp_path_factory):
+    name, fraction = f"{official.name}_twin", 300_000 / official.entries
+    return twins.load(name=name, cache_dir=tmp_path_factory.mktemp(name), fraction=fraction)
+
+
+def test_a_whole_twin_has_the_size_of_the_real_set(official):
+    assert twins.size(f"{official.name}_twin") == (*official.shape, official.entries)
+
+
+def test_a_small_twin_has_the_announced_size(official, small_twin):
+    data = small_twin.observations
+    assert (*data.shape, data.nnz) == twins.size(small_twin.name, 300_000 / official.entries)
+    assert (data.nnz, data.dtype) == (300_000, "f4")
+
+
+def test_a_small_twin_is_marked_as_synthetic_and_partial(small_twin):
+    assert small_twin.synthetic
+    assert small_twin.partial
+
+
+def test_a_twins_entries_are_sorted_and_distinct(small_twin):
+    data = small_twin.observations
     assert np.all(np.diff(data.rows.astype(np.int64) * data.shape[1] + data.cols) > 0)
+
+
+def test_a_twin_uses_every_rating_of_the_real_scale(official, small_twin):
     low, high = official.scale
-    assert set(data.values) == set(np.arange(low, high + official.step, official.step))
-    for counts in data.row_counts(), data.col_counts():
+    scale = np.arange(low, high + official.step, official.step)
+    assert set(small_twin.observations.values) == set(scale)
+
+
+def test_a_twins_counts_are_skewed_but_never_zero(small_twin):
+    for counts in small_twin.observations.row_counts(), small_twin.observations.col_counts():
         assert counts.min() >= 1
         assert counts.max() > 10 * np.median(counts)
+
+
+def test_a_twins_popular_ids_are_scattered(small_twin):
+    for counts in small_twin.observations.row_counts(), small_twin.observations.col_counts():
         popular = np.argsort(counts)[-200:]
         assert popular.mean() / len(counts) == pytest.approx(0.5, abs=0.08)
 

@@ -101,6 +101,9 @@ def test_a_part_runs_only_on_request_and_is_marked(load, tmp_path):
     assert load(partial=True).partial
     with pytest.raises(DataError, match=r"4 ratings instead of 6.*data\.partial=true"):
         load()
+
+
+def test_a_whole_copy_is_not_marked_though_a_part_would_do(load, tmp_path):
     place(tmp_path, {"data/u.data": movielens()})
     assert not load(partial=True).partial
 
@@ -111,7 +114,12 @@ def test_four_loads_at_once_download_and_parse_once(load, parses, tmp_path):
     assert results == [STARS] * 4
     assert (len(requests), len(parses)) == (1, 1)
     assert (tmp_path / "data/ml-100k.zip").read_bytes() == ARCHIVE
-    (plain := tmp_path / "plain").touch()  # others may read it, as they may any new file
+
+
+def test_a_download_has_the_permissions_of_any_new_file(load, tmp_path):
+    with serving(ARCHIVE) as (url, _):
+        load(url=url)
+    (plain := tmp_path / "plain").touch()
     assert (tmp_path / "data/ml-100k.zip").stat().st_mode == plain.stat().st_mode
 
 
@@ -144,11 +152,16 @@ def test_download_false_makes_no_request(load):
     assert requests == []
 
 
-def test_cache_serves_both_precisions_until_the_source_changes(load, parses, tmp_path):
-    source = tmp_path / "data/u.data"
-    place(tmp_path, {source: movielens()})
+def test_one_cache_serves_both_precisions(load, parses, tmp_path):
+    place(tmp_path, {"data/u.data": movielens()})
     assert [load(dtype=t).observations.dtype for t in ("float64", "float32")] == ["f8", "f4"]
     assert len(parses) == 1
+
+
+def test_a_changed_source_is_read_again(load, tmp_path):
+    source = tmp_path / "data/u.data"
+    place(tmp_path, {source: movielens()})
+    load()
     modified = source.stat().st_mtime_ns
     source.write_bytes(movielens([(3, 7, 4), *STARS[1:]]))
     os.utime(source, ns=(modified, modified + 10**9))

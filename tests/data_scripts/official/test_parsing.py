@@ -83,7 +83,7 @@ def test_how_a_file_was_saved_changes_nothing(
     entries = [(*pair, halves / 2) for pair, halves in cells.items()]
     text = newline.join(movielens(entries, separator).decode().splitlines())
     path = tmp_path_factory.mktemp("saved") / "ratings.dat"
-    path.write_bytes((text + newline * final_newline).encode(encoding))
+    path.write_bytes((text + newline if final_newline else text).encode(encoding))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(parsing, "_PIECE_BYTES", piece_bytes)
         assert triples(parsing.read(RATING_SETS["ml10m"], [path], partial=True)) == sorted(entries)

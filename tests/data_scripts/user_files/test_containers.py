@@ -42,21 +42,29 @@ SAME_AS_CLEAN = {
 
 
 @pytest.mark.parametrize("form", SAME_AS_CLEAN)
-def test_the_clean_result(read, form):
+def test_every_container_gives_the_clean_result(read, form):
     ratings = read(SAME_AS_CLEAN[form])
     assert entries(ratings) == EXPECTED
     assert ratings.fingerprint == read(text_of()).fingerprint
     assert "Film club" in warnings_of(ratings) or not warnings_of(ratings)
 
 
+TWO_TABLES = workbook(**{"old data": ROWS[:3], "2024": ROWS})
+
+
 def test_several_tables_need_a_sheet(read):
-    content = workbook(**{"old data": ROWS[:3], "2024": ROWS})
     with pytest.raises(DataError, match=r"""'data\.sheet="old data"' or """):
-        read(content)
-    for sheet in (2024, "2024", 2):
-        assert entries(read(content, sheet=sheet)) == EXPECTED
+        read(TWO_TABLES)
+
+
+@pytest.mark.parametrize("sheet", [2024, "2024", 2])
+def test_a_sheet_is_chosen_by_name_or_position(read, sheet):
+    assert entries(read(TWO_TABLES, sheet=sheet)) == EXPECTED
+
+
+def test_an_unknown_sheet_is_answered_with_the_choices(read):
     with pytest.raises(DataError, match="must be one of 'old data', '2024'"):
-        read(content, sheet="new")
+        read(TWO_TABLES, sheet="new")
 
 
 def test_merged_header_cells_name_the_key(read):
@@ -70,8 +78,11 @@ def test_ids_keep_their_spelling(read):
     rows = [(10, "007", 1), ("10", 7, 2), (10**12, "7", 3)]
     for content in (workbook(a=[HEADER, *rows]), json_lines(rows)):
         assert entries(read(content)) == {(10, "007"): 1, (10, "7"): 2, (10**12, "7"): 3}
-    assert read(json_lines([("2024-03-04", "x", 1)])).row_ids.tolist() == ["2024-03-04"]
-    assert read(json_lines([(2**64 + 1, "x", 1)])).row_ids.tolist() == [str(2**64 + 1)]
+
+
+@pytest.mark.parametrize("user", ["2024-03-04", 2**64 + 1])
+def test_a_date_or_a_huge_number_in_json_keeps_its_spelling(read, user):
+    assert read(json_lines([(user, "x", 1)])).row_ids.tolist() == [str(user)]
 
 
 FAULTS = {
@@ -90,7 +101,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("cause", FAULTS)
-def test_faults(read, cause):
+def test_a_faulty_file_is_refused_with_its_cause(read, cause):
     with pytest.raises(DataError, match=cause):
         read(FAULTS[cause])
 

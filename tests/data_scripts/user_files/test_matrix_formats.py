@@ -1,4 +1,3 @@
-import io
 import zipfile
 
 import numpy as np
@@ -8,18 +7,13 @@ import scipy.io
 import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
+from tests.data_scripts.user_files.forms import saved
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, warnings_of
 
 FRAME = pd.DataFrame(TRIPLES, columns=["user", "item", "rating"])
 SPARSE = scipy.sparse.coo_array(([-10, 0, 0.05], ([0, 1, 2], [1, 0, 3])), shape=(3, 4))
 STORED = {(0, 1): -10, (1, 0): 0, (2, 3): 0.05}
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
-
-
-def saved(write, *args, **keywords):
-    file = io.BytesIO()
-    write(file, *args, **keywords)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -32,7 +26,7 @@ def saved(write, *args, **keywords):
         FRAME.pivot(index="user", columns="item", values="rating"),
     ],
 )
-def test_parquet(read, frame):
+def test_parquet_gives_the_entries_however_the_frame_was_arranged(read, frame):
     assert entries(read(saved(frame.to_parquet))) == EXPECTED
 
 
@@ -118,6 +112,6 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("cause", FAULTS)
-def test_faults(read, cause):
+def test_a_faulty_file_is_refused_with_its_cause(read, cause):
     with pytest.raises(DataError, match=cause):
         read(FAULTS[cause])

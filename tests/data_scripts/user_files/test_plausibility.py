@@ -18,6 +18,7 @@ from tests.data_scripts.user_files.forms import saved
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, text_of, warnings_of
 
 IDS = st.sampled_from(list(forms.IDS))
+STARS = np.random.default_rng(0).integers(1, 6, (30, 3))
 COUNTED = "2,1.5,99,-3\n3,-7,2.25,4\n1,99,99,0.5\n2,99,8,-2.5\n2,6.5,-1,99\n"
 
 
@@ -45,8 +46,14 @@ def test_a_count_and_a_code_are_warned_of_but_never_dropped(read):
     assert ratings.observations.nnz == 20
     assert "data.missing=99" in warnings_of(ratings)
     assert "data.ignore_columns=[1]" in warnings_of(ratings)
+
+
+def test_a_count_and_a_code_are_left_out_once_they_are_named(read):
     mended = read(COUNTED, missing=99, ignore_columns=[1])
     assert (mended.observations.nnz, mended.scale, warnings_of(mended)) == (10, (-7, 8), "")
+
+
+def test_empty_lists_confirm_that_a_count_and_a_code_are_values(read):
     confirmed = read(COUNTED, missing=[], ignore_columns=[])
     assert (confirmed.observations.nnz, warnings_of(confirmed)) == (20, "")
 
@@ -74,10 +81,13 @@ def test_a_code_is_suspected_and_can_be_named_in_every_format(read, write, code)
     assert (mended.observations.nnz, warnings_of(mended)) == (np.sum(~gaps), "")
 
 
-def test_several_codes_and_single_precision(read):
+@pytest.mark.parametrize("named", [None, 98])
+def test_several_codes_are_suggested_together(read, named):
     values = np.random.default_rng(0).choice([1, 2, 3, 4, 5, 98, 99], (30, 5))
-    assert "data.missing=[98,99]" in warnings_of(read(saved(np.save, values)))
-    assert "data.missing=[98,99]" in warnings_of(read(saved(np.save, values), missing=98))
+    assert "data.missing=[98,99]" in warnings_of(read(saved(np.save, values), missing=named))
+
+
+def test_a_code_is_found_after_rounding_to_single_precision(read):
     single = np.array([[1, -99.9], [2.5, 3]], np.float32)
     assert read(saved(np.save, single), missing=-99.9).observations.nnz == 3
 
@@ -144,15 +154,22 @@ def test_a_time_or_an_id_is_not_a_value_unless_the_user_says_so(read, name):
     assert read(content, value_column=name).observations.nnz == 8
 
 
-def test_three_columns_that_do_not_behave_like_triples_are_doubted(read):
-    stars = np.random.default_rng(0).integers(1, 6, (30, 3))
-    assert "data.layout=wide" in warnings_of(read(text_of(stars, "Up,Big,Her")))
-    percent = np.random.default_rng(0).integers(40, 100, (30, 3))
-    assert "data.layout=wide" in warnings_of(read(text_of(percent, "maths,art,music")))
-    marks = [(name, *row[:2]) for name, row in zip("abcdef", stars, strict=False)]
-    assert "data.layout=wide" in warnings_of(read(text_of(marks, "pupil,maths,art")))
+@pytest.mark.parametrize(
+    "content",
+    [
+        text_of(STARS, "Up,Big,Her"),
+        text_of(np.random.default_rng(0).integers(40, 100, (30, 3)), "maths,art,music"),
+        text_of(zip("abcdef", STARS[:6, 0], STARS[:6, 1], strict=True), "pupil,maths,art"),
+    ],
+    ids=["pairs recur", "ids look like values", "no user recurs"],
+)
+def test_three_columns_that_do_not_behave_like_triples_draw_a_warning(read, content):
+    assert "data.layout=wide" in warnings_of(read(content))
+
+
+def test_three_columns_named_as_a_series_need_their_layout_named(read):
     with pytest.raises(DataError, match="layout=wide"):
-        read(text_of(stars, "q1,q2,q3"))
+        read(text_of(STARS, "q1,q2,q3"))
 
 
 def test_a_row_of_sums_is_known_under_any_name(read):
@@ -189,8 +206,14 @@ def test_positions_stay_those_of_the_file_when_columns_are_ignored(read):
     content = text_of([("x", u, i, 7, v) for u, i, v in TRIPLES], None)
     assert entries(read(content, ignore_columns=[1, 4])) == EXPECTED
     assert entries(read(content, ignore_columns=1, value_column=5)) == EXPECTED
+
+
+def test_a_column_to_ignore_must_exist(read):
     with pytest.raises(DataError, match="ignore_columns=9 must match"):
-        read(content, ignore_columns=[9])
+        read(text_of(), ignore_columns=[9])
+
+
+def test_a_sparse_matrix_has_no_columns_to_ignore(read):
     with pytest.raises(DataError, match="left out for a sparse"):
         read(saved(scipy.sparse.save_npz, scipy.sparse.eye_array(2).tocsr()), ignore_columns=[1])
 

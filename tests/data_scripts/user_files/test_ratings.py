@@ -54,16 +54,19 @@ def test_the_test_file_adds_ids_but_not_to_the_scale(read):
     assert any("1 user(s) with 1 test entries" in note.text for note in ratings.notes)
 
 
-def test_pairs_in_both_files_are_reported(read):
-    training, test = "1,1,3\n2,2,4\n", "2,2,5\n2,1,1\n"
-    dropped, kept = read(training, test), read(training, test, overlap="keep")
-    assert entries(dropped, dropped.test) == {(2, 1): 1}
-    assert kept.test.nnz == 2
-    for ratings in (dropped, kept):
-        assert "1 of 2 test pairs are in both" in warnings_of(ratings)
-        assert ratings.observations.nnz == 2
+@pytest.mark.parametrize(
+    ("overlap", "tested"), [("drop", {(2, 1): 1}), ("keep", {(2, 1): 1, (2, 2): 5})]
+)
+def test_a_pair_in_both_files_is_reported_and_stays_in_training(read, overlap, tested):
+    ratings = read("1,1,3\n2,2,4\n", test="2,2,5\n2,1,1\n", overlap=overlap)
+    assert "1 of 2 test pairs are in both" in warnings_of(ratings)
+    assert entries(ratings) == {(1, 1): 3, (2, 2): 4}
+    assert entries(ratings, ratings.test) == tested
+
+
+def test_a_test_file_that_repeats_the_training_file_is_refused(read):
     with pytest.raises(DataError, match="nothing to test on"):
-        read(training, training)
+        read(text_of(), test=text_of())
 
 
 def test_a_given_scale_must_cover_the_data(read):

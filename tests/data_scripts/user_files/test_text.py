@@ -165,14 +165,24 @@ def test_wide_tables(read, content, expected):
     assert entries(read(content)) == expected
 
 
-def test_guesses_and_skips_are_warned_of(read):
+def test_a_clean_file_draws_no_warning(read):
     assert warnings_of(read(CLEAN)) == ""
-    assert "cp1252" in warnings_of(read(CLEAN.encode("cp1252")))
-    assert "line 1 'Film club'" in warnings_of(read("Film club\n" + CLEAN))
-    assert "skipped 1 entries" in warnings_of(read(CLEAN + "Cy,Up,\n", skip_missing=True))
-    assert "'Cy,Her,five' was taken" in warnings_of(read("Cy,Her,five\n" + BARE))
-    assert "'Total'" in warnings_of(read(",a,b,c\nx,1,,2\nTotal,1,0,2\n"))
-    assert "skip_lines" in warnings_of(read("Ratings for 2024\n1 1 3\n1 2 4\n2 1 5\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "warning"),
+    [
+        (CLEAN.encode("cp1252"), {}, "cp1252"),
+        ("Film club\n" + CLEAN, {}, "line 1 'Film club'"),
+        (CLEAN + "Cy,Up,\n", {"skip_missing": True}, "skipped 1 entries"),
+        ("Cy,Her,five\n" + BARE, {}, "'Cy,Her,five' was taken"),
+        (",a,b,c\nx,1,,2\nTotal,1,0,2\n", {}, "'Total'"),
+        ("Ratings for 2024\n1 1 3\n1 2 4\n2 1 5\n", {}, "skip_lines"),
+    ],
+    ids=["code page", "title", "skipped entry", "doubtful header", "totals", "title read as data"],
+)
+def test_a_guess_or_a_skip_draws_a_warning(read, content, keys, warning):
+    assert warning in warnings_of(read(content, **keys))
 
 
 @pytest.mark.parametrize(
@@ -192,15 +202,19 @@ def test_unusable_files(read, content, cause):
         read(content)
 
 
-def test_limits(read):
-    with pytest.raises(DataError, match="max_megabytes"):
-        read(gzip.compress(b"1,1,1\n" * 400_000, mtime=0), max_megabytes=1)
-    with pytest.raises(DataError, match=r"6 entries.*max_entries"):
-        read(CLEAN, max_entries=5)
-    with pytest.raises(DataError, match="line 1 is longer"):
-        read("1," * 3_000_000)
-    with pytest.raises(DataError, match="100,001 columns"):
-        read("1.5," * 100_000 + "1\n")
+@pytest.mark.parametrize(
+    ("content", "keys", "limit"),
+    [
+        (gzip.compress(b"1,1,1\n" * 400_000, mtime=0), {"max_megabytes": 1}, "max_megabytes"),
+        (CLEAN, {"max_entries": 5}, r"6 entries.*max_entries"),
+        ("1," * 3_000_000, {}, "line 1 is longer"),
+        ("1.5," * 100_000 + "1\n", {}, "100,001 columns"),
+    ],
+    ids=["size", "entries", "line", "columns"],
+)
+def test_a_file_past_a_limit_is_refused(read, content, keys, limit):
+    with pytest.raises(DataError, match=limit):
+        read(content, **keys)
 
 
 ids = st.text('ab0 ,;:|\t"=é#\n', min_size=1, max_size=5).map(str.strip).filter(bool)
