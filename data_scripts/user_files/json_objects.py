@@ -23,14 +23,16 @@ from sni.data_scripts.user_files.column_names import best_named, named_roles
 from sni.data_scripts.user_files.evidence import SAMPLE_COLUMNS
 from sni.data_scripts.user_files.fields import MAX_COLUMNS, MAX_LINE_BYTES
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import CellTable
+from sni.data_scripts.user_files.table import CellTable, shown
 
 MAX_DEPTH = 100
-_SAMPLE_OBJECTS = 1000
-_MOST_CELLS_PER_VALUE = 4
+_SAMPLE_OBJECTS = 1000  # from which the keys and their types are learnt
+_MOST_CELLS_PER_VALUE = 4  # in a table that Arrow may build without a check of its size
+_EXCERPT_LENGTH = 30
 _BYTES_PER_CELL = 40  # filled or not, on its way from a table to a matrix
 _NESTED = pa.list_(pa.null())  # the type of a column that stands in for lists and objects
 
+# An object or an array of rows, perhaps below comments or a code fence, which are then refused.
 _START = re.compile(rb'((#|//|```).*\n)*\s*(\{\s*"|\[\s*[\[{])')
 _SPACE = re.compile(r"\s*")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}\n'))
@@ -57,7 +59,7 @@ def read_json(
     if columns is None:
         columns = _parse_in_python(source, keys, options)
     if all(column.type == _NESTED for column in columns.values()):
-        raise DataError(f"is JSON, but not a table of JSON Lines; {_REMEDY}")
+        raise DataError(f"is JSON, but its objects are not the rows of a table; {_REMEDY}")
     names = [_encodable(key) for key in columns]
     return replace(CellTable.of_columns(names, list(columns.values())), place=source.place)
 
@@ -66,7 +68,7 @@ class _JsonText:
     """Text that holds JSON objects, either one after another or in one array."""
 
     def __init__(self, text: str) -> None:
-        self._text = text
+        self._text, self._decoder = text, json.JSONDecoder()
         self._start = self._after_space(0)
         self.is_array = text.startswith("[", self._start)
 
@@ -79,19 +81,11 @@ class _JsonText:
         return self._describe(row, offset)
 
     def _objects_with_offsets(self) -> Iterator[tuple[int, JsonObject]]:
-        text, decoder = self._text, json.JSONDecoder()
+        text = self._text
         offset = self._after_space(self._start + 1) if self.is_array else self._start
         row = 0
         while offset < len(text):
-            try:
-                found, end = decoder.raw_decode(text, offset)
-            except RecursionError:
-                raise _too_deep(self._describe(row, offset)) from None
-            except ValueError:
-                found = None
-            if not isinstance(found, dict):
-                place = self._describe(row, offset)
-                raise DataError(f"{place} is not a whole JSON object; {_REMEDY}")
+            found, end = self._object_at(row, offset)
             yield offset, found
             offset, row = self._after_space(end), row + 1
             if self.is_array:
@@ -103,6 +97,27 @@ class _JsonText:
                 f"line {self._line_at(offset)}: after object {row:,}, the JSON array must go on "
                 "with a comma or end the file with ]; the file is truncated or was edited"
             )
+
+    def _object_at(self, row: int, offset: int) -> tuple[JsonObject, int]:
+        """Return the object that starts at `offset`, and the offset of its end."""
+        try:
+            found, end = self._decoder.raw_decode(self._text, offset)
+        except RecursionError:
+            raise _too_deep(self._describe(row, offset)) from None
+        except json.JSONDecodeError as error:
+            cause = f"{error.msg}: {self._excerpt(error.pos)}"
+        except ValueError:
+            cause = "a number has too many digits"
+        else:
+            if isinstance(found, dict):
+                return found, end
+            cause = f"found {self._excerpt(offset)}"
+        place = self._describe(row, offset)
+        raise DataError(f"{place} is not a whole JSON object ({cause}); {_REMEDY}")
+
+    def _excerpt(self, offset: int) -> str:
+        rest_of_line, _, _ = self._text[offset : offset + _EXCERPT_LENGTH].partition("\n")
+        return shown(rest_of_line) if offset < len(self._text) else "the end of the file"
 
     def _describe(self, row: int, offset: int) -> str:
         line = f"line {self._line_at(offset)}"

@@ -94,7 +94,7 @@ FAULTS = {
     "line 8 has a missing value": "\n" + json_lines([*TRIPLES, ("Cy", "Up", None)]),
     "line 6 is not a whole JSON object": json_lines()[:-9],
     "line 1 is not a whole JSON object": "// export\n" + json_lines(),
-    "not a table of JSON Lines": pd.DataFrame(TRIPLES, columns=HEADER).to_json(),
+    "not the rows of a table": pd.DataFrame(TRIPLES, columns=HEADER).to_json(),
     "zip archive of 2 files": zipped({"a.csv": text_of(), "b.csv": text_of()}),
     "damaged .npz, workbook or zip": zipped({"a.csv": text_of()}).replace(b"a.csv", b"b.csv", 1),
 }

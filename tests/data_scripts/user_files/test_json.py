@@ -57,6 +57,8 @@ def test_an_array_can_hold_pairs(tmp_path):
         (ARRAY[:-1], "after object 6.*truncated"),
         (ARRAY[: ARRAY.index("},") + 2], "after object 1.*truncated"),
         (ARRAY[:-9], "element 6 of the array .* is not a whole JSON object"),
+        (ARRAY[:-1] + ",]", r"element 7 .*Expecting value: '\]'"),
+        ("```json\n" + ARRAY + "\n```", "line 1 .*'```json'"),
         (ARRAY + ARRAY, "after object 6"),
         ("[[1, 2, 3]]", "element 1 of the array .* is not a whole JSON object"),
         (ARRAY.replace("2.25", "null"), r"element 6 of the array \(line 1\) has a missing value"),
