@@ -127,9 +127,8 @@ def _as_configured(method: Method | str, shape: tuple[int, int], protocol: str =
     unset = {field.name for field in fields(method) if getattr(method, field.name) == field.default}
     shipped = shipped_settings(method, protocol)
     # A caller who writes the default rank must not get a larger one.
-    method = replace(
-        method, **{name: shipped[name] for name in (unset - {"rank"}) & shipped.keys()}
-    )
+    taken = (unset - {"rank"}) & shipped.keys()
+    method = replace(method, **{name: shipped[name] for name in taken})
     return with_possible_rank(method, shape) if "rank" in unset else method
 
 

@@ -32,7 +32,7 @@ def with_noise_levels(posterior: Posterior, data: Observations) -> Posterior:
     squares = _expected_squares(posterior, data)
     uncapped_mean = float(squares.mean(dtype=np.float64))
     mean = _cap_outliers(squares)
-    if not 0 < mean < math.inf:  # The fit is exact, or the squares are beyond float32.
+    if not 0 < mean < math.inf:  # The fit is exact, or the squares overflow.
         return posterior
     squares /= mean
     row_noise = _levels(squares, data, of_rows=True)
@@ -60,12 +60,14 @@ def shrunk_level(sums: Array, counts: Array | int, within: float, between: float
 
 def _expected_squares(posterior: Posterior, data: Observations) -> Array:
     """Return each entry's expected squared error, as a multiple of the noise variance."""
-    noiseless = replace(posterior, noise_variance=0.0)
-    squares, unit = np.empty(data.nnz, np.float32), math.sqrt(posterior.noise_variance)
-    for block in entry_blocks(data):
-        errors = block.values - posterior.predict(block.rows, block.cols)
-        spread = noiseless.predict_std(block.rows, block.cols)
-        squares[block.span] = (errors / unit) ** 2 + (spread / unit) ** 2
+    # The noise's standard deviation becomes the unit, so U and V are each divided by its root.
+    root = posterior.noise_variance**0.25
+    U, V = posterior.U / root, posterior.V / root
+    U_variance, V_variance = posterior.U_variance / root**2, posterior.V_variance / root**2
+    squares = data.residual(posterior.U, posterior.V).values / root**2
+    np.square(squares, out=squares)
+    squares += data.sample(U**2 + U_variance, V_variance).values
+    squares += data.sample(U_variance, V**2).values
     return squares
 
 

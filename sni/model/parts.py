@@ -97,7 +97,10 @@ def newcomers(predictor: Predictor) -> Arrays:
 
 
 def _newcomer(arrays: Arrays, factor: str, side: str) -> Arrays:
-    """Describe one more row or column, which is as uncertain as the known ones are varied."""
+    """Describe one more row or column, which is as uncertain as the known ones are varied.
+
+    `factor` and `side` are "U" and "row", or "V" and "col", as in the names of the arrays.
+    """
     seen = arrays[f"seen_{side}s"]
     known = selected(arrays, seen)
     newcomer = {name: array.mean(axis=0, keepdims=True) for name, array in known.items()}
