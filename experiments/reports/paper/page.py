@@ -20,7 +20,7 @@ from sni.experiments.reports.summaries import timing_hardware
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
-_PEERS = "peers"  # the benchmark that belongs with the methods beyond the paper
+_PEERS = ("peers", "imputers")  # the benchmarks that belong with the methods beyond the paper
 _PROTOCOLS = ("fair", "as_released")
 _LINKED_PAGES = {
     "claims": "Each claim's rule and figures",
@@ -54,7 +54,7 @@ def render(results: Results, profile: Profile, benchmarks: dict[str, str]) -> No
         "claims": _claims_page(claims),
         "sensitivity": sensitivity.page(results, profile),
         "details": _details_page(results, time_figures),
-        "beyond": _beyond_page(results, profile, benchmarks.get(_PEERS, "")),
+        "beyond": _beyond_page(results, profile, benchmarks),
         "performance": _performance_page(benchmarks),
     }
     for name, blocks in pages.items():
@@ -179,7 +179,7 @@ def _details_page(results: Results, time_figures: list[str]) -> Iterator[str]:
     yield remarks.machines_table(results, "approximation", "completion")
 
 
-def _beyond_page(results: Results, profile: Profile, peers: str) -> Iterator[str]:
+def _beyond_page(results: Results, profile: Profile, benchmarks: dict[str, str]) -> Iterator[str]:
     yield "# Beyond the paper"
     yield "Yardsticks, and methods that the paper does not have, under the same protocols."
     for protocol in _PROTOCOLS:
@@ -187,10 +187,10 @@ def _beyond_page(results: Results, profile: Profile, peers: str) -> Iterator[str
             yield tables.beyond_completion(results, metric, protocol).publish(results.folder)
     yield tables.beyond_table1(results, profile).publish(results.folder)
     yield tables.spectra(results, profile).publish(results.folder)
-    yield peers
+    yield from (benchmarks[name] for name in _PEERS if name in benchmarks)
 
 
 def _performance_page(benchmarks: dict[str, str]) -> Iterator[str]:
     yield "# Speed and memory"
-    sections = [text for name, text in benchmarks.items() if name != _PEERS]
+    sections = [text for name, text in benchmarks.items() if name not in _PEERS]
     yield from sections or ["No benchmark has been run."]
