@@ -49,12 +49,15 @@ def workdir(tmp_path, empty_store, monkeypatch):
 @pytest.fixture
 def run(workdir):
     """Run one job in this process and return its metrics.json; errors are raised."""
-    from sni.experiments.job.config import Job, compose
-    from sni.experiments.tracking.runner import run_job
+    from sni.experiments.job.config import compose
+    from sni.experiments.job.resolving import resolve_job
+    from sni.experiments.tracking.runner import JobContext, run_job
 
     def run(*overrides):
         output = workdir / f"run{len(list(workdir.glob('run*')))}"
-        assert run_job(Job.from_config(compose(overrides), overrides), output).fault is None
+        context = JobContext()
+        job = resolve_job(compose(overrides), overrides, None, context.cache)
+        assert run_job(job, output, context).fault is None
         return json.loads((output / "metrics.json").read_text())
 
     return run
@@ -75,10 +78,8 @@ def command(workdir):
 def sni_command(workdir):
     """Run `sni ...` in this process, which spares seconds of imports."""
     from sni.experiments.commands.main import main
-    from sni.experiments.studies import planner
 
     def sni_command(*arguments):
-        planner.unload()  # as a new process would have
         main(list(map(str, arguments)))
 
     return sni_command

@@ -1,5 +1,6 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.9079.
+# Written by `sni tune`. The validation RMSE was 0.9079.
+tuned_trials: 12
 method:
   rank: 128
   lam_fraction: 0.08

@@ -1,5 +1,6 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.9190.
+# Written by `sni tune`. The validation RMSE was 0.9190.
+tuned_trials: 12
 method:
   power_iterations: 30
   sign_iterations: 0

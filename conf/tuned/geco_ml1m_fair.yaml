@@ -1,5 +1,6 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.8779.
+# Written by `sni tune`. The validation RMSE was 0.8779.
+tuned_trials: 12
 method:
   power_iterations: 10
   sign_iterations: 0

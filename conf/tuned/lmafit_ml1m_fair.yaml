@@ -1,4 +1,5 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.8655.
+# Written by `sni tune`. The validation RMSE was 0.8655.
+tuned_trials: 12
 method:
   rank: 8

@@ -1,5 +1,6 @@
 # @package _global_
-# Best of 12 trials by `sni tune`: validation RMSE 0.9157.
+# Written by `sni tune`. The validation RMSE was 0.9157.
+tuned_trials: 12
 method:
   eta: 1.0
   max_rank: 4

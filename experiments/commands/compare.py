@@ -1,121 +1,87 @@
 """`sni compare`: tune methods with equal effort, run them on several seeds, and write a report."""
 
 import argparse
-import hashlib
-import re
-from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sni.experiments.commands import study_options
-from sni.experiments.job.composition import CONF_DIR
-from sni.experiments.job.config import is_local
-from sni.experiments.studies.campaign import Campaign
-from sni.experiments.studies.planner import Planner, Setup
-from sni.experiments.studies.results import Results, writing_to
-from sni.experiments.studies.study import Choice, Study, read_study_file
-
-_NAME, _KIND = "study", "compare"
+from sni.experiments.commands.dry_run import print_plan
+from sni.experiments.comparing import folders
+from sni.experiments.job.overrides import is_local
+from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.results import Results
+from sni.experiments.studies.study import as_list
+from sni.experiments.studies.study_file import read_study_file
 
 
 def main(argv: list[str]) -> None:
-    options = _parser().parse_intermixed_args(argv)
-    given = _given_fields(options)
-    folder = options.results or _default_folder(options, given)
-    saved, setup = folder / "study.yaml", study_options.setup_of(options)
-    extending = saved.exists() and (options.study is None or options.render_only)
-    study = Study.parse(_NAME, read_study_file(saved) if extending else {})
-    if options.render_only:
-        if not saved.exists():
-            raise FileNotFoundError(f"{folder} holds no study: run `sni compare` first")
-        return _report(Results(folder, [study], _KIND))
-    if not saved.exists() and (folder / "README.md").exists():
-        raise FileExistsError(f"the report would replace {folder / 'README.md'}: choose --results")
-    study = _completed(study.extended(given, keep_lists=extending), setup)
-    if extending:
-        study_options.warn(f"going on with {saved}; --results starts another study")
-    if not options.dry_run:
-        Planner(study, setup).check()  # before anything is kept
+    arguments = _parser().parse_intermixed_args(argv)
+    fields = _study_fields(arguments)
+    folder = arguments.results or _default_folder(arguments.study, fields)
+    if arguments.render_only:
+        _report(folders.results_of(folder, folders.saved_study(folder)))
+        return
 
-    with nullcontext() if options.dry_run else writing_to(folder):
-        results = Results(folder, [study], _KIND)
-        campaign = Campaign(results, [study], setup, _KIND, study_options.warn)
-        tasks = campaign.trial_tasks() + campaign.cell_tasks()
-        if options.dry_run:
-            return study_options.print_plan(tasks)
-        study.save(saved)
-        study_options.announce_if_long(tasks)
-        campaign.run()
+    options = study_options.run_options(arguments, "compare")
+    study = folders.study_for(folder, fields, options, extend=arguments.study is None)
+    if arguments.dry_run:
+        print_plan(Plan(folders.results_of(folder, study), [study], options))
+        return
+    with folders.completed(folder, study, options) as (results, summary):
         _report(results)
-    study_options.exit_if_unfinished(campaign)
-    if absent := results.unavailable & {choice.name for choice in study.data}:
-        raise FileNotFoundError(f"there is no data for {', '.join(sorted(absent))}; see above")
+    study_options.exit_if_unfinished(summary)
+    folders.check_data_was_found(results)
 
 
 def _report(results: Results) -> None:
-    from sni.experiments.reports import comparison  # Matplotlib is slow to import
+    from sni.experiments.reports import comparison  # Matplotlib is slow to import.
 
-    print(comparison.render(results, _NAME))
+    print(comparison.render(results, folders.STUDY_NAME))
     print(f"wrote {results.folder / 'README.md'}")
 
 
-def _given_fields(options: argparse.Namespace) -> dict[str, Any]:
-    """A study file's, with the command line's on top."""
-    fields = read_study_file(options.study) if options.study else {}
-    lists = {
-        "methods": study_options.listed(options.method),
-        "data": study_options.listed(options.data),
-        "protocols": study_options.listed(options.protocol),
-        "overrides": [item for item in options.overrides if not is_local(item)],
+def _study_fields(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the fields of any study file, with those of the command line added."""
+    fields = read_study_file(arguments.study) if arguments.study else {}
+    added_lists = {
+        "methods": study_options.listed(arguments.method),
+        "data": study_options.listed(arguments.data),
+        "protocols": study_options.listed(arguments.protocol),
+        "overrides": [item for item in arguments.overrides if not is_local(item)],
     }
-    for key, added in lists.items():
+    for name, added in added_lists.items():
         if added:
-            own = fields.get(key, [])
-            own = own if isinstance(own, list) else [own]
-            fields[key] = [*own, *(item for item in added if item not in own)]
-    flags = ("seeds", "trials", "time_limit", "config_dir")
-    return fields | {key: vars(options)[key] for key in flags if vars(options)[key] is not None}
+            in_file = as_list(fields.get(name, []))
+            fields[name] = [*in_file, *(item for item in added if item not in in_file)]
+    for name in ("seeds", "trials", "time_limit", "config_dir"):
+        if getattr(arguments, name) is not None:
+            fields[name] = getattr(arguments, name)
+    return fields
 
 
-def _default_folder(options: argparse.Namespace, given: dict[str, Any]) -> Path:
-    if options.study:
-        kept = options.study.name == "study.yaml" and (options.study.parent / "runs").is_dir()
-        return Path(options.study.parent if kept else Path("comparisons", options.study.stem))
-    study = Study.parse(_NAME, given)
-    if not study.data:
-        raise ValueError("name a data set or a file, as in: sni compare --data ml100k")
-    name = "-".join(re.sub(r"\W+", "_", choice.name).strip("_")[-40:] for choice in study.data)
-    if study.overrides:
-        name += "-" + hashlib.sha256(" ".join(sorted(study.overrides)).encode()).hexdigest()[:6]
-    return Path("comparisons", name[:120])
-
-
-def _completed(study: Study, setup: Setup) -> Study:
-    """With the default methods for its kind of problem, if it names none."""
-    if not study.data:
-        raise ValueError("the study has no data: add --data NAME or --data FILE")
-    if study.methods:
-        return study
-    probe = replace(study, methods=(Choice.parse("method", "sni"),))
-    problem = Planner(probe, setup).job(next(probe.cells())).data.problem
-    names = read_study_file(CONF_DIR / "study" / "default_methods.yaml")[problem]
-    return replace(study, methods=tuple(Choice.parse("method", name) for name in names))
+def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
+    if study_file is None:
+        return folders.default_folder(fields)
+    is_in_a_results_folder = (study_file.parent / "runs").is_dir()
+    if study_file.name == folders.STUDY_FILE and is_in_a_results_folder:
+        return study_file.parent
+    return folders.PARENT / study_file.stem
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sni compare", description=__doc__)
-    parser.add_argument("overrides", nargs="*", help="as for `sni run`; they apply to all cells")
-    parser.add_argument("--method", action="append", help="repeatable; the first is the reference")
-    parser.add_argument("--data", action="append", help="a set's name or a file; repeatable")
-    parser.add_argument("--protocol", action="append", help="repeatable (default: fair)")
-    parser.add_argument("--seeds", type=int, help="how many (default: 5)")
-    parser.add_argument("--trials", type=int, help="for each method's tuning (default: 12)")
-    parser.add_argument("--time-limit", type=float, help="seconds for each fit (default: 3600)")
-    parser.add_argument("--config-dir", help="a folder with configs of your own")
-    parser.add_argument("--study", type=Path, metavar="YAML", help="take all this from a file")
-    parser.add_argument("--results", type=Path, help="the folder (default: in comparisons/)")
-    parser.add_argument("--render-only", action="store_true", help="run nothing")
-    parser.add_argument("--retime", action="store_true", help="repeat runs that shared the cores")
+    add = parser.add_argument
+    add("overrides", nargs="*", help="settings as for `sni run`, which apply to all methods")
+    add("--method", action="append", help="repeatable; the others are compared with the first")
+    add("--data", action="append", help="a set's name or a file; repeatable")
+    add("--protocol", action="append", help="repeatable (default: fair)")
+    add("--seeds", type=int, help="how many random splits (default: 5)")
+    add("--trials", type=int, help="how many settings tuning tries for each method (default: 12)")
+    add("--time-limit", type=float, help="seconds for each fit (default: 3600)")
+    add("--config-dir", help="a folder with configs of your own")
+    add("--study", type=Path, metavar="YAML", help="take all of the above from a file")
+    add("--results", type=Path, help="the folder to write to (default: one in comparisons/)")
+    add("--render-only", action="store_true", help="write the report again, and run nothing")
+    add("--retime", action="store_true", help="repeat the runs whose times cannot be trusted")
     study_options.add_to(parser)
     return parser

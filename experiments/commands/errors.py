@@ -10,14 +10,17 @@ from sni.experiments.records.hints import install_command, is_mendable
 
 
 def explain(error: BaseException) -> str | None:
-    """A short message, or None for what looks like a bug and deserves its traceback."""
+    """Return a short message, or None for what looks like a bug and deserves its traceback."""
     if type(error).__module__.partition(".")[0] in ("hydra", "omegaconf"):
         return _explain_config(error)
-    return (str(error) or type(error).__name__) if is_mendable(error) else None
+    if is_mendable(error):
+        return str(error) or type(error).__name__
+    return None
 
 
 def _explain_config(error: BaseException) -> str:
-    from sni.experiments.job.composition import compose, options, suggest
+    """Reword an error of Hydra or OmegaConf, and suggest what the user may have meant."""
+    from sni.experiments.job.composition import options, suggest  # Hydra is slow to import.
 
     text = str(error).partition("Config search path")[0].strip()
     if match := re.search(r"Could not find '(\w+)/(.*)'", text):
@@ -29,15 +32,7 @@ def _explain_config(error: BaseException) -> str:
                 f"{match[0]}: for other sweepers and launchers, run `{install_command('sweeps')}`"
             )
     if match := re.search(r"Could not override '([\w.]+)'", text):
-        group, _, key = match[1].rpartition(".")
-        try:
-            config = compose([item for item in sys.argv if re.fullmatch(rf"{group}=\w+", item)])
-            known = [
-                str(name) for name in (config[group] if group else config) if name != "_target_"
-            ]
-        except Exception:
-            return f"there is no setting {match[1]}"
-        return f"there is no setting {match[1]}; {suggest(key, known)}"
+        return _explain_unknown_setting(match[1])
     if match := re.search(r"Missing mandatory value: (\S+)", text):
         return f"{match[1]} is required: add {match[1]}=..."
     if type(error).__name__ == "OverrideParseException":
@@ -48,9 +43,23 @@ def _explain_config(error: BaseException) -> str:
     return text
 
 
+def _explain_unknown_setting(key: str) -> str:
+    """Name the settings that the command's own choice of method, data or protocol has."""
+    from sni.experiments.job.composition import compose, suggest
+
+    group, _, name = key.rpartition(".")
+    try:
+        config = compose([item for item in sys.argv if re.fullmatch(rf"{group}=\w+", item)])
+        settings = config[group] if group else config
+        known = [str(setting) for setting in settings if setting != "_target_"]
+    except Exception:
+        return f"there is no setting {key}"
+    return f"there is no setting {key}; {suggest(name, known)}"
+
+
 @contextmanager
 def short_errors() -> Iterator[None]:
-    """Set SNI_DEBUG=1 for the traceback."""
+    """Exit with one line for Ctrl-C or a mendable error. SNI_DEBUG=1 shows the traceback."""
     try:
         yield
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""Standard output and error that cannot end a run: not by a closed pipe, nor by their encoding."""
+"""Keeping a closed pipe, or a terminal's encoding, from ending a run that prints to it."""
 
 import os
 import sys
@@ -7,18 +7,19 @@ from typing import Any, TextIO
 
 
 def make_printing_safe(*, ignore_faults: bool = True) -> None:
+    """Make standard output and error accept any character, and with `ignore_faults` never fail."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
-        with suppress(AttributeError, OSError):  # replaced by something that is not a file
+        with suppress(AttributeError, OSError):  # It may have been replaced by something else.
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
         if ignore_faults and stream is getattr(sys, f"__{name}__") and stream is not None:
-            setattr(sys, name, _Forgiving(stream))
+            setattr(sys, name, _ForgivingStream(stream))
 
 
-class _Forgiving:
-    """After a fault, the stream leads nowhere."""
+class _ForgivingStream:
+    """Wraps a stream, and discards all further output once a write to it has failed."""
 
-    _PLAIN = str.maketrans({"×": "x", "±": "+-", "†": "*", "‡": "!", "−": "-", "…": "..."})
+    _ASCII = str.maketrans({"×": "x", "±": "+-", "†": "*", "‡": "!", "−": "-", "…": "..."})
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -27,18 +28,18 @@ class _Forgiving:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        unicode = self._stream.encoding.lower().startswith("utf")
+        is_unicode = self._stream.encoding.lower().startswith("utf")
         try:
-            self._stream.write(text if unicode else text.translate(self._PLAIN))
+            self._stream.write(text if is_unicode else text.translate(self._ASCII))
         except OSError:
-            self._close_off()
+            self._discard_further_output()
         return len(text)
 
     def flush(self) -> None:
         try:
             self._stream.flush()
         except OSError:
-            self._close_off()
+            self._discard_further_output()
 
-    def _close_off(self) -> None:
+    def _discard_further_output(self) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())

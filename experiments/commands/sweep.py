@@ -1,4 +1,4 @@
-"""What makes a sweep one thing: its group, the early check of its store, and its closing table."""
+"""What turns the jobs of `sni run -m` into one sweep: a common name, and a closing table."""
 
 import math
 import os
@@ -16,13 +16,14 @@ from sni.experiments.commands.errors import short_errors
 from sni.experiments.records.display import aligned
 from sni.experiments.records.record import Record, read_record
 from sni.experiments.tracking import view
-from sni.experiments.tracking.runner import Company, check_store, new_group, unlogged_message
+from sni.experiments.tracking.job_file import JobFile, read_job_file
+from sni.experiments.tracking.runner import JobContext, check_store, new_group, unlogged_message
 from sni.experiments.tracking.store import Store
 from sni.experiments.tracking.sync import run_folders
-from sni.experiments.tracking.ticket import Ticket, read_ticket
 from sni.fitting import is_complete
 
-_GROUP = "SNI_SWEEP_GROUP"  # workers inherit it
+_GROUP_VARIABLE = "SNI_SWEEP_GROUP"  # In the environment, so that a launcher's workers inherit it.
+# The metrics that the closing table can show, each with its heading and its format.
 _COLUMNS = {
     "validation_rmse": ("validation RMSE", "{:.4f}"),
     "test_rmse": ("test RMSE", "{:.4f}"),
@@ -32,86 +33,132 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True)
-class _Sweep:
+class _StartedSweep:
     folder: Path
     store: Store
+    group: str
 
 
-_begun: list[_Sweep] = []
+@dataclass(frozen=True)
+class _SweptJob:
+    """One job of a sweep, as its folder tells of it."""
+
+    job_file: JobFile
+    record: Record | None
+
+    @property
+    def score(self) -> float:
+        """What the sweep minimises, or infinity if the job has no result."""
+        if self.record and self.record.has_result and self.record.score is not None:
+            return self.record.score
+        return math.inf
+
+
+_started_sweeps: list[_StartedSweep] = []
 
 
 class Announce(Callback):
-    """Hydra tells only a callback where a sweep's folder is."""
+    """Notes that a sweep has begun. Hydra tells only a callback where the sweep's folder is.
+
+    `conf/config.yaml` names this class, and users copy that file, so it must keep its name.
+    """
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        with short_errors():  # Hydra would turn an exception into a warning
+        with short_errors():  # Hydra would turn an exception into a warning.
             store = Store.at(config.tracking_uri, str(config.experiment_name))
             check_store(store)
-        os.environ[_GROUP] = new_group("sweep")
-        _begun.append(_Sweep(Path(config.hydra.sweep.dir).absolute(), store))
+        group = os.environ[_GROUP_VARIABLE] = new_group("sweep")
+        _started_sweeps.append(_StartedSweep(Path(config.hydra.sweep.dir).absolute(), store, group))
 
 
-def company(context: HydraConf) -> Company:
-    # Slurm gives each job cores of its own; whether it did is measured, as for any run.
-    alone = context.runtime.choices["hydra/launcher"] in ("basic", "submitit_slurm")
-    return Company(group=os.environ.get(_GROUP, "sweep"), alone=alone)
+def job_context(hydra: HydraConf) -> JobContext:
+    """Return the context for one job of the present sweep."""
+    # Slurm gives each job cores of its own. Whether it did is measured, as for any run.
+    has_own_cores = hydra.runtime.choices["hydra/launcher"] in ("basic", "submitit_slurm")
+    return JobContext(group=os.environ.get(_GROUP_VARIABLE, "sweep"), has_own_cores=has_own_cores)
 
 
-def reusing(company: Company, context: HydraConf) -> Company:
-    def earlier() -> Iterator[Record]:
-        for folder in run_folders([Path("multirun"), Path(context.runtime.output_dir).parent]):
+def skipping_finished_runs(context: JobContext, hydra: HydraConf) -> JobContext:
+    """Let a job reuse a finished run from an earlier sweep's folder, or from the store."""
+
+    def earlier_records() -> Iterator[Record]:
+        for folder in run_folders([Path("multirun"), Path(hydra.runtime.output_dir).parent]):
             with suppress(ValueError):
-                yield from filter(None, [read_record(folder)])
+                if record := read_record(folder):
+                    yield record
 
-    return replace(company, earlier=earlier, reusable=lambda record: is_complete(record.status))
+    return replace(
+        context,
+        earlier_records=earlier_records,
+        can_reuse=lambda record: is_complete(record.status),
+    )
 
 
 @contextmanager
-def summarised() -> Iterator[None]:
-    """However a sweep within it ends, it ends with its table, and names what failed."""
+def ending_with_a_table() -> Iterator[None]:
+    """Print the table of a sweep in the block, however it ends, and exit with its failures."""
     try:
         yield
     except BaseException as error:
-        faults = _summarise(_begun.pop()) if _begun else []
-        if not faults or not isinstance(error, Exception):
+        failures = _print_table()
+        # Hydra raises only the first job's error, which is among the failures. Ctrl-C is not.
+        if not failures or not isinstance(error, Exception):
             raise
     else:
-        faults = _summarise(_begun.pop()) if _begun else []
-    if faults:
-        raise SystemExit("\n".join(faults))
+        failures = _print_table()
+    if failures:
+        raise SystemExit("\n".join(failures))
 
 
-def _summarise(sweep: _Sweep) -> list[str]:
-    jobs: list[tuple[Ticket, Record | None]] = []
-    for folder in sorted({path.parent for path in sweep.folder.rglob("job.json")}):
-        ticket, record = read_ticket(folder), read_record(folder)
-        if ticket and ticket.group == os.environ[_GROUP]:
-            jobs.append(
-                (ticket, record if record and record.identity == ticket.record_id else None)
-            )
-    if not jobs:
+def _print_table() -> list[str]:
+    """Print the jobs of the sweep that has ended, best first, and return lines on its failures."""
+    if not _started_sweeps:
         return []
-    jobs.sort(key=lambda job: _rank(job[1]))
-    common = set.intersection(*(set(ticket.overrides) for ticket, _ in jobs))
-    names = [" ".join([o for o in t.overrides if o not in common] or t.overrides) for t, _ in jobs]
-    metrics = [record.metrics if record else {} for _, record in jobs]
-    columns = [name for name in _COLUMNS if any(row.get(name) is not None for row in metrics)]
-    rows = [["settings", *(_COLUMNS[name][0] for name in columns), "status"]]
-    for name, row, (_, record) in zip(names, metrics, jobs, strict=True):
-        figures = ["" if row.get(c) is None else _COLUMNS[c][1].format(row[c]) for c in columns]
-        rows.append([name, *figures, record.status if record else "failed"])
-    print(f"\n{os.environ[_GROUP]}\n{aligned(rows)}\n{view.table_hint(sweep.store)}")
-
-    faults = [
-        f"failed: {' '.join(ticket.overrides)}: {ticket.error or 'it was killed, or still runs'}"
-        for ticket, record in jobs
-        if ticket.error or record is None
-    ]
-    if causes := [ticket.unlogged for ticket, record in jobs if record and ticket.unlogged]:
-        cause = f"{len(causes)} of {len(jobs)} runs are not logged: {causes[0]}"
-        faults.append(f"error: {unlogged_message(cause, sweep.folder)}")
-    return faults
+    sweep = _started_sweeps.pop()
+    jobs = sorted(_jobs_of(sweep), key=lambda job: job.score)
+    if jobs:
+        print(f"\n{sweep.group}\n{_table(jobs)}\n{view.table_hint(sweep.store)}")
+    return _failures(jobs, sweep.folder)
 
 
-def _rank(record: Record | None) -> float:
-    return record.score if record and record.has_result and record.score is not None else math.inf
+def _jobs_of(sweep: _StartedSweep) -> Iterator[_SweptJob]:
+    for folder in sorted({path.parent for path in sweep.folder.rglob("job.json")}):
+        job_file, record = read_job_file(folder), read_record(folder)
+        if job_file and job_file.group == sweep.group:
+            is_from_this_sweep = record is not None and record.identity == job_file.record_id
+            yield _SweptJob(job_file, record if is_from_this_sweep else None)
+
+
+def _table(jobs: list[_SweptJob]) -> str:
+    """Lay out a row for each job, named by the overrides that tell it from the others."""
+    common = set.intersection(*(set(job.job_file.overrides) for job in jobs))
+    metrics = [job.record.metrics if job.record else {} for job in jobs]
+    columns = {
+        name: column
+        for name, column in _COLUMNS.items()
+        if any(measured.get(name) is not None for measured in metrics)
+    }
+    rows = [["settings", *(heading for heading, _ in columns.values()), "status"]]
+    for job, measured in zip(jobs, metrics, strict=True):
+        own_overrides = [item for item in job.job_file.overrides if item not in common]
+        figures = [
+            "" if measured.get(name) is None else form.format(measured[name])
+            for name, (_, form) in columns.items()
+        ]
+        status = job.record.status if job.record else "failed"
+        rows.append([" ".join(own_overrides or job.job_file.overrides), *figures, status])
+    return aligned(rows)
+
+
+def _failures(jobs: list[_SweptJob], folder: Path) -> list[str]:
+    lines, unlogged_causes = [], []
+    for job in jobs:
+        if job.job_file.error or job.record is None:
+            reason = job.job_file.error or "it was killed, or still runs"
+            lines.append(f"failed: {' '.join(job.job_file.overrides)}: {reason}")
+        if job.record and job.job_file.unlogged:
+            unlogged_causes.append(job.job_file.unlogged)
+    if unlogged_causes:
+        cause = f"{len(unlogged_causes)} of {len(jobs)} runs are not logged: {unlogged_causes[0]}"
+        lines.append(f"error: {unlogged_message(cause, folder)}")
+    return lines

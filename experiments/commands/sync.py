@@ -7,10 +7,9 @@ from pathlib import Path
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from sni.experiments.tracking.store import default_uri
 from sni.experiments.tracking.sync import Syncer
 
-_USUAL = ("outputs", "multirun", "*/jobs", "comparisons/*/jobs", "*/job.json")
+_USUAL_PLACES = ("outputs", "multirun", "*/jobs", "comparisons/*/jobs", "*/job.json")
 
 
 def main(argv: list[str]) -> None:
@@ -28,17 +27,22 @@ def main(argv: list[str]) -> None:
     for folder in options.folders:
         if not folder.is_dir():
             raise FileNotFoundError(f"there is no folder {folder}")
-    usual = [p if p.is_dir() else p.parent for pattern in _USUAL for p in Path().glob(pattern)]
-    syncer = Syncer(default_uri(), options.tracking_uri, options.experiment_name)
+    syncer = Syncer(options.tracking_uri, options.experiment_name)
     with _one_at_a_time():
-        syncer.sync(options.folders or usual)
+        syncer.sync(options.folders or _usual_folders())
     print(f"logged {syncer.logged} runs; {syncer.present} were in MLflow already")
     if syncer.faults:
         raise OSError("\n".join(f"{n} not logged: {fault}" for fault, n in syncer.faults.items()))
 
 
+def _usual_folders() -> list[Path]:
+    """Return the folders in which the commands leave runs when they are started from here."""
+    found = (path for pattern in _USUAL_PLACES for path in Path().glob(pattern))
+    return [path if path.is_dir() else path.parent for path in found]
+
+
 def _one_at_a_time() -> FileLock:
-    """Two at once would both find a run missing."""
+    """Return a lock for this command, since two at once would both log a missing run."""
     try:
         return FileLock(user_cache_path("sni", appauthor=False, ensure_exists=True) / "sync.lock")
     except OSError:

@@ -1,88 +1,103 @@
-"""`sni tune`: try each method's grid on validation entries, and keep the winners."""
+"""`sni tune`: try each method's grid on validation entries, and keep the settings that win."""
 
 import argparse
+import sys
 import tempfile
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from sni.experiments.commands import study_options
+from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.job import tuned
-from sni.experiments.job.composition import key_of
-from sni.experiments.job.config import is_local
+from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
 from sni.experiments.records import paper
 from sni.experiments.records.files import write_atomically
-from sni.experiments.studies import planner as planning
 from sni.experiments.studies import tuning
-from sni.experiments.studies.campaign import Campaign
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.plan import Family, Plan
 from sni.experiments.studies.planner import Planner
-from sni.experiments.studies.results import Results, Tuning
-from sni.experiments.studies.study import Cell, Study, as_overrides
+from sni.experiments.studies.results import Results
+from sni.experiments.studies.running import run_study
+from sni.experiments.studies.study import GROUP_OF_LIST, Groups, Study
+from sni.experiments.studies.winners import Tuning
+
+_DEFAULT_METHODS = (*paper.METHODS, "sni_ls", "offsets", "starting_svd")
+_DEFAULT_DATA = ("ml100k", "ml1m")
 
 
 def main(argv: list[str]) -> None:
-    options = _parser().parse_intermixed_args(argv)
-    setup = study_options.setup_of(options, "sni-tune")
-    given = {key_of(item): item for item in options.overrides if not is_local(item)}
-    # As in `sni run`, these may be given as overrides too.
-    axes = {
-        key: given.pop(key).partition("=")[2]
-        for key in ("method", "data", "protocol", "seed")
-        if key in given
-    }
-    methods = [axes["method"]] if "method" in axes else study_options.listed(options.method)
-    data = [axes["data"]] if "data" in axes else study_options.listed(options.data)
+    arguments = _parser().parse_intermixed_args(argv)
+    overrides = last_of_each_key(item for item in arguments.overrides if not is_local(item))
+    options = replace(
+        study_options.run_options(arguments, "tune", default_experiment="sni-tune"),
+        tuning_only=True,
+        trial_seed=int(value_of(overrides.pop("seed", "seed=0"))),
+    )
+    study = _study(arguments, overrides, options)
+    folder = Path("multirun", f"{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
+    plan = Plan(Results(folder, [study], "tune"), [study], options)
+    if arguments.dry_run:
+        print_plan(plan)
+        return
+    if any(_serves_later_runs(family, options) for family in plan.families):
+        _check_writable(arguments.output)
+
+    summary = run_study(plan)
+    untuned = []
+    for family in plan.families:
+        winners = plan.tuning_of(family)
+        if winners is None or winners.trials == 0:
+            untuned.append(family.first_cell)
+            continue
+        _print_winners(family, winners)
+        if _serves_later_runs(family, options):
+            print(f"  wrote {_write_winners(family, winners, arguments.output)}")
+        else:
+            print("  not kept, since it was found under overrides: pass it to `sni run`")
+    study_options.exit_if_unfinished(summary)
+    for cell in untuned:
+        raise ValueError(f"no trial of {cell.method} on {cell.data} finished")
+
+
+def _study(arguments: argparse.Namespace, overrides: dict[str, str], options: RunOptions) -> Study:
+    """Build the study whose trials are run. As in `sni run`, `method=als` may choose the method."""
     fields = {
-        "methods": methods or [*paper.METHODS, "sni_ls", "offsets", "starting_svd"],
-        "data": data or ["ml100k", "ml1m"],
-        "protocols": [axes.get("protocol", "fair")],
-        "overrides": list(given.values()),
-        "time_limit": options.time_limit,
-        "config_dir": options.config_dir,
+        "methods": study_options.listed(arguments.method) or list(_DEFAULT_METHODS),
+        "data": study_options.listed(arguments.data) or list(_DEFAULT_DATA),
+        "overrides": [item for key, item in overrides.items() if key not in Groups._fields],
+        "time_limit": arguments.time_limit,
+        "config_dir": arguments.config_dir,
         "seeds": 1,
     }
+    for list_name, group in GROUP_OF_LIST.items():
+        if group in overrides:
+            fields[list_name] = [value_of(overrides[group])]
     study = Study.parse("winners", fields)
-    study = Study.parse(study.name, fields | {"trials": _trials_each(Planner(study, setup))})
-    planner = Planner(study, setup)
-    seed = int(axes.get("seed", 0))
-    folder = Path("multirun", f"{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
-    results = Results(folder, [study], "tune")
-    campaign = Campaign(
-        results, [study], setup, "tune", study_options.warn, tuning_only=True, trial_seed=seed
-    )
-    if options.dry_run:
-        return study_options.print_plan(campaign.trial_tasks())
-    if seed == 0 and any(_is_kept(planner, cell) for cell in study.cells()):
-        _check_writable(options.output)
-    study_options.announce_if_long(campaign.trial_tasks())
-    winners = campaign.tune()
-    campaign.log_the_rest()
-    for cell, how in winners.items():
-        if how.trials:
-            _keep(planner, cell, how, options.output if seed == 0 else None)
-    study_options.exit_if_unfinished(campaign)
-    for cell in study.cells():
-        if cell not in winners or not winners[cell].trials:
-            raise ValueError(f"no trial of {cell.method} on {cell.data} finished")
+    return replace(study, trials=_common_grid_size(Planner(study, options)))
 
 
-def _trials_each(planner: Planner) -> int:
-    counts = {}
+def _common_grid_size(planner: Planner) -> int:
+    """Return the number of points in each method's grid, which must be the same for all."""
+    sizes = {}
     for cell in planner.study.cells():
         if planner.job(cell).protocol is None:
             raise ValueError("tuning needs ratings")
         if not planner.grid(cell):
             raise ValueError(f"{cell.method} has nothing to tune: its config has no `search` grid")
-        counts[cell.method] = len(tuning.points(planner.grid(cell)))
-    if len(set(counts.values())) > 1:
-        raise ValueError(f"every method must get the same number of trials, not {counts}")
-    return max(counts.values())
+        sizes[cell.method] = len(tuning.grid_points(planner.grid(cell)))
+    if len(set(sizes.values())) > 1:
+        raise ValueError(f"every method must get the same number of trials, not {sizes}")
+    return max(sizes.values())
 
 
-def _is_kept(planner: Planner, cell: Cell) -> bool:
-    """Winners under other settings would be wrong for later runs. A file's go by its content."""
-    harmless = ("data.",) if planner.job(cell).data.is_user_file else ()
-    plain = all(key_of(item).startswith(harmless) for item in planner.study.overrides)
-    return plain and cell.protocol == "fair"
+def _serves_later_runs(family: Family, options: RunOptions) -> bool:
+    """Return whether the winners were found under the settings that a later run would have."""
+    keys = [key_of(override) for override in family.planner.study.overrides]
+    if family.planner.job(family.first_cell).data.is_user_file:
+        # Its winners are stored under its content, so how it is read does not matter.
+        keys = [key for key in keys if not key.startswith("data.")]
+    return not keys and family.first_cell.protocol == "fair" and options.trial_seed == 0
 
 
 def _check_writable(folder: Path) -> None:
@@ -95,38 +110,41 @@ def _check_writable(folder: Path) -> None:
         ) from None
 
 
-def _keep(planner: Planner, cell: Cell, how: Tuning, output: Path | None) -> None:
-    settings, job = " ".join(as_overrides(tuning.as_point(how.settings))), planner.job(cell)
-    sample = f" on a sample of {how.sample_entries:,} entries" if how.sample_entries else ""
-    print(f"{cell.method} on {cell.data}: validation RMSE {how.rmse:.4f}{sample} with {settings}")
-    for key in how.edges:
-        study_options.warn(
-            f"warning: {key}={how.settings[key]} is on the edge of {planner.grid(cell)[key]}; "
-            f"widen `search` in the config of {cell.method}"
+def _print_winners(family: Family, winners: Tuning) -> None:
+    cell, settings = family.first_cell, " ".join(tuning.as_method_overrides(winners.settings))
+    print(f"{cell.method} on {cell.data}: validation RMSE {_score(winners)} with {settings}")
+    grid = family.planner.grid(cell)
+    for name in winners.edges:
+        print(
+            f"warning: {name}={winners.settings[name]} is on the edge of {grid[name]}; "
+            f"widen `search` in the config of {cell.method}",
+            file=sys.stderr,
         )
-    if output is None or not _is_kept(planner, cell):
-        return print("  not kept, since it was found under overrides: pass it to `sni run`")
-    content = planning.load(job).fingerprint if job.data.is_user_file else None
-    path = output / tuned.file_name(*job.configs(), content)
-    note = f"{sample}: validation RMSE {how.rmse:.4f}"
-    write_atomically(path, tuned.text(how.settings, how.trials, note))
-    print(f"  wrote {path}")
+
+
+def _write_winners(family: Family, winners: Tuning, folder: Path) -> Path:
+    job, fingerprint = family.planner.job(family.first_cell), None
+    if job.data.is_user_file:
+        fingerprint = family.planner.cache.facts(job.data).identity["fingerprint"]
+    path = folder / tuned.file_name(job, fingerprint)
+    comment = f"Written by `sni tune`. The validation RMSE was {_score(winners)}."
+    write_atomically(path, tuned.TunedFile(winners.settings, winners.trials).to_yaml(comment))
+    return path
+
+
+def _score(winners: Tuning) -> str:
+    sample = f" on a sample of {winners.sample_entries:,} entries" if winners.sample_entries else ""
+    return f"{winners.rmse:.4f}{sample}"
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sni tune", description=__doc__)
-    parser.add_argument("overrides", nargs="*", help="as for `sni run`")
-    parser.add_argument("--method", action="append", help="repeatable (default: all with a grid)")
-    parser.add_argument(
-        "--data", action="append", help="a set's name or a file (default: ml100k and ml1m)"
-    )
-    parser.add_argument(
-        "--output",
-        type=Path,
-        default=tuned.USER_TUNED,
-        help="for the winners (default: %(default)s)",
-    )
-    parser.add_argument("--time-limit", type=float, default=3600.0, help="seconds for a trial")
-    parser.add_argument("--config-dir", help="a folder with configs of your own")
+    add = parser.add_argument
+    add("overrides", nargs="*", help="settings as for `sni run`")
+    add("--method", action="append", help="repeatable (default: the paper's and three others)")
+    add("--data", action="append", help="a set's name or a file (default: ml100k and ml1m)")
+    add("--output", type=Path, default=tuned.USER_TUNED, help="the folder (default: %(default)s)")
+    add("--time-limit", type=float, default=3600.0, help="seconds for each trial")
+    add("--config-dir", help="a folder with configs of your own")
     study_options.add_to(parser)
     return parser

@@ -18,6 +18,7 @@ from sni.experiments.tracking import passwords, view
 from sni.experiments.tracking.store import Store, default_uri
 
 _START_SECONDS = 120
+_DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
 
 
 def main(argv: list[str]) -> None:
@@ -39,30 +40,30 @@ def main(argv: list[str]) -> None:
         store = store.at_newest_experiment()
     connection = store.connect()
     if store.is_server:
-        return _show(view.table_link(store, connection, view.address(store)), options.no_browser)
+        _show(view.table_link(store, connection, view.address(store)), options.no_browser)
+        return
     port = _free_port(options.host, options.port)
     link = view.table_link(store, connection, view.address(store, port))
     with _server(store, options.host, port, others) as server:
         _show(link, options.no_browser)
         print("Press Ctrl-C to stop the server.")
         with suppress(KeyboardInterrupt):
-            raise OSError(f"the MLflow server stopped with the code {server.wait()}")
+            exit_code = server.wait()
+            raise OSError(f"the MLflow server stopped with the code {exit_code}")
 
 
 def _show(link: str, no_browser: bool) -> None:
+    """Print a link, and open it in a browser if there is a display."""
     print(link)
     # Without a display, Linux would start a text browser in this terminal.
-    display = sys.platform != "linux" or os.environ.keys() & {
-        "DISPLAY",
-        "WAYLAND_DISPLAY",
-        "BROWSER",
-    }
-    if display and not no_browser:
+    has_display = sys.platform != "linux" or any(name in os.environ for name in _DISPLAY_VARIABLES)
+    if has_display and not no_browser:
         with suppress(webbrowser.Error):
             webbrowser.open(link)
 
 
 def _free_port(host: str, wanted: int | None) -> int:
+    """Return the wanted port, or else MLflow's usual one, or else any that is free."""
     for port in [wanted] if wanted else [view.DEFAULT_PORT, 0]:
         with suppress(OSError), socket.create_server((host, port)) as probe:
             if port == 0:
@@ -73,10 +74,11 @@ def _free_port(host: str, wanted: int | None) -> int:
 
 @contextmanager
 def _server(store: Store, host: str, port: int, others: list[str]) -> Iterator[psutil.Popen]:
-    # In the environment, since other users can read a command line.
+    """Run `mlflow ui` during the block, and stop it with all its processes afterwards."""
+    # The URI goes in the environment, since other users can read a command line.
     settings = {
         "MLFLOW_BACKEND_STORE_URI": store.mlflow_uri(),
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # spares a dozen idle processes
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",  # This spares a dozen idle processes.
     }
     command = [sys.executable, "-m", "mlflow", "ui", "--host", host, "--port", str(port)]
     if store.path:
@@ -103,6 +105,7 @@ def _server(store: Store, host: str, port: int, others: list[str]) -> Iterator[p
 
 
 def _answers(server: psutil.Popen, host: str, port: int) -> bool:
+    """Wait until the server accepts a connection. Return False if it ends or takes too long."""
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
         with suppress(OSError), socket.create_connection((host, port), timeout=1):

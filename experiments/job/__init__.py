@@ -1,1 +1,1 @@
-"""One job, from its settings to its outcome. It stores nothing."""
+"""A job is one method on one data set. This package builds it from a config, and evaluates it."""

@@ -1,4 +1,4 @@
-"""The protocol of Table 1: the distance to the exact truncated SVD, on a budget of products."""
+"""Evaluating a method as Table 1 does: by its distance to the exact truncated SVD of a matrix."""
 
 import numpy as np
 
@@ -18,11 +18,16 @@ def evaluate(
     time_limit: float | None,
     watch: Watcher | None = None,
 ) -> Outcome:
+    """Run the method on a budget of products with the matrix, and score every iterate."""
     if not hasattr(method, "rank"):
         raise ValueError("an approximation method needs a `rank` field, to say what it aims at")
     method.check(known.matrix.shape, None)
     answer = known.truncated_svd(method.rank)
-    size = answer.norm()
+    answer_norm = answer.norm()
+
+    def relative_error(model: sni.LowRank) -> float:
+        return model.distance(answer) / answer_norm
+
     result = solve_watched(
         "fit",
         method,
@@ -30,13 +35,12 @@ def evaluate(
         watch,
         seed=seed,
         start=complement_start(answer, seed) if start == "complement" else None,
-        validation=lambda model: model.distance(answer) / size,
+        validation=relative_error,
         max_products=max_products,
         time_limit=time_limit,
     )
-    error = result.model.distance(answer) / size if is_complete(result.status) else None
     metrics = ApproximationMetrics(
-        relative_error=error,
+        relative_error=relative_error(result.model) if is_complete(result.status) else None,
         iterations=result.iterations,
         products=result.history[-1].products if result.history else None,
         fit_seconds=result.seconds,
@@ -45,16 +49,16 @@ def evaluate(
 
 
 def complement_start(answer: sni.LowRank, seed: int) -> sni.LowRank:
-    """Random bases orthogonal to the answer's, to rounding error: the paper's special start."""
+    """Return the paper's special start: random bases that are orthogonal to the answer's."""
     if 2 * answer.rank > min(answer.shape):
         raise ValueError("start=complement needs a rank of at most half the matrix's size")
     rng = np.random.default_rng(seed)
 
-    def outside(basis: np.ndarray) -> np.ndarray:
+    def orthogonal_to(basis: np.ndarray) -> np.ndarray:
         X = rng.standard_normal(basis.shape)
-        for _ in range(2):
+        for _ in range(2):  # The second pass removes what rounding left of the basis.
             X = thin_qr(X - basis @ (basis.T @ X))[0]
         return X
 
-    V = outside(answer.V)
-    return sni.LowRank(outside(answer.U), answer.S, V)
+    V = orthogonal_to(answer.V)
+    return sni.LowRank(orthogonal_to(answer.U), answer.S, V)

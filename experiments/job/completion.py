@@ -1,23 +1,32 @@
-"""The protocol of Tables 2 and 3: a split, the library's fit, and one test score."""
+"""Evaluating a method as Tables 2 and 3 do: a split, a fit, and one score on the test entries."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from sni import Method
+from sni import Method, Observations
 from sni.boundary.checks import check_flag, check_fraction
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
+from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
 from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
 
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol(Rules):
-    """The files in `conf/protocol` explain the fields."""
+    """How ratings are split, fitted and scored. The files in `conf/protocol` explain the fields."""
 
     name: str
     test_fraction: float
     score_test: bool
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> "Protocol":
+        """Read a resolved config. Its `max_iter` and `tol` are only there for methods to copy."""
+        given = {key: value for key, value in config.items() if key not in ("max_iter", "tol")}
+        refuse_unknown("protocol.", given, [field.name for field in fields(cls)])
+        return cls(**given)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,37 +51,55 @@ def evaluate(
     time_limit: float | None,
     watch: Watcher | None = None,
 ) -> Outcome:
-    """The test entries reach nothing but the last lines, which score the finished model."""
+    """Split the ratings, fit the method to the training entries, and score it on the rest.
+
+    The test entries reach nothing but `_test_scores`, which is given the finished model.
+    """
     method.check(ratings.observations.shape, None)
     train, test, scale = train_and_test(ratings, protocol.test_fraction, seed)
+    if not protocol.score_test:
+        # This is a tuning trial. It must score its own settings, even if the offsets beat them.
+        protocol = replace(protocol, offsets_fallback=False)
     fitter = Fitter(
         method=method, rules=protocol, scale=scale, seed=seed, time_limit=time_limit, watch=watch
     )
-    search, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
-    first, last = search or final, final or search
-    assert first is not None and last is not None
+    validation, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
+
+    first_fit, last_fit = validation or final, final or validation
+    assert first_fit is not None and last_fit is not None
     metrics = CompletionMetrics(
         best_rmse=ratings.best_rmse,
-        validation_rmse=search.rmse if search else None,
-        iterations=_iterations(last),
-        rank=last.rank,
-        fit_seconds=last.fit_seconds if isinstance(last, ValidationFit) else last.seconds,
-        select_seconds=search.seconds if search else 0.0,
+        validation_rmse=validation.rmse if validation else None,
+        iterations=_iterations(last_fit),
+        rank=last_fit.rank,
+        fit_seconds=_fit_seconds(last_fit),
+        select_seconds=validation.seconds if validation else 0.0,
         train_entries=train.nnz,
+        **_test_scores(final, test),
     )
     predictor = final.predictor if final else None
-    if final and predictor and test.nnz:
-        metrics = replace(
-            metrics,
-            test_rmse=predictor.rmse(test),
-            offsets_test_rmse=final.offsets_only.rmse(test),
-            test_entries=test.nnz,
-            cold_test_entries=int(predictor.is_cold(test.rows, test.cols).sum()),
-        )
-    return Outcome(last.status, metrics, curve_of(first.history), predictor)
+    return Outcome(last_fit.status, metrics, curve_of(first_fit.history), predictor)
+
+
+def _test_scores(final: FinalFit | None, test: Observations) -> dict[str, Any]:
+    """Return the metrics that need the test entries, or none if there is nothing to score."""
+    if final is None or final.predictor is None or test.nnz == 0:
+        return {}
+    return {
+        "test_rmse": final.predictor.rmse(test),
+        "offsets_test_rmse": final.offsets_only.rmse(test),
+        "test_entries": test.nnz,
+        "cold_test_entries": int(final.predictor.is_cold(test.rows, test.cols).sum()),
+    }
 
 
 def _iterations(fit: ValidationFit | FinalFit) -> int:
+    """Return the count that validation chose, or else the number of iterations that were run."""
     if isinstance(fit, ValidationFit) and fit.count is not None:
         return fit.count
     return len(fit.history)
+
+
+def _fit_seconds(fit: ValidationFit | FinalFit) -> float:
+    """Return the time of a fit without that of scoring its iterates."""
+    return fit.fit_seconds if isinstance(fit, ValidationFit) else fit.seconds

@@ -1,7 +1,8 @@
-"""Composing a job's configuration with Hydra, from the installed configs and the user's own."""
+"""Composing a job's config with Hydra, from the installed config files and the user's own."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +10,26 @@ import hydra
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from sni import conf
 from sni.data_scripts.locations import default_cache_dir, default_data_dir
+from sni.experiments.job.overrides import Settings, quoted
 
 CONF_DIR = Path(conf.__file__).parent
-USER_CONF = Path("sni_conf")  # in the working directory; `sni tune` writes here
+USER_CONF = Path("sni_conf")  # It lies in the working directory, and `sni tune` writes to it.
 
 
 class _UserConfFirst(SearchPathPlugin):
-    """Hydra's own ways to add a folder put it last, where installed winners would hide it."""
+    """Makes Hydra look in `sni_conf` before it looks among the installed configs.
+
+    Hydra's own ways to add a folder put it last, where the installed tuned settings would hide
+    the user's.
+    """
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
-        ours = any(entry.path == "pkg://sni.conf" for entry in search_path.get_path())
-        if ours and USER_CONF.is_dir():
+        is_ours = any(entry.path == "pkg://sni.conf" for entry in search_path.get_path())
+        if is_ours and USER_CONF.is_dir():
             search_path.prepend("user", f"file://{USER_CONF.absolute()}", SearchPathQuery("main"))
 
 
@@ -35,10 +41,12 @@ def _by_protocol(fair: Any, as_released: Any, *exact: Any, _root_: DictConfig) -
 
 
 def _by_problem(completion: Any, approximation: Any, *, _root_: DictConfig) -> Any:
+    """Resolve `${by_problem:COMPLETION,APPROXIMATION}`."""
     return completion if _root_.data.problem == "completion" else approximation
 
 
 def _is_user_file(*, _root_: DictConfig) -> bool:
+    """Resolve `${is_user_file:}`."""
     return "path" in _root_.data.keys()  # noqa: SIM118 (`in` alone skips unset keys)
 
 
@@ -51,6 +59,7 @@ OmegaConf.register_new_resolver("default_cache_dir", lambda: str(default_cache_d
 
 
 def compose(overrides: Sequence[str], config_dir: str | None = None) -> DictConfig:
+    """Return the config that `sni run` would have with these overrides and `--config-dir`."""
     if config_dir is not None:
         if not Path(config_dir).is_dir():
             raise FileNotFoundError(f"there is no config folder {config_dir}")
@@ -60,30 +69,51 @@ def compose(overrides: Sequence[str], config_dir: str | None = None) -> DictConf
         return hydra.compose("config", list(overrides))
 
 
+@contextmanager
+def temporarily_set(config: DictConfig, settings: Settings) -> Iterator[None]:
+    """Change values in a config, or add them, and restore it afterwards.
+
+    A study has thousands of configs that differ in a few values. Composing each of them, or even
+    copying one, takes far longer than this.
+    """
+    previous: list[tuple[DictConfig, str, Any]] = []
+    absent = object()
+    try:
+        for key, value in settings.items():
+            parent_key, _, name = key.rpartition(".")
+            parent = OmegaConf.select(config, parent_key) if parent_key else config
+            unresolved = dict(parent.items_ex(resolve=False, keys=[name]))
+            previous.append((parent, name, unresolved.get(name, absent)))
+            with open_dict(parent):
+                parent[name] = value
+        yield
+    finally:
+        for parent, name, value in reversed(previous):
+            with open_dict(parent):
+                if value is absent:
+                    parent.pop(name, None)
+                else:
+                    parent[name] = value
+
+
 def options(group: str, config_dir: str | None = None) -> list[str]:
-    folders = [CONF_DIR, USER_CONF, *([Path(config_dir)] if config_dir else [])]
+    """Return the names of the config files in a group, such as all values of `method=`."""
+    folders = [CONF_DIR, USER_CONF]
+    if config_dir:
+        folders.append(Path(config_dir))
     return sorted({path.stem for folder in folders for path in (folder / group).glob("*.yaml")})
 
 
-def key_of(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
-
-
-def quoted(text: str) -> str:
-    """The text as a value in Hydra's override grammar."""
-    plain = (
-        text.isascii() and text[:1].isalpha() and not set(text) & set(" \t'\"=,()[]{}#\\!&;<>~^`")
-    )
-    return text if plain else "'" + text.replace("'", "\\'") + "'"
-
-
 def suggest(word: str, known: Iterable[str]) -> str:
+    """Return the end of an error message: the closest known word, and then all of them."""
     known = list(known)
+    choices = f"Choose from: {', '.join(known)}"
     close = difflib.get_close_matches(word, known, n=1)
-    return (f"did you mean {close[0]}? " if close else "") + f"Choose from: {', '.join(known)}"
+    return f"did you mean {close[0]}? {choices}" if close else choices
 
 
 def refuse_unknown(prefix: str, given: Iterable[str], known: Sequence[str]) -> None:
+    """Raise a ValueError for the first given setting that is not known."""
     for key in given:
         if key not in known:
             raise ValueError(f"there is no setting {prefix}{key}; {suggest(key, known)}")

@@ -1,14 +1,10 @@
-"""From Hydra's configuration to a checked job."""
+"""The job: one method, data set, protocol and seed, built from a config and checked."""
 
 import dataclasses
-import hashlib
-import inspect
-import json
 import shlex
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
@@ -16,42 +12,55 @@ from omegaconf import DictConfig, OmegaConf
 from sni import Method
 from sni.boundary.checks import check_flag, check_integer, check_number
 from sni.data_scripts.datasets import Ratings
-from sni.experiments.job import approximation, completion, tuned
+from sni.experiments.job import approximation, completion
 from sni.experiments.job.completion import Protocol
-from sni.experiments.job.composition import compose, key_of, refuse_unknown
-from sni.experiments.job.data import (
-    LOCATION_KEYS,
-    Data,
-    DataSource,
-    locate,
-    sample_of_rows,
-    size_of,
+from sni.experiments.job.composition import compose, refuse_unknown
+from sni.experiments.job.data import Data, DataCache, DataSource, RowSample
+from sni.experiments.job.method_source import MethodSource
+from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Outcome, with_median_times
+from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
+from sni.experiments.job.settings import as_stored, key_of_settings
+from sni.fitting import Watcher, is_complete
+
+__all__ = ["Job", "compose"]
+
+# The keys of conf/config.yaml that become fields of a job as they are.
+_PLAIN_KEYS = (
+    "seed",
+    "start",
+    "max_products",
+    "time_limit",
+    "save_model",
+    "tracking_uri",
+    "memory_limit_gb",
+    "timings",
+    "skip_finished",
+    "sample_entries",
 )
-from sni.experiments.job.outcome import SHORT_SECONDS, Outcome, with_median_times
-from sni.fitting import Watcher, is_complete, with_possible_rank
-
-__all__ = ["Job", "compose", "is_local"]
-
-_NOT_FIELDS = ("name", "_target_", "search", "search_large")
-_LOCAL_KEYS = (
-    *("tracking_uri", "experiment_name", "skip_finished", "data_dir", "cache_dir"),
-    *(f"data.{key}" for key in LOCATION_KEYS),
+_OTHER_KEYS = (
+    "method",
+    "data",
+    "protocol",
+    "experiment_name",
+    "data_dir",
+    "cache_dir",
+    "tuned_trials",
 )
-
-
-def is_local(override: str) -> bool:
-    """Whether it says where or how a job runs: that differs between machines, and is not kept."""
-    return key_of(override) in _LOCAL_KEYS or key_of(override).startswith(("hydra.", "hydra/"))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """One run's configuration, resolved and checked before any work starts."""
+    """Everything that one run needs. `conf/config.yaml` explains the fields that it shares.
 
-    method_name: str
-    method: Method
+    Attributes:
+        protocol: How ratings are split, fitted and scored. Approximation has none.
+        overrides: The overrides that led to this job, without the local ones.
+        config_dir: The folder of the user's own configs, if the job needs one.
+    """
+
+    method_source: MethodSource
     data: DataSource
-    protocol: Protocol | None  # None for approximation
+    protocol: Protocol | None
     seed: int
     start: str
     max_products: int | None
@@ -63,34 +72,133 @@ class Job:
     timings: int = 1
     skip_finished: bool = False
     sample_entries: int | None = None
-    overrides: tuple[str, ...] = ()  # those that led here, less the local ones
+    overrides: tuple[str, ...] = ()
     config_dir: str | None = None
 
     @classmethod
     def from_config(
         cls, config: DictConfig, overrides: Sequence[str] = (), config_dir: str | None = None
     ) -> "Job":
+        """Build the job that a config describes, without looking at its data.
+
+        `resolving.resolve_job` also adds what depends on the content of a user's file.
+        """
         values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-        derived = ("method_name", "overrides", "config_dir")
-        known = [field.name for field in dataclasses.fields(cls) if field.name not in derived]
-        refuse_unknown("", values, [*known, "data_dir", "cache_dir"])
-        data, method, protocol = DataSource.from_config(values["data"]), values["method"], None
-        if data.problem == "completion":
-            settings = {k: v for k, v in values["protocol"].items() if k not in ("max_iter", "tol")}
-            protocol = _build(Protocol, "protocol.", settings)
-        fields = {k: v for k, v in method.items() if k not in _NOT_FIELDS and v is not None}
-        resolved = {
-            "method": _build(locate(method["_target_"]), "method.", fields),
-            "method_name": str(method["name"]),
-            "data": data,
-            "protocol": protocol,
-            "experiment_name": str(values["experiment_name"]),
-            "overrides": tuple(item for item in overrides if not is_local(item)),
-            "config_dir": config_dir,
-        }
-        return cls(**{key: values[key] for key in known if key in values} | resolved)
+        refuse_unknown("", values, [*_PLAIN_KEYS, *_OTHER_KEYS])
+        data = DataSource.from_config(values["data"])
+        is_completion = data.problem == "completion"
+        return cls(
+            method_source=MethodSource.from_config(values["method"]),
+            data=data,
+            protocol=Protocol.from_config(values["protocol"]) if is_completion else None,
+            experiment_name=str(values["experiment_name"]),
+            overrides=tuple(item for item in overrides if not is_local(item)),
+            config_dir=config_dir,
+            **{key: values[key] for key in _PLAIN_KEYS if key in values},
+        )
 
     def __post_init__(self) -> None:
+        self._check_each_setting()
+        self._check_that_settings_agree()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickle without the built method, so that a worker builds it from the code on disk."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @cached_property
+    def method(self) -> Method:
+        return self.method_source.build()
+
+    @property
+    def method_name(self) -> str:
+        return self.method_source.name
+
+    @property
+    def row_sample(self) -> RowSample | None:
+        """The part of the data that the job uses, or None if it uses all."""
+        if self.sample_entries is None or self.protocol is None:
+            return None
+        return RowSample(self.sample_entries, self.protocol.test_fraction, self.seed)
+
+    def load_data(self, cache: DataCache | None = None) -> Data:
+        """Load the job's data, unless the cache holds it already."""
+        return (cache or DataCache()).load(self.data, self.row_sample)
+
+    def evaluate(self, data: Data, watch: Watcher | None = None) -> Outcome:
+        """Fit and score the method. A short fit is made `timings` times, for its median time."""
+        first = self.evaluate_once(data, watch)
+        if first.metrics.fit_seconds >= SHORT_FIT_SECONDS or not is_complete(first.status):
+            return first
+        repeats = [self.evaluate_once(data) for _ in range(self.timings - 1)]
+        return with_median_times([first, *repeats])
+
+    def evaluate_once(self, data: Data, watch: Watcher | None = None) -> Outcome:
+        """Fit and score the method. `watch` is called after each iteration."""
+        if isinstance(data, Ratings):
+            assert self.protocol is not None
+            return completion.evaluate(
+                self.method, data, self.protocol, self.seed, self.time_limit, watch
+            )
+        return approximation.evaluate(
+            self.method, data, self.start, self.max_products, self.seed, self.time_limit, watch
+        )
+
+    def settings(self) -> dict[str, Any]:
+        """Return everything that decides the result, with the defaults filled in."""
+        method = {"name": self.method_name, **dataclasses.asdict(self.method)}
+        if digest := self.method_source.code_digest():
+            method["source_digest"] = digest
+        settings: dict[str, Any] = {
+            "method": method,
+            "data": self.data.settings(),
+            "seed": self.seed,
+        }
+        if self.sample_entries:
+            settings["sample_entries"] = self.sample_entries
+        if self.protocol:
+            settings["protocol"] = self.protocol.settings()
+        else:
+            settings |= {"start": self.start, "max_products": self.max_products}
+        return as_stored(settings)
+
+    def key(self) -> str:
+        """Return the digest of the settings, by which a finished run is recognised."""
+        return key_of_settings(self.settings())
+
+    def config_name(self, group: str) -> str:
+        """Return the name of the config file behind the group "method" or "data".
+
+        It differs from the config's `name` field when a user has copied a file.
+        """
+        if override := last_of_each_key(self.overrides).get(group):
+            return value_of(override)
+        return self.method_name if group == "method" else self.data.name
+
+    def command(self) -> str:
+        """Return the command that repeats this job."""
+        config_dir = ["--config-dir", self.config_dir] if self.config_dir else []
+        return shlex.join(["sni", "run", *config_dir, *self.overrides])
+
+    def name(self) -> str:
+        """Return a name for the run, such as "sni rank=4 ml1m fair seed 0".
+
+        The method and its settings come first, so that a narrow column shows how runs differ.
+        """
+        method_settings, other_settings = [], []
+        for override in self.overrides:
+            group, _, setting = key_of(override).partition(".")
+            if group == "method" and setting:
+                method_settings.append(f"{setting}={value_of(override)}")
+            elif setting:
+                other_settings.append(f"{setting}={value_of(override)}")
+            elif group not in ("method", "data", "protocol", "seed", "save_model"):
+                other_settings.append(override)
+        words = [self.method_name, *method_settings, self.data.name, *other_settings]
+        if self.protocol:
+            words.append(self.protocol.name)
+        return " ".join([*words, f"seed {self.seed}"])
+
+    def _check_each_setting(self) -> None:
         check_integer("timings", self.timings)
         check_integer("seed", self.seed, minimum=0)
         for name in ("time_limit", "memory_limit_gb"):
@@ -103,6 +211,8 @@ class Job:
             check_flag(name, getattr(self, name))
         if self.start not in ("default", "complement"):
             raise ValueError(f"start must be default or complement, not {self.start!r}")
+
+    def _check_that_settings_agree(self) -> None:
         if self.data.problem not in self.method.problems:
             suited = "data=synthetic_a" if self.protocol else "data=demo or data=ml100k"
             raise ValueError(
@@ -116,103 +226,3 @@ class Job:
             raise ValueError("save_model needs a completion run with protocol.score_test=true")
         if self.sample_entries and (self.protocol is None or self.protocol.score_test):
             raise ValueError("sample_entries is for tuning: add protocol.score_test=false")
-
-    def load_data(self) -> Data:
-        data = self.data.load()
-        if self.sample_entries and self.protocol and isinstance(data, Ratings):
-            return sample_of_rows(data, self.sample_entries, self.protocol.test_fraction, self.seed)
-        return data
-
-    def suited_to(self, data: Data) -> "Job":
-        """With what only a loaded file can tell: its tuned settings, and the rank it can bear."""
-        if self.data.size() is not None or not isinstance(data, Ratings):
-            return self
-        job, given = self, {key_of(item).removeprefix("method.") for item in self.overrides}
-        path = tuned.find(tuned.file_name(*self.configs(), data.fingerprint))
-        if (
-            path
-            and self.protocol
-            and self.protocol.name == "fair"
-            and "~tuned" not in self.overrides
-        ):
-            winners = {k: v for k, v in tuned.read(path).items() if k not in given}
-            overrides = (*self.overrides, *(f"method.{k}={v}" for k, v in winners.items()))
-            job = replace(job, method=replace(job.method, **winners), overrides=overrides)
-            given |= winners.keys()
-        if "rank" in given:
-            return job
-        return replace(job, method=with_possible_rank(job.method, size_of(data)[:2]))
-
-    def evaluate(self, data: Data, watch: Watcher | None = None) -> Outcome:
-        first = self.evaluate_once(data, watch)
-        if first.metrics.fit_seconds >= SHORT_SECONDS or not is_complete(first.status):
-            return first
-        return with_median_times(
-            [first, *(self.evaluate_once(data) for _ in range(self.timings - 1))]
-        )
-
-    def evaluate_once(self, data: Data, watch: Watcher | None = None) -> Outcome:
-        shared = (self.seed, self.time_limit, watch)
-        if isinstance(data, Ratings):
-            assert self.protocol is not None
-            return completion.evaluate(self.method, data, self.protocol, *shared)
-        return approximation.evaluate(self.method, data, self.start, self.max_products, *shared)
-
-    def settings(self) -> dict[str, Any]:
-        """Everything that decides the result, defaults included."""
-        method = {"name": self.method_name, **dataclasses.asdict(self.method)}
-        if digest := _outside_source(type(self.method)):
-            method["source_digest"] = digest
-        settings = {"method": method, "data": self.data.settings(), "seed": self.seed}
-        if self.sample_entries:
-            settings["sample_entries"] = self.sample_entries
-        if self.protocol:
-            return settings | {"protocol": self.protocol.settings()}
-        return settings | {"start": self.start, "max_products": self.max_products}
-
-    def key(self) -> str:
-        return key_of_settings(self.settings())
-
-    def configs(self) -> tuple[str, str]:
-        """The method's and the data's config files, whose `name` fields may differ from theirs."""
-        chosen = dict(item.partition("=")[::2] for item in self.overrides)
-        return chosen.get("method", self.method_name), chosen.get("data", self.data.name)
-
-    def command(self) -> str:
-        folder = ["--config-dir", self.config_dir] if self.config_dir else []
-        return shlex.join(["sni", "run", *folder, *self.overrides])
-
-    def name(self) -> str:
-        """What tells this run from its neighbours comes first, where a narrow column shows it."""
-        own = [item.lstrip("+") for item in self.overrides if "." in key_of(item)]
-        method = [item.removeprefix("method.") for item in own if item.startswith("method.")]
-        groups = ("method", "data", "protocol", "seed", "save_model")
-        others = [
-            item.lstrip("+").partition(".")[2] if "." in key_of(item) else item
-            for item in self.overrides
-            if key_of(item) not in groups and not key_of(item).startswith("method.")
-        ]
-        protocol = [self.protocol.name] if self.protocol else []
-        words = [self.method_name, *method, self.data.name, *others, *protocol, f"seed {self.seed}"]
-        return " ".join(words)
-
-
-def key_of_settings(settings: dict[str, Any]) -> str:
-    """Equal for two jobs exactly when their settings are; 1 and 1.0 are one value."""
-    canonical = json.loads(json.dumps(settings), parse_int=float)
-    return hashlib.sha256(json.dumps(canonical, sort_keys=True).encode()).hexdigest()[:16]
-
-
-@cache
-def _outside_source(method: type) -> str | None:
-    """Of the file that defines a user's method, so that editing it makes its runs stale."""
-    if not method.__module__.startswith("sni."):
-        with suppress(OSError, TypeError):  # defined in a notebook, say
-            source = inspect.getsource(inspect.getmodule(method) or method)
-            return hashlib.sha256(source.encode()).hexdigest()[:12]
-    return None
-
-
-def _build(cls: Any, prefix: str, fields: dict[str, Any]) -> Any:
-    refuse_unknown(prefix, fields, [field.name for field in dataclasses.fields(cls)])
-    return cls(**fields)

@@ -1,4 +1,4 @@
-"""Whether a run had the cores to itself, so that its time can enter Table 3."""
+"""Finding out whether a run had the cores to itself, since only then is its time reported."""
 
 import os
 import platform
@@ -9,13 +9,13 @@ from time import perf_counter
 import psutil
 from platformdirs import user_cache_path
 
-_MAX_FOREIGN_LOAD = 0.15  # of the cores this process may use
+_MAX_FOREIGN_LOAD = 0.15  # As a share of the cores that this process may use.
 _COUNTER_NOISE_SECONDS = 0.05
-_BUSY = ("user", "system", "nice", "steal")
+_BUSY_STATES = ("user", "system", "nice", "steal")
 
 
 class CoreWatch:
-    """Sets `shared` if another run overlapped on the same cores, or other programs were busy.
+    """A context that sets `shared` if another run or a busy program used the same cores.
 
     Each run leaves a marker file while it lasts. A run that starts beside another writes into the
     other's marker, so both learn of the overlap however short it is.
@@ -28,7 +28,7 @@ class CoreWatch:
         self._cores = _cores_of(self._process)
         folder = user_cache_path("sni", appauthor=False) / "running" / platform.node()
         self._marker = folder / f"{os.getpid()}-{self._process.create_time():.0f}"
-        with suppress(OSError):  # without a writable home, the load alone decides
+        with suppress(OSError):  # Without a writable home folder, the load alone decides.
             folder.mkdir(parents=True, exist_ok=True)
             self._marker.write_text("")
             for other in folder.iterdir():
@@ -47,21 +47,23 @@ class CoreWatch:
             self._marker.unlink()
 
     def _competes(self, marker: Path) -> bool:
+        """Return whether the run that left this marker is alive, and on any of our cores."""
         pid, _, created = marker.name.partition("-")
         with suppress(psutil.Error, ValueError):
             process = psutil.Process(int(pid))
             alive = process.status() != psutil.STATUS_ZOMBIE
             if alive and abs(process.create_time() - float(created)) <= 2:
                 return bool(self._cores & _cores_of(process))
-        marker.unlink(missing_ok=True)  # left by a killed run
+        marker.unlink(missing_ok=True)  # A killed run left it behind.
         return False
 
     def _foreign_seconds(self) -> float:
+        """Return how long our cores have been busy with anything but this process."""
         per_core = psutil.cpu_times(percpu=True)
         ours = [times for core, times in enumerate(per_core) if core in self._cores]
         own = self._process.cpu_times()
         # Stolen time is another virtual machine's use of the same cores.
-        busy = sum(getattr(t, kind, 0) for t in ours for kind in _BUSY)
+        busy = sum(getattr(t, kind, 0) for t in ours for kind in _BUSY_STATES)
         return busy - own.user - own.system
 
 

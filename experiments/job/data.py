@@ -1,12 +1,11 @@
-"""A job's data: what its config names, and how it is loaded."""
+"""A job's data: what its config names, how it is loaded, and what is known about it."""
 
 import gc
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,26 +15,38 @@ from sni.data_scripts.fingerprint import fingerprint
 from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.sizes import expected_size, is_available
 from sni.data_scripts.split import train_and_test
-from sni.released import present_target
+from sni.experiments.job.overrides import DATA_LOCATION_KEYS
+from sni.experiments.job.targets import locate
 
 Data = Ratings | KnownMatrix
-Size = tuple[int, int, int]  # rows, columns and entries
-# Where data is kept, and how it got there, has no bearing on a result.
-LOCATION_KEYS = ("data_dir", "cache_dir", "download", "url", "checksum")
+_NOT_ARGUMENTS = ("name", "problem", "_target_")
+
+
+class Size(NamedTuple):
+    """The shape of a matrix, and the number of its entries that are known."""
+
+    rows: int
+    cols: int
+    entries: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.cols
 
 
 @dataclass(frozen=True, kw_only=True)
 class DataSource:
-    """A `conf/data` config: the loader that `target` names is called with `arguments`."""
+    """A config from `conf/data`: the loader that `target` names is called with `arguments`."""
 
     name: str
-    problem: str
+    problem: str  # Either "completion" or "approximation".
     target: str
     arguments: Mapping[str, Any]
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "DataSource":
-        arguments = {k: v for k, v in config.items() if k not in ("name", "problem", "_target_")}
+        """Read a resolved config."""
+        arguments = {key: value for key, value in config.items() if key not in _NOT_ARGUMENTS}
         for key in arguments.keys() & {"data_dir", "cache_dir"}:
             arguments[key] = str(Path(str(arguments[key])).expanduser().absolute())
         if config["problem"] not in ("completion", "approximation"):
@@ -51,101 +62,141 @@ class DataSource:
     def is_user_file(self) -> bool:
         return "path" in self.arguments
 
-    def size(self) -> Size | None:
-        """None if only loading can tell."""
-        return expected_size({"name": self.name, **self.arguments})
+    def expected_size(self) -> Size | None:
+        """Return the size of a named set without loading it, or None if only loading can tell."""
+        size = expected_size({"name": self.name, **self.arguments})
+        return None if size is None else Size(*size)
 
     def is_at_hand(self) -> bool:
-        """False for one of the paper's sets whose files are not on this machine."""
+        """Return False for one of the paper's sets whose files are not on this machine."""
         if self.name not in RATING_SETS or "data_dir" not in self.arguments:
             return True
         return is_available(self.name, self.arguments["data_dir"], self.arguments["cache_dir"])
 
+    def can_be_loaded(self) -> bool:
+        """Return whether the data is on this machine, or may be downloaded."""
+        return bool(self.arguments.get("download")) or self.is_at_hand()
+
     def settings(self) -> dict[str, Any]:
-        deciding = {k: v for k, v in self.arguments.items() if k not in LOCATION_KEYS}
+        """Return the settings that decide a result, which leaves out where the data is kept."""
+        deciding = {k: v for k, v in self.arguments.items() if k not in DATA_LOCATION_KEYS}
         return {"name": self.name, "problem": self.problem, **deciding}
 
     def load(self) -> Data:
+        """Call the loader."""
         data: Data = locate(self.target)(name=self.name, **self.arguments)
         if self.problem == "approximation" and isinstance(data, Ratings):
-            return _fully_known(data)
+            return _as_known_matrix(data)
         return data
 
 
-def locate(target: str) -> Any:
-    """As written, since a project may have a `baselines` of its own; else by its present name."""
-    for name in dict.fromkeys([target, present_target(target)]):
-        try:
-            return resolve_name(name)
-        except (ImportError, AttributeError, ValueError) as error:
-            fault = error
-    raise ValueError(f"cannot import _target_ {target} ({fault}): is its folder on PYTHONPATH?")
+@dataclass(frozen=True)
+class RowSample:
+    """Random whole rows of a seed's training entries, on which a large set is tuned."""
+
+    entries: int
+    test_fraction: float
+    seed: int
+
+    def take_from(self, ratings: Ratings) -> Ratings:
+        """Return rows with about `entries` entries in all, and an empty test set."""
+        train = train_and_test(ratings, self.test_fraction, self.seed).train
+        counts = train.row_counts()
+        order = np.random.default_rng([self.seed, 2]).permutation(len(counts))
+        rows_needed = 1 + np.searchsorted(np.cumsum(counts[order]), self.entries)
+        is_chosen = np.zeros(len(counts), bool)
+        is_chosen[order[:rows_needed]] = True
+        kept = train.select(np.repeat(is_chosen, counts))
+        indptr = np.concatenate([[0], np.cumsum(counts[is_chosen])])
+        shape = (len(indptr) - 1, train.shape[1])
+        sample = Observations.from_csr(indptr, kept.cols, kept.values, shape)
+        no_entries = sample.select(np.zeros(sample.nnz, bool))
+        return replace(ratings, observations=sample, test=no_entries)
+
+
+@dataclass(frozen=True)
+class DataFacts:
+    """What loading a data set has shown. It is remembered after the data itself is dropped."""
+
+    size: Size
+    identity: dict[str, Any]
+
+
+class DataCache:
+    """Keeps the data set that was loaded last, so that the jobs on it load it only once."""
+
+    def __init__(self) -> None:
+        self._request: str | None = None
+        self._data: Data | None = None
+        self._facts: dict[str, DataFacts] = {}
+
+    def load(self, source: DataSource, sample: RowSample | None = None) -> Data:
+        """Return a data set, or a sample of it."""
+        request = repr((source, sample))  # As text, because a setting of NaN equals nothing.
+        if self._data is None or self._request != request:
+            self.drop_data()  # Two large sets may not fit in memory together.
+            data = source.load()
+            if sample is not None and isinstance(data, Ratings):
+                data = sample.take_from(data)
+            self._request, self._data = request, data
+        return self._data
+
+    def facts(self, source: DataSource) -> DataFacts:
+        """Return the size and identity of a whole data set, which is loaded the first time."""
+        if repr(source) not in self._facts:
+            data = self.load(source)
+            self._facts[repr(source)] = DataFacts(size_of(data), identity_of(data))
+        return self._facts[repr(source)]
+
+    def size(self, source: DataSource) -> Size:
+        """Return the size of a whole data set, without loading it if it is a named one."""
+        return source.expected_size() or self.facts(source).size
+
+    def drop_data(self) -> None:
+        """Free the memory of the data set that is held."""
+        if self._data is not None:
+            self._data = None
+            gc.collect()  # Numba's compiler leaves cycles that hold a kernel's arguments.
 
 
 def size_of(data: Data) -> Size:
+    """Return the size of loaded data."""
     if isinstance(data, KnownMatrix):
-        return data.matrix.shape[0], data.matrix.shape[1], data.matrix.size
-    return *data.observations.shape, data.observations.nnz
+        rows, cols = data.matrix.shape
+        return Size(rows, cols, data.matrix.size)
+    return Size(*data.observations.shape, data.observations.nnz)
 
 
 def identity_of(data: Data) -> dict[str, Any]:
-    """What a record says of its data."""
-    test = data.test if isinstance(data, Ratings) else None
-    return {
-        "fingerprint": data.fingerprint,
-        **({} if test is None else {"test_fingerprint": fingerprint(test)}),
-        "shape": list(size_of(data)[:2]),
+    """Return what a record stores about its data, by which two copies can be told apart."""
+    identity: dict[str, Any] = {"fingerprint": data.fingerprint}
+    if isinstance(data, Ratings) and data.test is not None:
+        identity["test_fingerprint"] = fingerprint(data.test)
+    return identity | {
+        "shape": list(size_of(data).shape),
         "synthetic": data.synthetic,
         "partial": isinstance(data, Ratings) and data.partial,
     }
 
 
 def fingerprints_of(identity: Mapping[str, Any]) -> dict[str, str]:
+    """Return the digests of the data's content, out of the result of `identity_of`."""
     return {key: value for key, value in identity.items() if key.endswith("fingerprint")}
 
 
-def sample_of_rows(ratings: Ratings, entries: int, test_fraction: float, seed: int) -> Ratings:
-    """Random whole rows of the training entries, about this many in all, with nothing to test."""
-    train = train_and_test(ratings, test_fraction, seed).train
-    counts = train.row_counts()
-    order = np.random.default_rng([seed, 2]).permutation(len(counts))
-    chosen = np.zeros(len(counts), bool)
-    chosen[order[: 1 + np.searchsorted(np.cumsum(counts[order]), entries)]] = True
-    kept = train.select(np.repeat(chosen, counts))
-    indptr = np.concatenate([[0], np.cumsum(counts[chosen])])
-    rows = Observations.from_csr(indptr, kept.cols, kept.values, (len(indptr) - 1, train.shape[1]))
-    return replace(ratings, observations=rows, test=rows.select(np.zeros(rows.nnz, bool)))
-
-
-class LastLoaded:
-    """Keeps one data set, so that jobs which follow each other on it load it once."""
-
-    def __init__(self) -> None:
-        self._held: tuple[object, Data] | None = None
-
-    def get(self, key: object, load: Callable[[], Data]) -> Data:
-        if self._held is None or self._held[0] != key:
-            self.clear()  # two large sets need not fit together
-            self._held = (key, load())
-        return self._held[1]
-
-    def clear(self) -> None:
-        self._held = None
-        gc.collect()  # Numba's compiler leaves cycles that hold a kernel's arguments
-
-
-def _fully_known(ratings: Ratings) -> KnownMatrix:
-    m, n, entries = size_of(ratings)
-    if entries < m * n or ratings.test is not None:
+def _as_known_matrix(ratings: Ratings) -> KnownMatrix:
+    """Turn a file without gaps into a matrix to approximate."""
+    size = size_of(ratings)
+    if size.entries < size.rows * size.cols or ratings.test is not None:
         raise ValueError(
             f"approximation needs every entry and no test file, but {ratings.name} has "
-            f"{entries:,} of {m:,}×{n:,}: use data.problem=completion"
+            f"{size.entries:,} of {size.rows:,}×{size.cols:,}: use data.problem=completion"
         )
-    matrix = ratings.observations.values.reshape(m, n)
-    exact = cache(lambda: np.linalg.svd(matrix, full_matrices=False))
+    matrix = ratings.observations.values.reshape(size.shape)
+    exact_svd = cache(lambda: np.linalg.svd(matrix, full_matrices=False))
 
     def truncated_svd(rank: int) -> LowRank:
-        U, values, Vt = exact()
+        U, values, Vt = exact_svd()
         return LowRank(U[:, :rank], np.diag(values[:rank]), Vt[:rank].T)
 
     return KnownMatrix(

@@ -9,52 +9,60 @@ import psutil
 
 from sni.baselines import VBMF
 from sni.experiments.job.config import Job
+from sni.experiments.job.data import Size
 from sni.kernels import cgroup
 
-_BASE_BYTES = 0.5e9  # the interpreter and its libraries
-_ENTRY_COPIES = 3.0  # the data, its split, and the validation split or a transpose
-_VALUE_COPIES = 3.0  # centred values and residuals
+_BASE_BYTES = 0.5e9  # The interpreter and its libraries.
+_INDEX_BYTES = 4
+_ENTRY_COPIES = 3.0  # The data, its split, and the validation split or a transpose.
+_VALUE_COPIES = 3.0  # Centred values and residuals.
 _FACTOR_COPIES = 14
 _FEATURE_BYTES = 12
-_ASSUMED_RANK = 30  # for a method that finds its own
+_ASSUMED_RANK = 30  # For a method that finds its own rank.
 
 
-def estimate_bytes(job: Job, m: int, n: int, entries: int) -> float:
-    itemsize = np.dtype(job.data.arguments.get("dtype", "float64")).itemsize
-    rank, features = min(getattr(job.method, "rank", _ASSUMED_RANK), m, n), 0
-    if isinstance(job.method, VBMF):  # its size can follow the data
-        rank, features = job.method.size((m, n), entries)
-    factors = (m + n) * (_FACTOR_COPIES * rank * itemsize + _FEATURE_BYTES * features)
+def estimate_bytes(job: Job, size: Size) -> float:
+    """Estimate the peak memory of a job on data of this size."""
+    value_bytes = np.dtype(job.data.arguments.get("dtype", "float64")).itemsize
+    if isinstance(job.method, VBMF):  # Its rank and features can follow the size of the data.
+        rank, features = job.method.size(size.shape, size.entries)
+    else:
+        rank, features = min(getattr(job.method, "rank", _ASSUMED_RANK), *size.shape), 0
+    bytes_per_row = _FACTOR_COPIES * rank * value_bytes + _FEATURE_BYTES * features
+    factor_bytes = (size.rows + size.cols) * bytes_per_row
     if job.protocol is None:
-        return _BASE_BYTES + 1.1 * entries * itemsize + factors
-    per_entry = _ENTRY_COPIES * (4 + itemsize) + _VALUE_COPIES * itemsize
-    return _BASE_BYTES + entries * per_entry + factors
+        bytes_per_entry = 1.1 * value_bytes
+    else:
+        bytes_per_entry = _ENTRY_COPIES * (_INDEX_BYTES + value_bytes) + _VALUE_COPIES * value_bytes
+    return _BASE_BYTES + size.entries * bytes_per_entry + factor_bytes
 
 
-def check_fits(job: Job, m: int, n: int, entries: int) -> None:
-    needed = estimate_bytes(job, m, n, entries) / 1e9
+def check_fits(job: Job, size: Size) -> None:
+    """Raise a MemoryError if the job would need more memory than it may use."""
+    needed = estimate_bytes(job, size) / 1e9
     limit = job.memory_limit_gb or available_bytes() / 1e9
     if needed > limit:
         raise MemoryError(
-            f"this job needs about {needed:.1f} GB ({entries:,} entries of a {m:,}×{n:,} matrix) "
-            f"but may use {limit:.1f} GB: choose smaller data, a lower rank or data.dtype=float32, "
-            "or raise memory_limit_gb to try anyway"
+            f"this job needs about {needed:.1f} GB ({size.entries:,} entries of a "
+            f"{size.rows:,}×{size.cols:,} matrix) but may use {limit:.1f} GB: choose smaller "
+            "data, a lower rank or data.dtype=float32, or raise memory_limit_gb to try anyway"
         )
 
 
 def available_bytes() -> float:
-    """What is free plus what this process already holds, within any container's limit."""
+    """Return what is free plus what this process already holds, within any container's limit."""
     available = psutil.virtual_memory().available + psutil.Process().memory_info().rss
     return min(available, cgroup.memory_limit())
 
 
 def reset_peak() -> None:
-    """On Linux, forget the peak of this process's earlier jobs."""
+    """Make Linux forget this process's peak so far, so that its next job measures its own."""
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
 
 def peak_mb() -> float:
+    """Return the most memory that this process has held, in megabytes."""
     with suppress(OSError):
         for line in Path("/proc/self/status").read_text().splitlines():
             if line.startswith("VmHWM:"):

@@ -1,28 +1,38 @@
-"""What evaluating a method yields."""
+"""The outcome of evaluating a method: its status, its metrics and its curve."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any
 
 from sni import Predictor, Status, Step
 
-SHORT_SECONDS = 1.0  # a shorter fit is timed over repeats
-Curve = dict[str, list[float]]  # columns, with a row for each iteration
+SHORT_FIT_SECONDS = 1.0  # A study times a shorter fit over several repeats.
+Curve = dict[str, list[float]]  # Columns by their names, with a row for each iteration.
 
 
 @dataclass(frozen=True, kw_only=True)
 class CompletionMetrics:
-    """None is a figure that was not measured."""
+    """The figures of a completion run. Each field reaches `metrics.json`, the record and MLflow.
+
+    None stands for a figure that was not measured.
+
+    Attributes:
+        offsets_test_rmse: The test RMSE of the offsets alone, which a method should beat.
+        best_rmse: The noise level of generated data, which no method can beat.
+        timings: The times are medians of this many repeats.
+        select_seconds: The time of the fit that chose the number of iterations.
+        cold_test_entries: The test entries whose user or item was not in training.
+    """
 
     test_rmse: float | None = None
     offsets_test_rmse: float | None = None
-    best_rmse: float | None = None  # the noise level of generated data
+    best_rmse: float | None = None
     validation_rmse: float | None = None
     iterations: int
     rank: int
     fit_seconds: float
-    timings: int = 1  # the times are medians of so many
+    timings: int = 1
     select_seconds: float
     train_entries: int
     test_entries: int | None = None
@@ -31,15 +41,25 @@ class CompletionMetrics:
 
 @dataclass(frozen=True, kw_only=True)
 class ApproximationMetrics:
+    """The figures of an approximation run.
+
+    Attributes:
+        relative_error: The distance to the exact truncated SVD, relative to that SVD's norm.
+        products: How often the method multiplied by the matrix or its transpose.
+        timings: The time is the median of this many repeats.
+    """
+
     relative_error: float | None
     iterations: int
     products: int | None
     fit_seconds: float
-    timings: int = 1  # the times are medians of so many
+    timings: int = 1
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What evaluating a job gives. `predictor` is the fitted model of a completion run."""
+
     status: Status
     metrics: CompletionMetrics | ApproximationMetrics
     curve: Curve
@@ -47,29 +67,31 @@ class Outcome:
 
 
 def curve_of(history: Sequence[Step]) -> Curve:
-    """The columns that were measured. Steps count products exactly when they approximate."""
-    approximating = bool(history) and history[0].products is not None
-    score = "relative_error" if approximating else "validation_rmse"
-    names = {name: name for name in ("iteration", "seconds", "products", "train_rmse")}
-    columns = {
-        name: [getattr(step, source) for step in history]
-        for name, source in (names | {score: "validation"}).items()
+    """Turn the steps of a fit into columns, and leave out those that were not measured."""
+    is_approximation = bool(history) and history[0].products is not None
+    score_name = "relative_error" if is_approximation else "validation_rmse"
+    columns: dict[str, list[Any]] = {
+        "iteration": [step.iteration for step in history],
+        "seconds": [step.seconds for step in history],
+        "products": [step.products for step in history],
+        "train_rmse": [step.train_rmse for step in history],
+        score_name: [step.validation for step in history],
     }
     return {name: column for name, column in columns.items() if column and None not in column}
 
 
 def with_median_times(repeats: Sequence[Outcome]) -> Outcome:
-    """Of outcomes that differ in nothing else."""
-    first, measured = repeats[0], [asdict(outcome.metrics) for outcome in repeats]
-    times: dict[str, Any] = {
-        name: median(metrics[name] for metrics in measured)
-        for name in measured[0]
+    """Return the first of several repeats of one job, with each time replaced by its median."""
+    first = repeats[0]
+    median_times: dict[str, Any] = {
+        name: median(getattr(repeat.metrics, name) for repeat in repeats)
+        for name in vars(first.metrics)
         if name.endswith("seconds")
     }
     curve = dict(first.curve)
-    if columns := [outcome.curve.get("seconds", []) for outcome in repeats if curve]:
-        same = [column for column in columns if len(column) == len(columns[0])]
-        curve["seconds"] = list(map(median, zip(*same, strict=True)))
-    return replace(
-        first, metrics=replace(first.metrics, timings=len(repeats), **times), curve=curve
-    )
+    if curve:
+        columns = [repeat.curve.get("seconds", []) for repeat in repeats]
+        equally_long = [column for column in columns if len(column) == len(curve["seconds"])]
+        curve["seconds"] = [median(row) for row in zip(*equally_long, strict=True)]
+    metrics = replace(first.metrics, timings=len(repeats), **median_times)
+    return replace(first, metrics=metrics, curve=curve)

@@ -1,1 +1,1 @@
-"""What a run or a benchmark leaves on disk, and how it is shown."""
+"""The files that runs and benchmarks leave, and how one run is shown to its user."""

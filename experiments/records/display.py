@@ -1,55 +1,73 @@
-"""What a run shows its user: a few lines, or a row of a table."""
+"""Describing one run, or a table of runs, in the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from sni.data_scripts.datasets import KnownMatrix, Ratings
 from sni.experiments.records import paper
-from sni.experiments.records.record import Record
+from sni.experiments.records.record import Record, RunStatus
+
+# The metrics that a run prints, in this order, each with its label and its format.
+_PRINTED_METRICS = {
+    "relative_error": ("relative error", "{:.1e}"),
+    "test_rmse": ("test RMSE", "{:.4f}"),
+    "offsets_test_rmse": ("  offsets alone", "{:.4f}"),
+    "best_rmse": ("  best possible", "{:.4f}"),
+    "validation_rmse": ("validation RMSE", "{:.4f}"),
+    "fit_seconds": ("fit time", "{:.3f} s"),
+    "select_seconds": ("validation time", "{:.3f} s"),
+}
 
 
-def describe_data(data: Ratings | KnownMatrix) -> str:
-    name = data.name + (" (synthetic)" if data.synthetic else "")
+def describe_data(data: Ratings | KnownMatrix, notes: Sequence[object]) -> str:
+    """Return a line about the data's size, followed by the notes about it."""
+    name = f"{data.name} (synthetic)" if data.synthetic else data.name
     if isinstance(data, KnownMatrix):
         return "{}: {:,}×{:,}, fully known".format(name, *data.matrix.shape)
+    if data.partial:
+        name += " (a partial copy)"
     (m, n), (low, high) = data.observations.shape, data.scale
-    name += " (a partial copy)" if data.partial else ""
     line = f"{name}: {data.observations.nnz:,} entries of {m:,}×{n:,}, scale {low:g} to {high:g}"
-    return "\n  ".join([line, *map(str, data.notes)])
+    return "\n  ".join([line, *map(str, notes)])
 
 
 def describe_result(record: Record) -> str:
-    metrics, printed = record.metrics, _paper_figures(record)
-    lines = [f"{record.title}: {record.status}, {metrics['iterations']} iterations"]
-    for name, label, form in (
-        ("relative_error", "relative error", "{:.1e}"),
-        ("test_rmse", "test RMSE", "{:.4f}"),
-        ("offsets_test_rmse", "  offsets alone", "{:.4f}"),
-        ("best_rmse", "  best possible", "{:.4f}"),
-        ("validation_rmse", "validation RMSE", "{:.4f}"),
-        ("fit_seconds", "fit time", "{:.3f} s"),
-        ("select_seconds", "validation time", "{:.3f} s"),
-    ):
-        if metrics.get(name) is not None:
-            value = form.format(metrics[name])
-            beside = f"paper {printed[name]}" if printed.get(name) else ""
-            lines.append(f"  {label:<17}{value:<11}{beside}".rstrip())
+    """Return a run's status and figures, with the paper's beside them where it has any."""
+    heading = f"{record.title}: {record.status}, {record.metrics['iterations']} iterations"
+    return "\n  ".join([heading, *_figure_lines(record), *_remarks(record)])
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Lay out rows of text as a table for the terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _figure_lines(record: Record) -> Iterator[str]:
+    in_paper = _paper_figures(record)
+    for name, (label, form) in _PRINTED_METRICS.items():
+        if record.metrics.get(name) is not None:
+            value = form.format(record.metrics[name])
+            beside = f"paper {in_paper[name]}" if in_paper.get(name) else ""
+            yield f"{label:<17}{value:<11}{beside}".rstrip()
+
+
+def _remarks(record: Record) -> Iterator[str]:
+    metrics = record.metrics
     if metrics.get("cold_test_entries"):
-        lines.append(
-            f"  {metrics['cold_test_entries']:,} of {metrics['test_entries']:,} test entries have "
+        yield (
+            f"{metrics['cold_test_entries']:,} of {metrics['test_entries']:,} test entries have "
             "a user or item not in training, and are predicted from the offsets"
         )
-    if record.status == "timeout" and record.has_result:
-        lines.append(
-            f"  the search reached the time limit ({record.time_limit:g} s), and kept its best"
-        )
-    elif record.status == "timeout":
-        lines.append(f"  stopped at the time limit (> {record.time_limit:g} s), without a result")
-    elif metrics["iterations"] == 0 and record.status != "diverged":
-        lines.append("  no iterate validated better than the offsets alone, so they are the model")
-    return "\n".join(lines)
+    if record.status == RunStatus.TIMEOUT and record.has_result:
+        yield f"the search reached the time limit ({record.time_limit:g} s), and kept its best"
+    elif record.status == RunStatus.TIMEOUT:
+        yield f"stopped at the time limit (> {record.time_limit:g} s), without a result"
+    elif metrics["iterations"] == 0 and record.status != RunStatus.DIVERGED:
+        yield "no iterate validated better than the offsets alone, so they are the model"
 
 
 def _paper_figures(record: Record) -> dict[str, str | None]:
+    """Return what the paper prints for this method and data, by the names of our metrics."""
     method, data = record.settings["method"]["name"], record.settings["data"]
     name = data["name"]
     if name in paper.MATRICES and data.get("size") == paper.FULL_SIZE:
@@ -58,9 +76,3 @@ def _paper_figures(record: Record) -> dict[str, str | None]:
         seconds = paper.SECONDS[name][method]
         return {"test_rmse": paper.RMSE[name][method], "fit_seconds": f"{seconds} s"}
     return {}
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """A table for the terminal."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,4 +1,4 @@
-"""The code, libraries and hardware behind a figure."""
+"""Describing the code, libraries and hardware behind a figure."""
 
 import hashlib
 import json
@@ -23,11 +23,12 @@ from sni.kernels.threads import thread_count
 
 _LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
 _BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
-_CODE = ("sni", "baselines", "data_scripts", "experiments", "conf")
+_CODE_FOLDERS = ("sni", "baselines", "data_scripts", "experiments", "conf")
 
 
 @cache
 def describe() -> dict[str, Any]:
+    """Return this process's environment, as a record stores it."""
     versions = {"python": platform.python_version()}
     for library in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
@@ -45,18 +46,21 @@ def describe() -> dict[str, Any]:
 
 
 def hardware(environment: dict[str, Any]) -> str:
-    """A virtual machine may give several generations of processor one name."""
-    generation = "".join(f" ({name})" for name in environment.get("arithmetic", "").split()[:1])
-    form = "{cpu}{generation}, {threads} threads, {memory_gb} GB, {system}"
-    return form.format(generation=generation, **environment)
+    """Name the machine of a stored environment. Times compare only if these names are equal."""
+    processor = environment["cpu"]
+    # A virtual machine may give several generations of processor one name.
+    if generation := environment.get("arithmetic", "").partition(" ")[0]:
+        processor += f" ({generation})"
+    return processor + ", {threads} threads, {memory_gb} GB, {system}".format(**environment)
 
 
 def is_this_machine(named_hardware: str) -> bool:
+    """Return whether a result of `hardware` names the machine that this process runs on."""
     return named_hardware == hardware(describe())
 
 
 def blas_kernels() -> str:
-    """The environment can make OpenBLAS run older kernels than the processor has."""
+    """Name the BLAS kernels in use, and any variable that forces older ones on OpenBLAS."""
     kernels = {
         f"{pool['internal_api']} {pool['version']} ({pool.get('architecture', 'own choice')})"
         for pool in threadpool_info()
@@ -75,7 +79,7 @@ def _cpu() -> str:
 
 
 def _arithmetic() -> str:
-    """The instructions that the kernels and BLAS use, which decide how sums are rounded."""
+    """Name the instructions that our kernels and BLAS use, which decide how sums are rounded."""
     blas = {
         str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"
     }
@@ -83,7 +87,10 @@ def _arithmetic() -> str:
 
 
 def _numerical_code() -> str:
-    """A digest of the source that decides a figure or its time, which a commit id is not."""
+    """Return a digest of the source that decides a figure or its time.
+
+    Unlike a commit's id, it stays the same when only the harness or the manual changes.
+    """
     library = Path(sni.__file__).parent
     folders = [
         library,
@@ -94,17 +101,17 @@ def _numerical_code() -> str:
     job = Path(__file__).parents[1] / "job"
     paths = [path for folder in folders for path in folder.glob("*.py")]
     paths += [job / "completion.py", job / "approximation.py", Path(split.__file__)]
-    paths.sort(key=lambda path: path.parts[-2:])
+    paths.sort(key=lambda path: (path.parent.name, path.name))  # As in a wheel, so in a checkout.
     source = "".join(path.read_text("utf-8") for path in paths)
     return hashlib.sha256(source.encode()).hexdigest()[:12]
 
 
 def _commit() -> str:
-    """The commit of this code, not of whatever repository the user is standing in."""
+    """Return the commit of this code, not of whatever repository the user is standing in."""
     root = Path(__file__).resolve().parents[2]
     if (root / ".git").exists():
         with suppress(OSError, subprocess.CalledProcessError):
-            edited = _git(root, "status", "--porcelain", "--", *_CODE)
+            edited = _git(root, "status", "--porcelain", "--", *_CODE_FOLDERS)
             return _git(root, "rev-parse", "HEAD") + ("-dirty" if edited else "")
     with suppress(metadata.PackageNotFoundError, KeyError):
         origin = json.loads(metadata.distribution("sni").read_text("direct_url.json") or "{}")

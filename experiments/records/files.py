@@ -1,4 +1,4 @@
-"""Small stored files: written atomically, and read with a check of their version."""
+"""Writing small files atomically, and reading them with a check of their version."""
 
 import json
 from pathlib import Path
@@ -8,12 +8,14 @@ from sni.boundary.atomic import atomic_write
 
 
 def write_atomically(path: Path, text: str) -> None:
+    """Write text so that a reader finds the old content or the new, and make any folders."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as file:
         file.write(text.encode("utf-8"))
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """Read a JSON file, and refuse it if it is damaged or its version is above `newest`."""
     try:
         content = json.loads(path.read_text("utf-8-sig"))
         version = int(content["version"])

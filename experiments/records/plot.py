@@ -1,4 +1,4 @@
-"""A run's convergence plot."""
+"""Drawing the curve of one run."""
 
 import logging
 from pathlib import Path
@@ -14,8 +14,9 @@ _LABELS = {
 
 
 def plot_convergence(record: Record, path: Path) -> None:
-    logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would print its chatter
-    from matplotlib.figure import Figure  # slow to import, and not needed until the end
+    """Write a PNG of the run's errors against its iterations, with the chosen one marked."""
+    logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Or Hydra prints its remarks.
+    from matplotlib.figure import Figure  # Slow to import, and not needed until the end.
     from matplotlib.ticker import MaxNLocator
 
     curve, figure = record.curve, Figure(figsize=(6.4, 4.1))

@@ -4,44 +4,75 @@ import dataclasses
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from sni.experiments.job.outcome import SHORT_SECONDS, Curve
+from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Curve
 from sni.experiments.records.files import write_atomically
 from sni.fitting import is_complete
 
 RECORD_VERSION = 2
 _METRICS_VERSION = 1
-_CURVE_SPACING = 1.1  # the most that a thinned curve's iteration grows from row to row
+_CURVE_SPACING = 1.1  # From row to row of a thinned curve, the iteration grows by at most this.
+
+
+class RunStatus(StrEnum):
+    """How a run ended. The first five are those of `sni.Status`, and are answers about a method."""
+
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    EARLY_STOPPED = "early_stopped"
+    TIMEOUT = "timeout"
+    DIVERGED = "diverged"
+    RUNNING = "running"
+    FAILED = "failed"  # It raised an error, or its process crashed.
+    INTERRUPTED = "interrupted"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
+    """What a job leaves. The fields from `id` on were added in version 2, so they may be None.
+
+    Attributes:
+        key: The digest of `settings`; see `Job.key`.
+        command: The `sni run` command that repeats the run.
+        metrics: The fields of `CompletionMetrics` or `ApproximationMetrics`, and the peak memory.
+            A run that failed or hung has none.
+        data: The data's fingerprint and shape, and whether it is synthetic or partial.
+        shared_cores: Other work used the same cores, so that the times cannot be trusted.
+        run_id: The run's id in the first MLflow store that took it.
+        group: The sweep or study that made the run.
+        cell: The label of the cell that the run fills in a study.
+        started, ended: In seconds since 1970.
+        warnings: Those about the data.
+        error: Why the run has no metrics.
+    """
+
     version: int = RECORD_VERSION
-    key: str  # of the settings
+    key: str
     command: str
-    status: str
+    status: RunStatus
     metrics: dict[str, Any]
     settings: dict[str, Any]
-    data: dict[str, Any]  # fingerprint, shape, and whether it is synthetic or partial
+    data: dict[str, Any]
     time_limit: float | None
     shared_cores: bool
     environment: dict[str, Any]
-    run_id: str | None  # in the first MLflow store that took it
+    run_id: str | None
     curve: Curve
-    # Since version 2.
     id: str | None = None
     name: str | None = None
-    group: str | None = None  # the sweep, tuning or study
-    cell: str | None = None  # its place in a study
-    started: float | None = None  # seconds since 1970
+    group: str | None = None
+    cell: str | None = None
+    started: float | None = None
     ended: float | None = None
-    warnings: list[str] | None = None  # about the data
+    warnings: list[str] | None = None
     error: str | None = None
 
     @property
     def identity(self) -> str:
+        """The record's own id. In version 1, the MLflow run's id served as that."""
         return self.id or str(self.run_id)
 
     @property
@@ -49,64 +80,82 @@ class Record:
         return self.name or "{method[name]} {data[name]} seed {seed}".format(**self.settings)
 
     @property
+    def is_trial(self) -> bool:
+        """Whether the run was for tuning, and so never scored the test entries."""
+        return not self.settings.get("protocol", {}).get("score_test", True)
+
+    @property
     def has_result(self) -> bool:
-        """A search that ran out of time has one too, if it kept an iterate."""
-        tested = self.settings.get("protocol", {}).get("score_test", True)
-        scored = self.metrics.get("test_rmse" if tested else "validation_rmse") is not None
-        return is_complete(self.status) or (self.status == "timeout" and scored)
+        """Whether the run came to its own end, or ran out of time but kept its best iterate."""
+        if self.status == RunStatus.TIMEOUT:
+            return self.metrics.get("validation_rmse" if self.is_trial else "test_rmse") is not None
+        return is_complete(self.status)
 
     @property
     def score(self) -> float | None:
-        """What a search minimises: the validation RMSE or the relative error."""
+        """What tuning and sweeps minimise: the validation RMSE, or an approximation's error."""
         return self.metrics.get("validation_rmse", self.metrics.get("relative_error"))
 
     @property
     def lacks_repeats(self) -> bool:
-        short = is_complete(self.status) and self.metrics.get("fit_seconds", 0) < SHORT_SECONDS
-        return short and self.metrics.get("timings", 1) == 1
+        """Whether the fit was too short to time well, and yet was timed only once."""
+        is_short = self.metrics.get("fit_seconds", 0) < SHORT_FIT_SECONDS
+        return is_complete(self.status) and is_short and self.metrics.get("timings", 1) == 1
 
     @property
     def is_final(self) -> bool:
-        """A timeout or a divergence is an answer; a fault or an interruption is not."""
-        return self.status not in ("running", "failed", "interrupted")
+        """Whether the run need not be tried again. A timeout or a divergence is an answer too."""
+        return self.status not in (RunStatus.RUNNING, RunStatus.FAILED, RunStatus.INTERRUPTED)
 
     def to_json(self) -> str:
-        absent = {field.name for field in dataclasses.fields(self) if field.default is None}
-        fields = {k: v for k, v in vars(self).items() if v is not None or k not in absent}
+        """Return the record as one line, without the optional fields that it lacks."""
+        optional = {field.name for field in dataclasses.fields(self) if field.default is None}
+        fields = {k: v for k, v in vars(self).items() if v is not None or k not in optional}
         return json.dumps(fields, ensure_ascii=False, allow_nan=False)
 
     def save(self, folder: Path) -> None:
+        """Write `record.json`, and the shorter `metrics.json` for users' own scripts."""
         write_atomically(folder / "record.json", self.to_json())
         fields = {"version": _METRICS_VERSION, "status": self.status, "run_id": self.run_id}
-        fields |= self.metrics | ({"error": self.error} if self.error else {})
+        fields |= self.metrics
+        if self.error:
+            fields["error"] = self.error
         write_atomically(folder / "metrics.json", json.dumps(fields, indent=2) + "\n")
 
     def thinned(self) -> "Record":
-        """With a curve of a few dozen rows, the best and the chosen among them, to five digits."""
-        iterations, rows = self.curve.get("iteration", []), list[int]()
+        """Return a copy whose curve has only a few dozen rows, with five digits.
+
+        The first, the last, the best and the chosen iteration are always among them.
+        """
+        iterations = self.curve.get("iteration", [])
         scores = self.curve.get("validation_rmse") or [0.0]
         landmarks = (0, scores.index(min(scores)), len(iterations) - 1)
+        kept: list[int] = []
         for row, iteration in enumerate(iterations):
-            wanted = row in landmarks or iteration == self.metrics.get("iterations")
-            if wanted or iterations[row + 1] > _CURVE_SPACING * iterations[rows[-1]]:
-                rows.append(row)
-        curve = {name: [float(f"{c[row]:.5g}") for row in rows] for name, c in self.curve.items()}
+            is_needed = row in landmarks or iteration == self.metrics.get("iterations")
+            if is_needed or iterations[row + 1] > _CURVE_SPACING * iterations[kept[-1]]:
+                kept.append(row)
+        curve = {
+            name: [float(f"{column[row]:.5g}") for row in kept]
+            for name, column in self.curve.items()
+        }
         return replace(self, curve=curve)
 
 
 def read_record(folder: Path) -> Record | None:
-    """The record in a run's folder, if it has one."""
+    """Return the record in a run's folder, or None if it has none."""
     path = folder / "record.json"
     return _parse(path.read_text("utf-8-sig"), str(path)) if path.is_file() else None
 
 
 def read_records(path: Path) -> list[Record]:
-    """A file of one record a line."""
+    """Read a file with one record on each line. A file that does not exist holds none."""
     lines = path.read_text("utf-8-sig").split("\n") if path.exists() else []
     return [_parse(line, f"{path}, line {n}") for n, line in enumerate(lines, 1) if line.strip()]
 
 
 def write_records(path: Path, records: Iterable[Record]) -> None:
+    """Write one record on each line, in an order that keeps the differences in git small."""
     ordered = sorted(records, key=lambda record: (record.cell or record.command, record.key))
     write_atomically(path, "".join(record.to_json() + "\n" for record in ordered))
 
@@ -115,7 +164,7 @@ def _parse(text: str, source: str) -> Record:
     try:
         fields = json.loads(text)
         if fields["version"] <= RECORD_VERSION:
-            return Record(**fields)
+            return Record(**fields | {"status": RunStatus(fields["status"])})
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{source} is not a run record: restore or delete it") from error
     raise ValueError(f"{source} has record format {fields['version']}: upgrade sni to read it")

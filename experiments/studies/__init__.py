@@ -1,1 +1,1 @@
-"""Methods × data sets × protocols × seeds: planned, tuned, launched and collected."""
+"""A study is methods × data sets × protocols × seeds. Start reading at `running.run_study`."""

@@ -8,11 +8,14 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from sni.experiments.job.composition import CONF_DIR, options, refuse_unknown, suggest
-from sni.experiments.studies.study import Study, read_study_file
+from sni.experiments.studies.study import Study
+from sni.experiments.studies.study_file import read_study_file
 
 
 @dataclass(frozen=True, kw_only=True)
 class Profile:
+    """The sizes and counts that `conf/study/paper.yaml` and the checks of the theorems use."""
+
     name: str
     results: str
     time_limit: float
@@ -41,7 +44,7 @@ class Profile:
 
     @classmethod
     def load(cls, name: str) -> "Profile":
-        """By its name in `conf/experiment`, or from a YAML file of the same form."""
+        """Read a profile by its name in `conf/experiment`, or from a YAML file of that form."""
         path = Path(name) if name.endswith(".yaml") else CONF_DIR / "experiment" / f"{name}.yaml"
         if not path.is_file():
             raise ValueError(f"there is no profile {name}; {suggest(name, options('experiment'))}")
@@ -50,6 +53,7 @@ class Profile:
         return cls(name=name, **fields)
 
     def studies(self) -> list[Study]:
+        """Return the paper's studies at this profile's scale."""
         template = OmegaConf.load(CONF_DIR / "study" / "paper.yaml")
         filled: Any = OmegaConf.to_container(
             OmegaConf.merge(template, {"profile": dataclasses.asdict(self)}), resolve=True

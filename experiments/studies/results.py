@@ -1,159 +1,185 @@
-"""A results folder: the record of each cell, and why the others have none."""
+"""A results folder: the record of each cell, and why the other cells have none."""
 
 import dataclasses
 import json
-import shlex
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from sni.experiments.job.config import key_of_settings
 from sni.experiments.job.data import fingerprints_of
+from sni.experiments.job.settings import as_stored
 from sni.experiments.records.files import read_versioned, write_atomically
 from sni.experiments.records.record import RECORD_VERSION, Record, read_records, write_records
-from sni.experiments.studies.planner import Planner, Setup
-from sni.experiments.studies.study import Cell, Study, Value, label_of
+from sni.experiments.studies.record_labels import RecordsByLabel, by_label
+from sni.experiments.studies.study import Cell, Study, label_of
+from sni.experiments.studies.winners import Tuning
 
 _STATE_VERSION = 2
 
 
-@dataclass(frozen=True, kw_only=True)
-class Tuning:
-    """How the settings of one method on one data set were chosen.
+class Results:
+    """The records of some studies, as they are stored in a folder.
+
+    `runs/STUDY.jsonl` holds each study's records, and `runs/state.json` the last three attributes.
+    `jobs/` has a folder for each job, which no report needs.
 
     Attributes:
-        trials: Those that gave a score, of the `planned`; 0 if the settings are the config's.
-        stored: The winner comes from a file that `sni tune` wrote.
-        edges: The settings whose winner is the least or the greatest that was tried.
-        sample_entries: The trials saw only so many entries.
+        kind: The profile or command that owns the folder, so that no other writes into it.
+        studies, cells: The studies and their cells, by the names of the studies.
+        unavailable: The data sets that could not be found.
+        failed: Why a cell has no record, by the cell's label.
+        tuning: How settings were chosen, by the label of the family of cells.
     """
-
-    settings: dict[str, Value] = field(default_factory=dict)
-    rmse: float | None = None
-    trials: int = 0
-    planned: int = 0
-    stored: bool = False
-    edges: list[str] = field(default_factory=list)
-    sample_entries: int | None = None
-
-
-class Results:
-    """`kind` keeps one profile's or command's results apart from another's."""
 
     def __init__(self, folder: Path, studies: Sequence[Study], kind: str) -> None:
         self.folder, self.kind = folder, kind
+        self.jobs_folder = folder / "jobs"
         self.studies = {study.name: study for study in studies}
         self.cells = {study.name: list(study.cells()) for study in studies}
-        self._files: dict[str, dict[str, list[Record]]] = {}
+        self._records_by_study: dict[str, RecordsByLabel] = {}
         self._state_path = folder / "runs" / "state.json"
-        saved = self._state_path.exists()
-        state = read_versioned(self._state_path, _STATE_VERSION) if saved else {}
-        if state.get("profile", kind) != kind:
-            raise ValueError(
-                f"{folder} holds results of the profile {state['profile']}, not {kind}: "
-                "choose another --results or --profile"
-            )
-        self.unavailable: set[str] = set(state.get("unavailable", ()))  # data sets
-        failed = state.get("failed", {})
-        if isinstance(failed, list):  # format 1
-            failed = {label_of(overrides.split()): "no reason was kept" for overrides in failed}
-        self.failed: dict[str, str] = failed  # reasons, by label
+        state = self._read_state()
+        self.unavailable: set[str] = set(state.get("unavailable", ()))
+        self.failed: dict[str, str] = state.get("failed", {})
         self.tuning = {family: Tuning(**how) for family, how in state.get("tuning", {}).items()}
 
     def methods(self, study: str) -> list[str]:
+        """Return the names of a study's methods."""
         return [choice.name for choice in self.studies[study].methods]
 
     def data(self, study: str) -> list[str]:
+        """Return the names of a study's data sets."""
         return [choice.name for choice in self.studies[study].data]
 
-    def record(self, cell: Cell) -> Record | None:
-        found = self._file(cell.study).get(cell.label)
-        return found[-1] if found and not found[-1].data["partial"] else None
-
     def select(self, study: str, **wanted: object) -> list[Cell]:
-        cells = self.cells[study]
-        return [cell for cell in cells if all(getattr(cell, k) == v for k, v in wanted.items())]
+        """Return the cells whose fields have these values, as in `select(study, seed=0)`."""
+        return [
+            cell
+            for cell in self.cells[study]
+            if all(getattr(cell, name) == value for name, value in wanted.items())
+        ]
+
+    def record(self, cell: Cell) -> Record | None:
+        """Return a cell's record. A run on a partial copy of a data set never fills a cell."""
+        records = self._records_of(cell.study).get(cell.label)
+        if not records or records[-1].data["partial"]:
+            return None
+        return records[-1]
 
     def records(self, study: str, **wanted: object) -> list[Record]:
-        """The records of the matching cells, in the study's order."""
-        return list(filter(None, map(self.record, self.select(study, **wanted))))
+        """Return the records of the cells that `select` finds, in the study's order."""
+        found = (self.record(cell) for cell in self.select(study, **wanted))
+        return [record for record in found if record is not None]
 
     def add(self, cell: Cell, record: Record) -> None:
-        """In place of any that the cell had under other settings."""
+        """Store a cell's record, in place of any that it had."""
         self.check_same_data(cell.study, record.settings["data"], record.data)
-        file = self._file(cell.study)
-        labelled = replace(record, version=RECORD_VERSION, id=record.identity, cell=cell.label)
-        study = self.studies.get(cell.study)
-        if "protocol" in record.settings and not (study and study.timed):
-            labelled = replace(labelled, curve={})  # only times need it
-        file[cell.label] = [labelled.thinned()]
-        self._write(cell.study)
+        record = replace(record, version=RECORD_VERSION, id=record.identity, cell=cell.label)
+        is_timed = cell.study in self.studies and self.studies[cell.study].timed
+        if "protocol" in record.settings and not is_timed:
+            record = replace(record, curve={})  # In completion, only a race in time needs it.
+        self._records_of(cell.study)[cell.label] = [record.thinned()]
+        self._write_records(cell.study)
         self.unavailable.discard(cell.data)
         self.failed.pop(cell.label, None)
         self.save_state()
 
     def retire(self, cells: Sequence[Cell]) -> None:
-        """Set their records aside, where no report looks."""
-        if cells:
-            aside = self.folder / "jobs" / "superseded.jsonl"
-            retired = [
-                record for cell in cells for record in self._file(cell.study).pop(cell.label)
-            ]
-            write_records(aside, [*read_records(aside), *retired])
+        """Move the records of these cells to `jobs/superseded.jsonl`, where no report looks."""
+        retired = []
+        for cell in cells:
+            retired += self._records_of(cell.study).pop(cell.label, [])
+        if retired:
+            superseded = self.jobs_folder / "superseded.jsonl"
+            write_records(superseded, [*read_records(superseded), *retired])
             for study in {cell.study for cell in cells}:
-                self._write(study)
+                self._write_records(study)
 
     def fail(self, cell: Cell, reason: str) -> None:
+        """Store why a cell has no record."""
         self.failed[cell.label] = reason
         self.save_state()
 
-    def check_same_data(self, study: str, settings: dict[str, Any], data: dict[str, Any]) -> None:
-        for other in (record for records in self._file(study).values() for record in records):
-            differs = fingerprints_of(other.data) != fingerprints_of(data)
-            if other.settings["data"] == settings and differs:
+    def forget_failure(self, cell: Cell) -> None:
+        """Drop the reason for an earlier failure of a cell that has its record after all."""
+        if self.failed.pop(cell.label, None):
+            self.save_state()
+
+    def check_same_data(
+        self, study: str, settings: dict[str, Any], identity: dict[str, Any]
+    ) -> None:
+        """Refuse data whose content differs from that of stored runs with the same settings."""
+        settings, fingerprints = as_stored(settings), fingerprints_of(identity)
+        for other in self._all_records(study):
+            if other.settings["data"] == settings and fingerprints_of(other.data) != fingerprints:
                 raise ValueError(
                     f"{self.folder} would mix runs on two different copies of "
                     f"{settings.get('path') or settings['name']}: use another --results folder"
                 )
 
     def check_unmixed(self) -> None:
+        """Refuse a folder whose records come from two different copies of one data set."""
         for study in self.studies:
-            distinct = {json.dumps([r.settings["data"], r.data]) for r in self.records(study)}
-            for settings, data in map(json.loads, distinct):
-                self.check_same_data(study, settings, data)
+            one_of_each = {
+                json.dumps([record.settings["data"], record.data]): record
+                for record in self.records(study)
+            }
+            for record in one_of_each.values():
+                self.check_same_data(study, record.settings["data"], record.data)
 
     def save_state(self) -> None:
+        """Write `runs/state.json`."""
+        tuning = {family: dataclasses.asdict(how) for family, how in self.tuning.items()}
         state = {
             "version": _STATE_VERSION,
             "profile": self.kind,
             "unavailable": sorted(self.unavailable),
             "failed": dict(sorted(self.failed.items())),
-            "tuning": {k: dataclasses.asdict(how) for k, how in sorted(self.tuning.items())},
+            "tuning": dict(sorted(tuning.items())),
         }
         write_atomically(self._state_path, json.dumps(state, indent=1) + "\n")
 
-    def _write(self, study: str) -> None:
-        every = (record for records in self._file(study).values() for record in records)
-        write_records(self.folder / "runs" / f"{study}.jsonl", every)
+    def _read_state(self) -> dict[str, Any]:
+        if not self._state_path.exists():
+            return {}
+        state = read_versioned(self._state_path, _STATE_VERSION)
+        if state.get("profile", self.kind) != self.kind:
+            raise ValueError(
+                f"{self.folder} holds results of the profile {state['profile']}, not {self.kind}: "
+                "choose another --results or --profile"
+            )
+        if isinstance(state.get("failed"), list):  # Version 1 listed only each cell's overrides.
+            labels = (label_of(overrides.split()) for overrides in state["failed"])
+            state["failed"] = dict.fromkeys(labels, "no reason was kept")
+        return state
 
-    def _file(self, study: str) -> dict[str, list[Record]]:
-        """Records by label; a cell's own is the last."""
-        if study not in self._files:
-            file = self._files[study] = defaultdict(list)
-            for record in read_records(self.folder / "runs" / f"{study}.jsonl"):
-                file[record.cell or label_of(shlex.split(record.command)[2:])].append(record)
-            if study in self.studies:
-                _place_format_1(file, self.studies[study])
-        return self._files[study]
+    def _records_of(self, study: str) -> RecordsByLabel:
+        if study not in self._records_by_study:
+            records = read_records(self._records_path(study))
+            self._records_by_study[study] = by_label(records, self.studies.get(study))
+        return self._records_by_study[study]
+
+    def _all_records(self, study: str) -> list[Record]:
+        return [record for records in self._records_of(study).values() for record in records]
+
+    def _write_records(self, study: str) -> None:
+        write_records(self._records_path(study), self._all_records(study))
+
+    def _records_path(self, study: str) -> Path:
+        return self.folder / "runs" / f"{study}.jsonl"
 
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Create a results folder if need be, and keep other commands from writing to it meanwhile.
+
+    If the block fails before it has written anything, a new folder is removed again.
+    """
+    new_folders = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".lock", timeout=0)
     try:
@@ -164,30 +190,8 @@ def writing_to(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _place_format_1(file: dict[str, list[Record]], study: Study) -> None:
-    """Those name no cell. Where their command does not tell either, their settings do."""
-    cells = {cell.label: cell for cell in study.cells()}
-    unsure = {
-        _signature(record.settings): record
-        for label, records in file.items()
-        for record in records
-        if record.cell is None and (label not in cells or len(records) > 1)
-    }
-    names = {record.settings["data"]["name"] for record in unsure.values()}
-    planner = Planner(study, Setup())
-    for label, cell in cells.items():
-        if cell.data in names and not any(record.cell for record in file.get(label, ())):
-            with suppress(ValueError, OSError):
-                if record := unsure.get(_signature(planner.job(cell).settings())):
-                    for records in file.values():
-                        records[:] = [other for other in records if other is not record]
-                    file[label].append(record)
-
-
-def _signature(settings: dict[str, Any]) -> str:
-    """Without what has changed in the defaults since that format."""
-    data = {key: value for key, value in settings["data"].items() if key != "dtype"}
-    method = {key: value for key, value in settings["method"].items() if key != "max_iter"}
-    return key_of_settings(settings | {"data": data, "method": method})
+        if new_folders and all(path.name == ".lock" for path in folder.iterdir()):
+            (folder / ".lock").unlink(missing_ok=True)
+            for path in new_folders:
+                with suppress(OSError):
+                    path.rmdir()

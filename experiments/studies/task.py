@@ -1,88 +1,91 @@
-"""One cell's job on its way through a worker. Each has a folder that nothing else writes to."""
+"""A task is a cell's job together with its folder, and the rules by which a run can be reused."""
 
-import json
-import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import fingerprints_of
 from sni.experiments.records import environment
-from sni.experiments.records.files import write_atomically
-from sni.experiments.records.hints import describe_error
-from sni.experiments.records.record import Record, read_record
-from sni.experiments.studies import planner
+from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.studies.estimate import Estimate
 from sni.experiments.studies.study import Cell
-from sni.experiments.tracking.runner import Company, run_job
-from sni.experiments.tracking.store import StoreUnsuited
+from sni.experiments.studies.tuning import TRIALS_STUDY
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
+    """What a study hands to a worker.
+
+    Attributes:
+        key: The job's key when the study was planned.
+        folder: Where the job leaves its files. Nothing else writes there.
+        group: The name that this command gives to the runs that it makes.
+        fingerprints: Those of a user's files, which may have been edited since an earlier run.
+        rerun: No run of an earlier command is reused.
+        retime: No run of an earlier command is reused unless its time can be trusted.
+        required_code: If given, only a run with this digest of sni's numerical code is reused.
+    """
+
     cell: Cell
     job: Job
+    key: str
     estimate: Estimate
     folder: Path
+    group: str
+    fingerprints: dict[str, str] | None = None
+    rerun: bool = False
     retime: bool = False
-    code: str | None = None  # the digest that a record must have
-    fingerprints: dict[str, str] | None = None  # of a user's files, which may have been edited
+    required_code: str | None = None
+
+    @property
+    def is_trial(self) -> bool:
+        return self.cell.study == TRIALS_STUDY
 
     def accepts(self, record: Record | None) -> bool:
-        """Whether the record answers this task, so that it need not run."""
-        if record is None or not record.is_final or record.key != self.job.key():
+        """Return whether a record answers this task, so that the job need not run."""
+        if record is None or not record.is_final or record.key != self.key:
             return False
-        limit = self.job.time_limit or 0
-        return (
-            self.code in (None, record.environment.get("code", ""))
-            and self.fingerprints in (None, fingerprints_of(record.data))
-            and not (record.status == "timeout" and (record.time_limit or 0) < limit)
-            and not (self.retime and _is_badly_timed(record))
-        )
+        if self.fingerprints is not None and fingerprints_of(record.data) != self.fingerprints:
+            return False
+        had_less_time = (record.time_limit or 0) < (self.job.time_limit or 0)
+        if record.status == RunStatus.TIMEOUT and had_less_time:
+            return False
+        if record.group == self.group:
+            return True  # This command made it, and a second attempt would be no better.
+        if self.rerun or _is_a_trial_that_scored_the_offsets(record):
+            return False
+        if self.retime and not _is_well_timed(record):
+            return False
+        return self.required_code is None or record.environment.get("code") == self.required_code
 
-    def finished(self) -> Record | None:
-        with suppress(ValueError):  # a damaged record is made again
-            if self.accepts(record := read_record(self.folder)):
+    def finished_record(self) -> Record | None:
+        """Return the record in the task's folder, if it answers the task."""
+        with suppress(ValueError):  # A damaged record is made again.
+            record = read_record(self.folder)
+            if self.accepts(record):
                 return record
         return None
 
-    def work(self, group: str, *, alone: bool) -> None:
-        """Run it, unless that has been done, and say in its folder how this attempt ended."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        # A worker of a command that was killed may still be at it.
-        with FileLock(self.folder / ".lock"):
-            fault = None
-            try:
-                if self.finished() is None:
-                    company = Company(
-                        group=group,
-                        alone=alone,
-                        quiet=True,
-                        load=planner.load,
-                        reusable=self.accepts,
-                    )
-                    fault = run_job(self.job, self.folder, company).fault
-            except BaseException as error:
-                fault = describe_error(error)
-                stops_all = isinstance(error, KeyboardInterrupt | StoreUnsuited)
-                if stops_all or os.environ.get("SNI_DEBUG"):
-                    raise
-            finally:
-                attempt = json.dumps({"group": group, "fault": fault})
-                write_atomically(self.folder / "attempt.json", attempt)
 
-    def attempt(self, group: str) -> tuple[bool, str | None]:
-        """Whether this group's worker is through, and the fault that it met."""
-        with suppress(OSError, ValueError):
-            attempt = json.loads((self.folder / "attempt.json").read_text("utf-8"))
-            if attempt["group"] == group:
-                return True, attempt["fault"]
-        return False, None
+@dataclass(frozen=True)
+class Attempt:
+    """How one attempt at a task ended. Any record that it made is in the task's folder.
+
+    Attributes:
+        fault: What went wrong, in one line, or None if nothing did.
+        ends_the_study: Every other task would meet the same fault, or the user is debugging.
+    """
+
+    fault: str | None = None
+    ends_the_study: bool = False
 
 
-def _is_badly_timed(record: Record) -> bool:
-    elsewhere = not environment.is_this_machine(environment.hardware(record.environment))
-    return record.shared_cores or elsewhere or record.lacks_repeats
+def _is_well_timed(record: Record) -> bool:
+    is_from_here = environment.is_this_machine(environment.hardware(record.environment))
+    return is_from_here and not record.shared_cores and not record.lacks_repeats
+
+
+def _is_a_trial_that_scored_the_offsets(record: Record) -> bool:
+    """Recognise a trial of an earlier release, whose score is not that of its own settings."""
+    return record.is_trial and record.has_result and record.metrics["iterations"] == 0

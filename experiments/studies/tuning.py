@@ -7,108 +7,137 @@ from itertools import product
 import numpy as np
 
 from sni.experiments.job import tuned
-from sni.experiments.job.composition import key_of
 from sni.experiments.job.config import Job
+from sni.experiments.job.overrides import as_overrides, key_of
 from sni.experiments.records.record import Record
-from sni.experiments.studies.planner import Planner
-from sni.experiments.studies.results import Tuning
-from sni.experiments.studies.study import Cell, Point, Value, as_overrides
+from sni.experiments.studies.planner import Grid, Planner
+from sni.experiments.studies.study import Cell, Value
+from sni.experiments.studies.winners import Tuning
 
-Grid = dict[str, list[Value]]
-Settings = dict[str, Value]
-TRIALS = "tuning"  # the file of their records
+MethodSettings = dict[str, Value]
+TRIALS_STUDY = "tuning"  # All trials are stored as the cells of a study of this name.
 
 
 @dataclass(frozen=True)
 class Trial:
-    settings: Settings
+    """A run that scores one point of a grid on validation entries, and never sees the test set."""
+
+    settings: MethodSettings
     cell: Cell
     job: Job
 
 
-def points(grid: Grid, most: int | None = None) -> list[Settings]:
-    """All of the grid, or if that is more than `most`, a fixed random choice."""
-    every = [dict(zip(grid, at, strict=True)) for at in product(*grid.values())] if grid else []
-    if most is None or len(every) <= most:
-        return every
-    return [every[k] for k in sorted(np.random.default_rng(0).permutation(len(every))[:most])]
+def grid_points(grid: Grid, at_most: int | None = None) -> list[MethodSettings]:
+    """Return all points of a grid, or a fixed random choice if there are more than `at_most`."""
+    if not grid:
+        return []
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    if at_most is None or len(points) <= at_most:
+        return points
+    chosen = np.random.default_rng(0).permutation(len(points))[:at_most]
+    return [points[index] for index in sorted(chosen)]
 
 
 def is_tunable(job: Job) -> bool:
-    """Other protocols are defined by taking the methods as they come."""
+    """Return whether the job's protocol tunes. The others take each method as it comes."""
     return job.protocol is not None and job.protocol.name == "fair"
 
 
-def stored_winner(planner: Planner, cell: Cell) -> Tuning | None:
-    """What `sni tune` found for exactly this method and named set, which Hydra applies."""
-    job, grid = planner.job(cell), planner.grid(cell)
-    path = tuned.find(tuned.file_name(*job.configs()), planner.study.config_dir)
-    plain = not cell.point and not any("." in key_of(item) for item in cell.shared)
-    # A file says nothing of samples or of edits to a method; then the store's trials are reused.
-    whole = planner.size(job)[2] <= planner.study.tuning_entries
-    if path is None or not plain or not whole or "source_digest" in job.settings()["method"]:
+def stored_winners(planner: Planner, cell: Cell) -> Tuning | None:
+    """Return what `sni tune` stored for a cell, if the cell's own trials would be the same ones."""
+    study, job = planner.study, planner.job(cell)
+    stored = tuned.find(job)
+    if stored is None:
         return None
-    winner, count = tuned.read(path), len(points(grid))
-    applied = all(getattr(job.method, key, None) == value for key, value in winner.items())
-    equal_effort = count == tuned.trials(path) == (planner.study.trials or count)
-    if not (applied and equal_effort and winner in points(grid)):
+    # The file does not say which settings, sample or version of a user's code it was made with.
+    changes_settings = bool(cell.point) or any("." in key_of(item) for item in cell.overrides)
+    needs_a_sample = planner.size(cell).entries > study.tuning_entries
+    if changes_settings or needs_a_sample or job.method_source.code_digest():
         return None
-    edges = on_edge(winner, grid)
-    return Tuning(settings=winner, trials=count, planned=count, stored=True, edges=edges)
+
+    grid = planner.grid(cell)
+    points = grid_points(grid)
+    has_equal_effort = stored.trials == len(points) and study.trials in (0, len(points))
+    is_applied = all(job.method_source.arguments.get(k) == v for k, v in stored.settings.items())
+    if not (has_equal_effort and is_applied and stored.settings in points):
+        return None
+    return Tuning(
+        settings=stored.settings,
+        trials=stored.trials,
+        planned=stored.trials,
+        stored=True,
+        edges=settings_on_edge(stored.settings, grid),
+    )
 
 
-def trials(planner: Planner, cell: Cell) -> list[Trial]:
-    """On the first seed's validation entries. No trial scores the test set."""
-    study, base = planner.study, planner.job(cell)
-    m, n, entries = planner.size(base)
-    common: Point = (("protocol.score_test", False), ("save_model", False))[: 1 + base.save_model]
-    if entries > study.tuning_entries:
-        common += (("sample_entries", study.tuning_entries),)
-    grid, found = planner.grid(cell), []
-    if "rank" in grid:  # for some methods it is a cap, and they must still get their highest
-        possible = (min(rank, m, n) if isinstance(rank, int) else rank for rank in grid["rank"])
-        grid["rank"] = list(dict.fromkeys(possible))
-    for settings in points(grid, study.trials):
-        more = (*as_point(settings), *common)
+def plan_trials(planner: Planner, cell: Cell) -> list[Trial]:
+    """Return a cell's trials, which are scored on the validation entries of the cell's seed."""
+    size = planner.size(cell)
+    for_all_trials: dict[str, Value] = {"protocol.score_test": False}
+    if planner.job(cell).save_model:
+        for_all_trials["save_model"] = False
+    if size.entries > planner.study.tuning_entries:
+        for_all_trials["sample_entries"] = planner.study.tuning_entries
+
+    trials = []
+    grid = _with_possible_ranks(planner.grid(cell), min(size.shape))
+    for settings in grid_points(grid, planner.study.trials):
+        added = (*as_method_overrides(settings), *as_overrides(for_all_trials))
+        trial_cell = replace(cell, study=TRIALS_STUDY, overrides=cell.overrides + added)
         try:
-            job = planner.job(cell, more)
-            job.method.check((m, n), None)
-        except ValueError:  # this point of the grid does not suit this data
-            continue
-        shared = (*cell.shared, *as_overrides(more))
-        found.append(Trial(settings, replace(cell, study=TRIALS, shared=shared), job))
-    return found
+            job = planner.job(trial_cell)
+            job.method.check(size.shape, None)
+        except ValueError:
+            continue  # This point of the grid does not suit this data.
+        trials.append(Trial(settings, trial_cell, job))
+    return trials
 
 
-def winner(tried: Sequence[tuple[Trial, Record | None]]) -> Tuning:
-    scored = [
-        (record.score, trial)
-        for trial, record in tried
-        if record is not None and record.has_result and record.score is not None
-    ]
+def choose_winners(trials: Sequence[Trial], records: Sequence[Record | None]) -> Tuning:
+    """Choose the trial with the least score. `records` has None for a trial that has not run."""
+    scored, scores = [], []
+    for trial, record in zip(trials, records, strict=True):
+        if record is not None and record.has_result and record.score is not None:
+            scored.append(trial)
+            scores.append(record.score)
     if not scored:
-        return Tuning(planned=len(tried))
-    rmse, best = min(scored, key=lambda entry: entry[0])
-    grid = {key: list({trial.settings[key]: 0 for _, trial in scored}) for key in best.settings}
+        return Tuning(planned=len(trials))
+    best = scored[scores.index(min(scores))]
+    tried = {name: [trial.settings[name] for trial in scored] for name in best.settings}
     return Tuning(
         settings=best.settings,
-        rmse=rmse,
+        rmse=min(scores),
         trials=len(scored),
-        planned=len(tried),
-        edges=on_edge(best.settings, grid),
+        planned=len(trials),
+        edges=settings_on_edge(best.settings, tried),
         sample_entries=best.job.sample_entries,
     )
 
 
-def on_edge(settings: Settings, grid: Grid) -> list[str]:
-    """A setting with two values is a switch, and has no inside."""
-    ranges = {
-        key: numbers
-        for key, values in grid.items()
-        if len(numbers := [value for value in values if isinstance(value, int | float)]) > 2
-    }
-    return [key for key, values in ranges.items() if settings[key] in (min(values), max(values))]
+def settings_on_edge(settings: MethodSettings, grid: Grid) -> list[str]:
+    """Return the settings whose value is the least or the greatest in the grid.
+
+    A setting with only two values is a switch, which has no inside and so no edge.
+    """
+    on_edge = []
+    for name, values in grid.items():
+        numbers = {value for value in values if isinstance(value, int | float)}
+        if len(numbers) > 2 and settings[name] in (min(numbers), max(numbers)):
+            on_edge.append(name)
+    return on_edge
 
 
-def as_point(settings: Settings) -> Point:
-    return tuple((f"method.{key}", value) for key, value in settings.items())
+def as_method_overrides(settings: MethodSettings) -> list[str]:
+    """Write {"rank": 5} as ["method.rank=5"]."""
+    return as_overrides({f"method.{name}": value for name, value in settings.items()})
+
+
+def _with_possible_ranks(grid: Grid, highest: int) -> Grid:
+    """Lower the ranks that a small matrix cannot have.
+
+    Dropping them would be unfair to a method whose rank is only a cap, and which needs its highest.
+    """
+    if "rank" not in grid:
+        return grid
+    ranks = (min(rank, highest) if isinstance(rank, int) else rank for rank in grid["rank"])
+    return grid | {"rank": list(dict.fromkeys(ranks))}

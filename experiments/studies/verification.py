@@ -3,85 +3,121 @@
 import random
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
-from sni.experiments.job.config import Job, key_of_settings
-from sni.experiments.job.data import identity_of
+from sni.experiments.job.config import Job
+from sni.experiments.job.data import Data, DataCache, identity_of
 from sni.experiments.job.memory import check_fits
+from sni.experiments.job.settings import key_of_settings
 from sni.experiments.records import environment
-from sni.experiments.records.record import Record
-from sni.experiments.studies import planner as planning
-from sni.experiments.studies.planner import Planner, Setup
+from sni.experiments.records.record import Record, RunStatus
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
-from sni.experiments.studies.tuning import as_point
 
-# On another processor, rounding can move the chosen iteration.
-_RMSE_HERE, _RMSE_ELSEWHERE = 1e-6, 1e-3
-# Outside the fair protocol these magnify rounding, since it may tip the acceptance of a step.
-_MAGNIFYING, _RMSE_MAGNIFIED = ("geco", "lmafit", "lrgeomcg", "rp", "scgrass"), 0.02
+# How far an RMSE may be from its record. On another processor, rounding can move the iteration
+# that validation chooses.
+_TOLERANCE_HERE, _TOLERANCE_ELSEWHERE = 1e-6, 1e-3
+# Outside the fair protocol these methods magnify rounding, since it may tip whether they accept a
+# step. On another processor they get a wider tolerance.
+_MAGNIFYING_METHODS = ("geco", "lmafit", "lrgeomcg", "rp", "scgrass")
+_TOLERANCE_MAGNIFIED = 0.02
+# A relative error may be off by a share of itself, plus the rounding error of float64.
 _ERROR_SHARE, _ERROR_FLOOR = 0.02, 1e-13
-_SECONDS_PER_ENTRY = 2e-8  # to generate or split the data
+_SECONDS_PER_ENTRY = 2e-8  # To generate or to split the data.
 
 
 @dataclass(frozen=True)
-class Published:
+class PublishedCell:
+    """A cell with its published record."""
+
     cell: Cell
     record: Record
 
     @property
     def seconds(self) -> float:
+        """About how long it takes to run the cell again."""
         metrics, (m, n) = self.record.metrics, self.record.data["shape"]
         fits = metrics["fit_seconds"] + metrics.get("select_seconds", 0)
         return 0.1 + 1.3 * fits + _SECONDS_PER_ENTRY * metrics.get("train_entries", m * n)
 
 
-def published(results: Results) -> list[Published]:
-    """A time limit falls elsewhere in every run, so those that met one cannot be repeated."""
-    cells = (cell for study in results.cells.values() for cell in study)
-    found = ((cell, results.record(cell)) for cell in cells)
-    return [
-        Published(cell, record) for cell, record in found if record and record.status != "timeout"
-    ]
+def published_cells(results: Results) -> list[PublishedCell]:
+    """Return the cells that have a record, except those that met their time limit.
+
+    A limit falls on another iteration in every run, so such a run cannot be repeated.
+    """
+    found = []
+    for cells in results.cells.values():
+        for cell in cells:
+            record = results.record(cell)
+            if record is not None and record.status != RunStatus.TIMEOUT:
+                found.append(PublishedCell(cell, record))
+    return found
 
 
-def sample(every: Sequence[Published], seconds: float, seed: int) -> list[Published]:
-    """Each method, then each data set of each study, then any, for as long as the time lasts."""
-    shuffled, chosen = random.Random(seed).sample(range(len(every)), len(every)), set[int]()
-    strata: list[tuple[Callable[[Cell], Hashable], float]] = [
-        (lambda cell: cell.method, seconds / 50),
-        (lambda cell: (cell.study, cell.data), seconds / 10),
-        (lambda cell: (cell.study, cell.data, cell.method), seconds / 20),
-        (lambda cell: cell, seconds / 20),
-    ]
-    for stratum, longest in strata:
-        covered = {stratum(every[index].cell) for index in chosen}
+class _Round(NamedTuple):
+    """One round of sampling, which adds a cell of each kind that the sample still lacks."""
+
+    kind_of: Callable[[Cell], Hashable]
+    largest_share: float  # Of the whole time, for one cell.
+
+
+_ROUNDS = (
+    _Round(lambda cell: cell.method, 1 / 50),
+    _Round(lambda cell: (cell.study, cell.data), 1 / 10),
+    _Round(lambda cell: (cell.study, cell.data, cell.method), 1 / 20),
+    _Round(lambda cell: (cell.study, cell.label), 1 / 20),
+)
+
+
+def sample(cells: Sequence[PublishedCell], seconds: float, seed: int) -> list[PublishedCell]:
+    """Choose random cells that take this long in all, and that cover as much as they can.
+
+    Each method gets a cell first, then each data set of each study, and then any.
+    """
+    shuffled = random.Random(seed).sample(range(len(cells)), len(cells))
+    chosen: set[int] = set()
+    seconds_left = seconds
+    for kind_of, largest_share in _ROUNDS:
+        covered = {kind_of(cells[index].cell) for index in chosen}
         for index in shuffled:
-            item = every[index]
-            if stratum(item.cell) not in covered and item.seconds <= min(longest, seconds):
-                covered.add(stratum(item.cell))
+            item = cells[index]
+            is_affordable = item.seconds <= min(largest_share * seconds, seconds_left)
+            if is_affordable and kind_of(item.cell) not in covered:
+                covered.add(kind_of(item.cell))
                 chosen.add(index)
-                seconds -= item.seconds
-    return [every[index] for index in sorted(chosen)]
+                seconds_left -= item.seconds
+    return [cells[index] for index in sorted(chosen)]
 
 
 class Verifier:
-    def __init__(self, results: Results, setup: Setup) -> None:
-        self._results = results
-        self._planners = {name: Planner(study, setup) for name, study in results.studies.items()}
+    """Reruns the cells of a results folder in this process."""
+
+    def __init__(self, results: Results, options: RunOptions) -> None:
+        self._results, self._cache = results, DataCache()
+        self._planners = {
+            name: Planner(study, options, self._cache) for name, study in results.studies.items()
+        }
 
     def job(self, cell: Cell) -> Job:
-        how = self._results.tuning.get(cell.family)
-        winners = as_point(how.settings) if how and not how.stored else ()
-        return self._planners[cell.study].job(cell, winners)
+        """Return the job that today's configs and the folder's tuning give for a cell."""
+        return self._planners[cell.study].job(cell, self._results.tuning.get(cell.family))
 
-    def has_present_settings(self, item: Published) -> bool:
+    def load_data(self, cell: Cell) -> Data:
+        """Load a cell's data, which may download it."""
+        return self.job(cell).load_data(self._cache)
+
+    def has_present_settings(self, item: PublishedCell) -> bool:
+        """Return whether a record has the settings that today's configs give."""
         return self.job(item.cell).key() == key_of_settings(item.record.settings)
 
-    def faults(self, item: Published) -> Iterator[str]:
+    def differences(self, item: PublishedCell) -> Iterator[str]:
+        """Run a cell again, and yield a line for each way in which it differs from its record."""
         record, job = item.record, self.job(item.cell)
-        if size := job.data.size():
-            check_fits(job, *size)
-        data = planning.load(job)
+        check_fits(job, self._cache.size(job.data))
+        data = self.load_data(item.cell)
         if identity_of(data) != record.data:
             yield "its record is of other data"
             return
@@ -97,21 +133,28 @@ class Verifier:
 
 
 def is_repeatable(record: Record) -> bool:
-    """Only rounding error leads away from the complement start."""
-    return record.settings.get("start") != "complement" or _is_from_here(record)
+    """Return whether this machine can repeat a run.
+
+    Only rounding error leads away from the complement start, so such a run needs its own machine.
+    """
+    return record.settings.get("start") != "complement" or _rounds_as_here(record)
 
 
-def _tolerance(name: str, value: float, record: Record) -> float:
-    if name == "relative_error":
-        return _ERROR_FLOOR + _ERROR_SHARE * value
-    if _is_from_here(record):
-        return _RMSE_HERE
-    method, protocol = (record.settings[part]["name"] for part in ("method", "protocol"))
-    return _RMSE_MAGNIFIED if method in _MAGNIFYING and protocol != "fair" else _RMSE_ELSEWHERE
+def _tolerance(metric: str, recorded: float, record: Record) -> float:
+    if metric == "relative_error":
+        return _ERROR_FLOOR + _ERROR_SHARE * recorded
+    if _rounds_as_here(record):
+        return _TOLERANCE_HERE
+    method, protocol = record.settings["method"]["name"], record.settings["protocol"]["name"]
+    if method in _MAGNIFYING_METHODS and protocol != "fair":
+        return _TOLERANCE_MAGNIFIED
+    return _TOLERANCE_ELSEWHERE
 
 
-def _is_from_here(record: Record) -> bool:
+def _rounds_as_here(record: Record) -> bool:
+    """Return whether a run had this processor, thread count and versions of the libraries."""
     then, now = record.environment, environment.describe()
     libraries = ("numpy", "scipy", "numba")
-    same = all(then["versions"].get(name) == now["versions"].get(name) for name in libraries)
-    return same and all(then.get(key) == now[key] for key in ("cpu", "threads", "arithmetic"))
+    same_versions = all(then["versions"].get(k) == now["versions"].get(k) for k in libraries)
+    same_machine = all(then.get(key) == now[key] for key in ("cpu", "threads", "arithmetic"))
+    return same_versions and same_machine

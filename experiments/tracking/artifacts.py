@@ -1,4 +1,8 @@
-"""Refusing a store whose artifacts would go astray. Their place is fixed by the experiment."""
+"""Refusing a store in which a run's files would go astray.
+
+MLflow calls those files artifacts. An experiment fixes their location when it is created, and not
+every client of the store can reach that location.
+"""
 
 from contextlib import suppress
 from itertools import takewhile
@@ -9,6 +13,7 @@ from sni.experiments.tracking.store import Connection, Store, StoreUnsuited
 
 
 def check_location(store: Store, connection: Connection) -> None:
+    """Refuse an experiment whose artifacts a server holds, unless the store is that server."""
     served = connection.experiment.artifact_location.startswith("mlflow-artifacts:")
     if served and not store.is_server:
         raise StoreUnsuited(
@@ -19,7 +24,7 @@ def check_location(store: Store, connection: Connection) -> None:
 
 
 def check_reach(store: Store, connection: Connection, run_id: str, location: str) -> None:
-    """A server's experiment may name a plain folder, which is right only if both sides see it."""
+    """Refuse a server's experiment that keeps artifacts in a folder which we do not share."""
     folder = database.local_folder(location) if store.is_server else None
     if folder is None or _server_sees(store, run_id, folder):
         return
@@ -31,8 +36,13 @@ def check_reach(store: Store, connection: Connection, run_id: str, location: str
 
 
 def _server_sees(store: Store, run_id: str, folder: Path) -> bool:
-    from mlflow.utils.credentials import get_default_host_creds
-    from mlflow.utils.rest_utils import http_request_safe
+    """Make a probe in the run's folder, and ask the server whether it is there."""
+    try:
+        # The public client would list the folder on this machine, and not ask the server.
+        from mlflow.utils.credentials import get_default_host_creds
+        from mlflow.utils.rest_utils import http_request_safe
+    except ImportError:
+        return True  # These are MLflow's internals. Without them, the run goes on unchecked.
 
     probe = folder / "probe"
     made: list[Path] = []
@@ -42,10 +52,8 @@ def _server_sees(store: Store, run_id: str, folder: Path) -> bool:
             probe.mkdir(parents=True, exist_ok=True)
         except OSError:
             return False
-        login, listing = (
-            get_default_host_creds(store.mlflow_uri()),
-            "/api/2.0/mlflow/artifacts/list",
-        )
+        login = get_default_host_creds(store.mlflow_uri())
+        listing = "/api/2.0/mlflow/artifacts/list"
         answer = http_request_safe(login, listing, "GET", params={"run_id": run_id})
         return any(file["path"] == probe.name for file in answer.json().get("files", ()))
     finally:

@@ -8,60 +8,77 @@ from pathlib import Path
 from sni import Step
 from sni.experiments.job.outcome import curve_of
 from sni.experiments.records.record import Record
-from sni.experiments.tracking.mirror import Mirror, end_abandoned
-from sni.experiments.tracking.store import Store, StoreError, StoreUnsuited, refusing
+from sni.experiments.tracking.mirror import Mirror, mark_as_killed
+from sni.experiments.tracking.store import Store, StoreError, StoreUnsuited, with_advice
 
 _UPDATE_SECONDS = 4.0
 
 
 class LiveRun:
-    """A short run meets MLflow only when it is over. A long one does so between iterations."""
+    """Decides when a run talks to MLflow.
+
+    A short run does so only when it is over, since importing MLflow takes longer than its fit. A
+    long run also sends its curve every few seconds, between two iterations.
+
+    Args:
+        draft: The record as it stands before the fit.
+        notes: What reading the data has noted.
+        killed_run: The id of an earlier run in the same folder, which is still shown as RUNNING.
+    """
 
     def __init__(
-        self, store: Store, draft: Record, notes: Sequence[str], abandoned: str | None
+        self, store: Store, draft: Record, notes: Sequence[str], killed_run: str | None
     ) -> None:
-        self.store, self._draft, self._notes, self._abandoned = store, draft, notes, abandoned
         self.mirror: Mirror | None = None
-        self._steps: list[Step] = []
-        self._due, self._warned = time.monotonic() + _UPDATE_SECONDS, False
+        self._store, self._draft, self._notes, self._killed_run = store, draft, notes, killed_run
+        self._unsent_steps: list[Step] = []
+        self._next_update = 0.0
+        self._has_warned = False
 
-    def begin(self, *, at_once: bool, must_answer: bool) -> None:
-        """An outage stops a lone run before it starts, but not the rest of a sweep."""
-        if at_once or "mlflow" in sys.modules or not self.store.looks_usable():
+    def begin(self, *, at_once: bool, store_must_answer: bool) -> None:
+        """Create the MLflow run now if that is asked for, is cheap, or would reveal a bad store.
+
+        A run on its own sets `store_must_answer`, and is refused if the store is away. The jobs of
+        a sweep or a study go on without it.
+        """
+        self._next_update = time.monotonic() + _UPDATE_SECONDS
+        if at_once or "mlflow" in sys.modules or not self._store.looks_usable():
             try:
-                with refusing():
-                    self._connected()
+                with with_advice():
+                    self._connected_mirror()
             except StoreError as error:
-                if must_answer or isinstance(error, StoreUnsuited):
+                if store_must_answer or isinstance(error, StoreUnsuited):
                     raise
 
     def watch(self, step: Step) -> None:
-        self._steps.append(step)
-        if time.monotonic() < self._due:
+        """Take note of one iteration, and send those collected so far if it is time to."""
+        self._unsent_steps.append(step)
+        if time.monotonic() < self._next_update:
             return
         try:
-            mirror = self._connected()
-            with self.store.guard():
-                mirror.extend(curve_of(self._steps))
-            self._steps.clear()
+            mirror = self._connected_mirror()
+            with self._store.guard():
+                mirror.extend(curve_of(self._unsent_steps))
+            self._unsent_steps.clear()
         except StoreError as error:
-            if not self._warned:
+            if not self._has_warned:
                 print(f"warning: {error}; the fit goes on, and will be kept", file=sys.stderr)
-            self.mirror, self._warned = None, True
-        self._due = time.monotonic() + _UPDATE_SECONDS
+            self.mirror, self._has_warned = None, True
+        self._next_update = time.monotonic() + _UPDATE_SECONDS
 
     def complete(self, record: Record, folder: Path) -> Mirror:
-        mirror = self._connected()
-        with self.store.guard():
-            if not mirror.is_whole:
+        """Send the finished record, with the files in its folder."""
+        mirror = self._connected_mirror()
+        with self._store.guard():
+            if not mirror.is_complete:
                 mirror.complete(record, folder)
         return mirror
 
-    def _connected(self) -> Mirror:
+    def _connected_mirror(self) -> Mirror:
         if self.mirror is None:
-            connection = self.store.connect()
-            with self.store.guard():
-                if self._abandoned:
-                    end_abandoned(connection, self._abandoned)
-                self.mirror = Mirror(self.store, connection, self._draft, self._notes)
+            connection = self._store.connect()
+            with self._store.guard():
+                if self._killed_run:
+                    mark_as_killed(connection, self._killed_run)
+                self.mirror = Mirror(self._store, connection, self._draft, self._notes)
         return self.mirror

@@ -1,8 +1,13 @@
-"""A record's image in MLflow. Every step can be repeated, so it is made once however it is cut."""
+"""Copying a record into an MLflow run.
+
+Every step can be repeated without harm. So if logging is interrupted and tried again, the record
+still ends up as exactly one complete run.
+"""
 
 import getpass
 import json
 import math
+import re
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,99 +18,124 @@ from typing import TYPE_CHECKING, Any
 
 from sni.experiments.job.outcome import Curve
 from sni.experiments.records.plot import plot_convergence
-from sni.experiments.records.record import Record, read_record
+from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.tracking import artifacts
 from sni.experiments.tracking.store import Connection, Store
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
 
-_RECORD, _WHOLE = "sni.record", "sni.logged"  # tags: whose image it is, and that nothing is missing
-_ATTACHED = ("convergence.png", "model.npz")
-_CLOCK_SKEW = 2.0  # seconds, between a file system and this machine
-_STOPPED = ("timeout", "interrupted")
+_RECORD_TAG = "sni.record"  # The id of the record that the run mirrors.
+_COMPLETE_TAG = "sni.logged"  # Set last, when nothing is missing.
+_ATTACHED_FILES = ("convergence.png", "model.npz")
+_CLOCK_SKEW_SECONDS = 2.0  # Between a file system and this machine.
+_LONGEST_TEXT = 5000  # MLflow refuses or cuts values that are not much longer.
+_VALID_KEY = re.compile(r"[\w -]+(\.[\w -]+)*")
+_LONGEST_KEY = 250
 
 
 class Mirror:
-    """The MLflow run of one record, found or created. Use it within the store's `guard`."""
+    """The MLflow run of one record, which is found or created. Use it within `Store.guard`.
+
+    Attributes:
+        is_complete: The run needs nothing more. That includes a run that the user has deleted,
+            which should not come back.
+    """
 
     def __init__(
         self, store: Store, connection: Connection, record: Record, notes: Sequence[str] = ()
     ) -> None:
         artifacts.check_location(store, connection)
         self.connection, self._client = connection, connection.client
-        run, self._steps = _find(connection, record), dict[str, set[int]]()
-        # A user who deleted the run does not want it back.
-        self.is_whole = run is not None and (_is_whole(run) or run.info.lifecycle_stage != "active")
-        if run is None:
-            tags = {_RECORD: record.identity, "sni.key": record.key}
-            began = _milliseconds(record.started)
-            run = self._client.create_run(connection.id, began, tags, record.title)
+        run = _find_run(connection, record) or self._create_run(record)
         self.run_id: str = run.info.run_id
-        if not self.is_whole:
+        self.is_complete = _is_complete(run) or run.info.lifecycle_stage != "active"
+        self._logged_steps: dict[str, set[int]] = {}  # By the name of the metric.
+        if not self.is_complete:
             artifacts.check_reach(store, connection, self.run_id, run.info.artifact_uri)
             for name in run.data.metrics:
                 history = self._client.get_metric_history(self.run_id, name)
-                self._steps[name] = {point.step for point in history}
-            self._describe(record, notes)
+                self._logged_steps[name] = {point.step for point in history}
+            self._log_settings(record, already_logged=run.data.params)
+            self._log_origin(record, notes)
+            self._log_dataset(record)
 
     def extend(self, curve: Curve) -> None:
-        """Curves get names of their own, since MLflow reports a metric's highest step."""
-        self._log(
+        """Log the rows of a curve.
+
+        MLflow reports a metric by its highest step, so curves get names apart from final values.
+        """
+        self._log_metrics(
             (f"curve/{name}", value, int(step))
             for name in sorted(curve.keys() - {"iteration"})
             for value, step in zip(curve[name], curve["iteration"], strict=True)
         )
 
     def complete(self, record: Record, folder: Path | None) -> None:
-        """Only a run with a result ends as FINISHED."""
+        """Log the metrics, files and status of a finished record, and end the run."""
         self.extend(record.curve)
-        self._log((name, value, 0) for name, value in record.metrics.items())
+        self._log_metrics((name, value, 0) for name, value in record.metrics.items())
         with tempfile.TemporaryDirectory() as scratch:
             for path in self._files(record, folder, Path(scratch)):
                 self._client.log_artifact(self.run_id, str(path))
-        error = {"error": record.error[:2000]} if record.error else {}
-        self._tag({"status": record.status, "shared_cores": record.shared_cores, **error})
-        state = "KILLED" if record.status in _STOPPED else "FAILED"
-        state = "FINISHED" if record.has_result else state
-        self._client.set_terminated(self.run_id, state, _milliseconds(record.ended))
-        self._tag({_WHOLE: "true"})
+        self._tag(
+            {"status": record.status, "shared_cores": record.shared_cores, "error": record.error}
+        )
+        self._client.set_terminated(self.run_id, _final_state(record), _milliseconds(record.ended))
+        self._tag({_COMPLETE_TAG: "true"})
 
-    def _describe(self, record: Record, notes: Sequence[str]) -> None:
-        from mlflow.entities import Dataset, DatasetInput, Param
+    def _create_run(self, record: Record) -> "Run":
+        tags = {_RECORD_TAG: record.identity, "sni.key": record.key}
+        began = _milliseconds(record.started)
+        return self._client.create_run(self.connection.id, began, tags, record.title[:_LONGEST_KEY])
 
-        params = [Param(key, str(value)) for key, value in _flatten(record.settings)]
+    def _log_settings(self, record: Record, already_logged: Mapping[str, str]) -> None:
+        """Log the settings as parameters. MLflow refuses to change one that it has."""
+        from mlflow.entities import Param
+
+        params = [
+            Param(key, str(value)[:_LONGEST_TEXT])
+            for key, value in _flattened(record.settings)
+            if key not in already_logged
+        ]
         self._client.log_batch(self.run_id, params=params)
+
+    def _log_origin(self, record: Record, notes: Sequence[str]) -> None:
+        """Tag the run with its command, data, code and machine."""
         tags = {
             "sni.format": record.version,
-            _RECORD: record.identity,
+            _RECORD_TAG: record.identity,
             "command": record.command,
             "group": record.group,
-            "data": record.data | {"notes": "\n".join(notes)[:5000] or None},
+            "data": record.data | {"notes": "\n".join(notes) or None},
             "mlflow.source": {"name": "sni run", "type": "LOCAL"},
             "mlflow.source.git.commit": record.environment["commit"],
             **record.environment,
         }
-        with suppress(KeyError, OSError):  # a container's user may have no name
+        with suppress(KeyError, OSError):  # A container's user may have no name.
             tags["mlflow.user"] = getpass.getuser()
         self._tag(tags)
+
+    def _log_dataset(self, record: Record) -> None:
+        """Fill the column "Dataset" of MLflow's run table."""
+        from mlflow.entities import Dataset, DatasetInput
+
         data = record.settings["data"]
         name = Path(str(data["path"])).name if data.get("path") else data["name"]
-        name += " (synthetic)" if record.data["synthetic"] else ""
+        if record.data["synthetic"]:
+            name += " (synthetic)"
         source = json.dumps({"uri": str(data.get("path") or data["name"])})
         dataset = Dataset(name, record.data["fingerprint"], "local", source)
         self._client.log_inputs(self.run_id, [DatasetInput(dataset)])
 
     def _files(self, record: Record, folder: Path | None, scratch: Path) -> Iterator[Path]:
+        """Yield the files to attach, and make in `scratch` those that the folder lacks."""
         replace(record, id=record.identity, run_id=self.run_id).save(scratch)
         yield scratch / "record.json"
-        # A folder that is used again may hold an earlier run's files.
-        own = [
-            path
-            for path in (folder.iterdir() if folder and folder.is_dir() else ())
-            if path.name in _ATTACHED
-            and path.stat().st_mtime >= (record.started or 0) - _CLOCK_SKEW
-        ]
+        # A folder that is used again may still hold the files of an earlier run.
+        earliest = (record.started or 0) - _CLOCK_SKEW_SECONDS
+        paths = [folder / name for name in _ATTACHED_FILES] if folder else []
+        own = [path for path in paths if path.is_file() and path.stat().st_mtime >= earliest]
         yield from own
         if record.curve.get("iteration") and not any(path.suffix == ".png" for path in own):
             plot_convergence(record, scratch / "convergence.png")
@@ -114,26 +144,31 @@ class Mirror:
     def _tag(self, tags: Mapping[str, Any]) -> None:
         from mlflow.entities import RunTag
 
-        batch = [RunTag(key, str(value)) for key, value in _flatten(tags) if value is not None]
+        batch = [
+            RunTag(key, str(value)[:_LONGEST_TEXT])
+            for key, value in _flattened(tags)
+            if value is not None
+        ]
         self._client.log_batch(self.run_id, tags=batch)
 
-    def _log(self, points: Iterable[tuple[str, float | None, int]]) -> None:
+    def _log_metrics(self, points: Iterable[tuple[str, float | None, int]]) -> None:
+        """Log each (name, value, step) that the run does not have yet."""
         from mlflow.entities import Metric
 
         now = int(1000 * time.time())
         batch = [
             Metric(name, value, now, step)
             for name, value, step in points
-            if value is not None and math.isfinite(value)  # inf would come back as 1.8e308
-            if step not in self._steps.get(name, ())
+            if value is not None and math.isfinite(value)  # Infinity would come back as 1.8e308.
+            if step not in self._logged_steps.get(name, ())
         ]
         self._client.log_batch(self.run_id, metrics=batch)
         for metric in batch:
-            self._steps.setdefault(metric.key, set()).add(metric.step)
+            self._logged_steps.setdefault(metric.key, set()).add(metric.step)
 
 
 def finished_records(connection: Connection, key: str) -> Iterator[Record]:
-    """Those of the store's runs with these settings that have a result, newest first."""
+    """Yield the records of the store's runs that have this key and a result, newest first."""
     from mlflow import MlflowException
 
     for run in connection.runs(f"attributes.status = 'FINISHED' and tags.`sni.key` = '{key}'"):
@@ -141,61 +176,82 @@ def finished_records(connection: Connection, key: str) -> Iterator[Record]:
             try:
                 connection.client.download_artifacts(run.info.run_id, "record.json", folder)
             except (OSError, MlflowException):
-                continue  # its artifacts are gone
+                continue  # Its artifacts are gone.
             record = read_record(Path(folder))
         if record is not None:
             yield record
 
 
 def experiments_by_record(connection: Connection) -> dict[str, str]:
-    """For each record that the whole store holds, the name of its experiment."""
+    """Return the name of its experiment for the id of each record in the whole store."""
     return {
-        run.data.tags.get(_RECORD, run.info.run_id): experiment.name
+        run.data.tags.get(_RECORD_TAG, run.info.run_id): experiment.name
         for experiment in connection.client.search_experiments()
         for run in replace(connection, experiment=experiment).runs(deleted=True)
     }
 
 
-def end_abandoned(connection: Connection, record_id: str) -> None:
-    """SIGKILL leaves a run RUNNING."""
-    for run in connection.runs(f"attributes.status = 'RUNNING' and {_of(record_id)}"):
+def mark_as_killed(connection: Connection, record_id: str) -> None:
+    """End the MLflow run of a job whose process was killed, which left it RUNNING."""
+    for run in connection.runs(f"attributes.status = 'RUNNING' and {_query_for(record_id)}"):
         connection.client.set_terminated(run.info.run_id, "KILLED")
 
 
-def _find(connection: Connection, record: Record) -> "Run | None":
-    runs = list(connection.runs(_of(record.identity), deleted=True))
-    if not runs and record.run_id:  # format 1 had no such tag
-        runs = list(connection.runs(f"attributes.run_id = '{_word(record.run_id)}'", deleted=True))
+def _find_run(connection: Connection, record: Record) -> "Run | None":
+    """Return the run that mirrors a record, even if the user has deleted it."""
+    runs = list(connection.runs(_query_for(record.identity), deleted=True))
+    if not runs and record.run_id:  # Runs of format 1 have no tag with their record's id.
+        query = f"attributes.run_id = '{_safe_in_a_query(record.run_id)}'"
+        runs = list(connection.runs(query, deleted=True))
     active = [run for run in runs if run.info.lifecycle_stage == "active"]
-    for twin in active[1:]:  # a request to create it was answered too late, and sent again
-        connection.client.delete_run(twin.info.run_id)
-    # One that `check_reach` deleted was never filled.
-    return next(iter(active or [run for run in runs if run.data.params]), None)
+    if active:
+        # There are several if a request to create the run was answered late, and sent again.
+        for duplicate in active[1:]:
+            connection.client.delete_run(duplicate.info.run_id)
+        return active[0]
+    # A deleted run without parameters was never filled: `artifacts.check_reach` deleted it.
+    return next((run for run in runs if run.data.params), None)
 
 
-def _is_whole(run: "Run") -> bool:
+def _is_complete(run: "Run") -> bool:
     tags = run.data.tags
-    if tags.get("sni.format") == "1" and _RECORD not in tags:
-        return run.info.status != "RUNNING" and tags.get("status") not in ("failed", "interrupted")
-    return _WHOLE in tags
+    if tags.get("sni.format") == "1" and _RECORD_TAG not in tags:
+        was_cut_off = tags.get("status") in (RunStatus.FAILED, RunStatus.INTERRUPTED)
+        return run.info.status != "RUNNING" and not was_cut_off
+    return _COMPLETE_TAG in tags
 
 
-def _of(record_id: str) -> str:
-    return f"tags.`{_RECORD}` = '{_word(record_id)}'"
+def _final_state(record: Record) -> str:
+    """Translate how a run ended into MLflow's words."""
+    if record.has_result:
+        return "FINISHED"
+    return "KILLED" if record.status in (RunStatus.TIMEOUT, RunStatus.INTERRUPTED) else "FAILED"
 
 
-def _word(text: str) -> str:
-    """An id from a file goes into a query."""
-    return "".join(filter(str.isalnum, text))
+def _query_for(record_id: str) -> str:
+    return f"tags.`{_RECORD_TAG}` = '{_safe_in_a_query(record_id)}'"
+
+
+def _safe_in_a_query(id_from_a_file: str) -> str:
+    return "".join(filter(str.isalnum, id_from_a_file))
 
 
 def _milliseconds(seconds: float | None) -> int | None:
     return None if seconds is None else int(1000 * seconds)
 
 
-def _flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
+def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested mappings under dotted keys, such as "method.rank".
+
+    A mapping with a key that MLflow would refuse, such as "l1+l2", stays one value.
+    """
+    for name, value in tree.items():
+        key = prefix + name
+        if isinstance(value, Mapping) and all(_is_valid_key(f"{key}.{inner}") for inner in value):
+            yield from _flattened(value, f"{key}.")
         else:
-            yield prefix + key, value
+            yield key, value
+
+
+def _is_valid_key(key: str) -> bool:
+    return len(key) <= _LONGEST_KEY and _VALID_KEY.fullmatch(key) is not None

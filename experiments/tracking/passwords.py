@@ -15,18 +15,22 @@ _URI = re.compile(r"[a-zA-Z][\w+.-]*://.*?(?=['\"]?$)")
 
 
 def hide_in_command(arguments: list[str]) -> list[str]:
-    """The arguments without their store's login, which leaves $MLFLOW_TRACKING_URI too."""
+    """Take the store's login out of a command's arguments, and out of $MLFLOW_TRACKING_URI."""
     if "MLFLOW_TRACKING_URI" in os.environ:
         os.environ["MLFLOW_TRACKING_URI"] = hidden(os.environ["MLFLOW_TRACKING_URI"])
-    return [
-        _URI.sub(lambda uri: hidden(uri[0]), argument)
-        if argument.lstrip("+").startswith(("tracking_uri=", "--tr")) or before.startswith("--tr")
-        else argument
-        for before, argument in zip(["", *arguments], arguments, strict=False)
-    ]
+    cleaned, previous = [], ""
+    for argument in arguments:
+        # argparse accepts any abbreviation of --tracking-uri, with its value joined or apart.
+        holds_the_uri = argument.lstrip("+").startswith(("tracking_uri=", "--tr"))
+        if holds_the_uri or previous.startswith("--tr"):
+            argument = _URI.sub(lambda uri: hidden(uri[0]), argument)
+        cleaned.append(argument)
+        previous = argument
+    return cleaned
 
 
 def hidden(uri: str) -> str:
+    """Return a URI without its login, and remember the login for `restored`."""
     bare = _LOGIN.sub("", uri)
     if bare != uri:
         os.environ[_VARIABLE] = json.dumps(_logins() | {bare: uri})
@@ -34,11 +38,12 @@ def hidden(uri: str) -> str:
 
 
 def restored(uri: str) -> str:
+    """Put back the login that `hidden` took off a URI."""
     return _logins().get(uri, uri)
 
 
 def scrubbed(text: str) -> str:
-    """Somebody else's message, less any login."""
+    """Remove every known login from the message of another library."""
     for uri in _logins().values():
         for login in _LOGIN.findall(uri):
             password = re.split("[:=]", login, maxsplit=1)[-1].rstrip("@&")

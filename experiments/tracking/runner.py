@@ -1,12 +1,16 @@
-"""One run from start to end. Its record is written and printed first; all else follows from it."""
+"""Running one job from start to end.
+
+The record is written and printed first. The saved model, the plot and the MLflow run all follow
+from it, and a failure in any of them cannot lose the result.
+"""
 
 import signal
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -15,216 +19,258 @@ from sni.data_scripts.datasets import Ratings
 from sni.experiments.job import memory
 from sni.experiments.job.config import Job
 from sni.experiments.job.cores import CoreWatch
-from sni.experiments.job.data import Data, identity_of, size_of
+from sni.experiments.job.data import DataCache, identity_of, size_of
+from sni.experiments.job.outcome import Outcome
 from sni.experiments.records import display, environment
 from sni.experiments.records.hints import command_line, describe_error, shortened
 from sni.experiments.records.plot import plot_convergence
-from sni.experiments.records.record import Record, read_record
+from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.tracking import artifacts, view
+from sni.experiments.tracking.job_file import JobFile, read_job_file
 from sni.experiments.tracking.live import LiveRun
 from sni.experiments.tracking.mirror import finished_records
-from sni.experiments.tracking.store import Store, StoreError, refusing
-from sni.experiments.tracking.ticket import Ticket, read_ticket
+from sni.experiments.tracking.store import Store, StoreError, with_advice
 
-_CUT_OFF = "the run was cut off"
-_LONG_ENTRIES = 50_000_000  # from here, even a first iteration takes long
+_NOT_LOGGED_YET = "the run was cut off"  # It stays in job.json only if that is what happens.
+_MANY_ENTRIES = 50_000_000  # From here on, even the first iteration takes long.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Company:
-    """What a sweep or a study tells each of its jobs.
+class JobContext:
+    """What a sweep or a study tells each of its jobs. The defaults suit a run on its own.
 
     Attributes:
-        alone: False if the launcher runs other jobs on the same cores.
-        reusable: Says which finished runs of the same settings and data can stand for this one.
-        earlier: Records to look among, before the store's.
+        group: The name of the sweep or study, by which MLflow groups its runs.
+        has_own_cores: False if the launcher runs other jobs on the same cores.
+        quiet: Print nothing.
+        cache: It may hold the job's data already.
+        can_reuse: Says whether a finished run with the same settings and data can stand for this
+            job. With None, the job always runs.
+        earlier_records: Gives finished runs to consider before those in the MLflow store.
+        around_fit: Gives a context in which to fit, from the record of the run so far.
     """
 
     group: str | None = None
-    alone: bool = True
+    has_own_cores: bool = True
     quiet: bool = False
-    load: Callable[[Job], Data] = Job.load_data
-    reusable: Callable[[Record], bool] | None = None
-    earlier: Callable[[], Iterable[Record]] = tuple
+    cache: DataCache = field(default_factory=DataCache)
+    can_reuse: Callable[[Record], bool] | None = None
+    earlier_records: Callable[[], Iterable[Record]] = tuple
+    around_fit: Callable[[Record], AbstractContextManager[object]] = nullcontext
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedJob:
+    """A job's record, and any fault that came after its fit, such as a store that is away."""
+
     record: Record
-    fault: str | None = None  # met after the fit; it changes nothing in the record
+    fault: str | None = None
 
 
-def run_job(job: Job, folder: Path, company: Company | None = None) -> Finished:
-    """A timeout or a divergence is a status; any other fault before the fit's end is raised."""
-    company = company or Company()
-    say: Callable[[str], None] = (lambda text: None) if company.quiet else print
-    store = Store.at(job.tracking_uri, job.experiment_name)
-    job, data = _loaded(job, company)
-    say(display.describe_data(data))
-    draft, notes = _draft(job, data, company), [str(note) for note in getattr(data, "notes", ())]
-    ticket = Ticket(overrides=list(job.overrides), group=company.group, notes=notes)
-    ticket = replace(ticket, record_id=draft.id).addressed_to(store, folder)
+def run_job(job: Job, folder: Path, context: JobContext | None = None) -> FinishedJob:
+    """Run a job, or reuse a finished run of it, and leave its files in `folder`.
 
-    if company.reusable and not job.save_model and (found := _reused(draft, store, company)):
-        ticket = replace(ticket, record_id=found.identity)
-        replace(ticket, unlogged=_CUT_OFF).save(folder)
-        found.save(folder)
-        say(f"{display.describe_result(found)}\n  finished earlier, so not run again")
-        try:  # this store may lack it
-            return Finished(_log(found, LiveRun(store, found, notes, None), ticket, folder)[0])
-        except StoreError as error:
-            return Finished(found, unlogged_message(str(error), folder))
-
-    live = LiveRun(store, draft, notes, _abandoned(folder))
-    with _termination_as_interrupt():
-        # A saved model holds its run's id.
-        at_once = job.save_model or size_of(data)[2] > _LONG_ENTRIES
-        live.begin(at_once=at_once, must_answer=company.group is None)
-        try:
-            replace(ticket, unlogged=_CUT_OFF).save(folder)
-            with CoreWatch() as cores:
-                outcome = job.evaluate(data, live.watch)
-        except BaseException as error:
-            status = "failed" if isinstance(error, Exception) else "interrupted"
-            record = _ended(draft, live, status=status, error=describe_error(error))
-            with suppress(OSError):  # the first error is the one to report
-                record.save(folder)
-            with suppress(OSError):
-                _log(record, live, ticket, folder)
-            raise
-        record = _ended(
-            draft,
-            live,
-            status=str(outcome.status),
-            metrics=asdict(outcome.metrics) | {"peak_memory_mb": memory.peak_mb()},
-            shared_cores=cores.shared or not company.alone,
-            curve=outcome.curve,
-        )
-        faults: list[str] = []
-        with _noting(faults, f"cannot write the record in {shortened(folder)}"):
-            record.save(folder)
-        kept = not faults
-        with suppress(OSError):
-            say(display.describe_result(record))
-        with _noting(faults, "cannot save the model"):
-            if job.save_model and outcome.predictor and isinstance(data, Ratings):
-                _saved_model(outcome.predictor, data, record).save(folder / "model.npz")
-        with _noting(faults, "cannot write the plot"):
-            if record.curve:
-                plot_convergence(record, folder / "convergence.png")
-        try:
-            record, link = _log(record, live, ticket, folder)
-        except StoreError as error:
-            faults.append(unlogged_message(str(error), folder) if kept else str(error))
-        else:
-            with suppress(OSError):
-                say(f"  MLflow run {record.run_id}; files in {folder}\n  {link}")
-        return Finished(record, "; ".join(faults) or None)
+    A timeout or a divergence becomes the record's status. Any other fault before the end of the fit
+    is raised.
+    """
+    try:
+        runner = _Runner(job, folder, context or JobContext())
+        if earlier := runner.find_reusable_record():
+            return runner.reuse(earlier)
+        with _termination_as_interrupt():
+            return runner.keep(*runner.fit())
+    finally:
+        memory.reset_peak()
 
 
 def check_store(store: Store) -> None:
-    """Before a sweep or a study, whose jobs go on through an outage."""
-    with refusing():
+    """Refuse an unusable store before a sweep or study, whose jobs would go on without it."""
+    with with_advice():
         artifacts.check_location(store, store.connect())
 
 
 def new_group(kind: str) -> str:
+    """Return a unique name for a sweep or a study, such as "compare 2025-01-31 12:00:00 9f3a"."""
     return f"{kind} {time.strftime('%Y-%m-%d %H:%M:%S')} {uuid.uuid4().hex[:4]}"
 
 
 def unlogged_message(cause: str, folder: Path) -> str:
+    """Tell the user that results are safe although MLflow lacks them, and how to log them."""
     sync = command_line("sni", "sync", shortened(folder))
     return f"{cause}. The results are kept in {shortened(folder)}; log them later with `{sync}`"
 
 
-def _loaded(job: Job, company: Company) -> tuple[Job, Data]:
-    if size := job.data.size():
-        memory.check_fits(job, *size)
-    memory.reset_peak()
-    data = company.load(job)
-    if size is None:
-        job = job.suited_to(data)
-        memory.check_fits(job, *size_of(data))
-    return job, data
+class _Runner:
+    """The steps of `run_job`. Building it loads the data."""
+
+    def __init__(self, job: Job, folder: Path, context: JobContext) -> None:
+        self.job, self.folder, self.context = job, folder, context
+        self.store = Store.at(job.tracking_uri, job.experiment_name)
+        memory.check_fits(job, context.cache.size(job.data))
+        self.data = job.load_data(context.cache)
+        self.notes = self.data.notes if isinstance(self.data, Ratings) else ()
+        self._say(display.describe_data(self.data, self.notes))
+        self.draft = self._draft_record()
+        self.job_file = JobFile(
+            overrides=list(job.overrides),
+            group=context.group,
+            record_id=self.draft.id,
+            notes=[str(note) for note in self.notes],
+        ).with_store(self.store, folder)
+        self.live = LiveRun(self.store, self.draft, self.job_file.notes, _killed_run_in(folder))
+
+    def find_reusable_record(self) -> Record | None:
+        """Look for a finished run of this job, and prefer one whose time can be trusted."""
+        if self.context.can_reuse is None or self.job.save_model:
+            return None
+        untimed = None
+        for record in chain(self.context.earlier_records(), self._records_in_store()):
+            is_same_job = record.key == self.draft.key and record.data == self.draft.data
+            if is_same_job and self.context.can_reuse(record):
+                if not record.shared_cores:
+                    return record
+                untimed = untimed or record
+        return untimed
+
+    def reuse(self, record: Record) -> FinishedJob:
+        """Put a finished run's record into the folder, and log it if this store lacks it."""
+        self.job_file = replace(self.job_file, record_id=record.identity)
+        self.live = LiveRun(self.store, record, self.job_file.notes, killed_run=None)
+        replace(self.job_file, unlogged=_NOT_LOGGED_YET).save(self.folder)
+        record.save(self.folder)
+        self._say(f"{display.describe_result(record)}\n  finished earlier, so not run again")
+        try:
+            return FinishedJob(self._log(record))
+        except StoreError as error:
+            return FinishedJob(record, unlogged_message(str(error), self.folder))
+
+    def fit(self) -> tuple[Record, Outcome]:
+        """Evaluate the method. If that raises, record the failure before passing it on."""
+        # A saved model holds the id of its MLflow run, so that run must exist first.
+        at_once = self.job.save_model or size_of(self.data).entries > _MANY_ENTRIES
+        self.live.begin(at_once=at_once, store_must_answer=self.context.group is None)
+        try:
+            replace(self.job_file, unlogged=_NOT_LOGGED_YET).save(self.folder)
+            with self.context.around_fit(self.draft), CoreWatch() as cores:
+                outcome = self.job.evaluate(self.data, self.live.watch)
+        except BaseException as error:
+            self._record_failure(error)
+            raise
+        record = replace(
+            self._ended_record(RunStatus(outcome.status)),
+            metrics=asdict(outcome.metrics) | {"peak_memory_mb": memory.peak_mb()},
+            shared_cores=cores.shared or not self.context.has_own_cores,
+            curve=outcome.curve,
+        )
+        return record, outcome
+
+    def keep(self, record: Record, outcome: Outcome) -> FinishedJob:
+        """Save, print and log the result. Each step is tried even if one before it has failed."""
+        faults: list[str] = []
+        with _noted_in(faults, f"cannot write the record in {shortened(self.folder)}"):
+            record.save(self.folder)
+        is_saved = not faults
+        self._say(display.describe_result(record))
+        if self.job.save_model and outcome.predictor:
+            with _noted_in(faults, "cannot save the model"):
+                self._save_model(outcome.predictor, record)
+        if record.curve:
+            with _noted_in(faults, "cannot write the plot"):
+                plot_convergence(record, self.folder / "convergence.png")
+        try:
+            record = self._log(record)
+        except StoreError as error:
+            faults.append(unlogged_message(str(error), self.folder) if is_saved else str(error))
+        else:
+            assert self.live.mirror is not None
+            link = view.run_link(self.store, self.live.mirror.connection, self.live.mirror.run_id)
+            self._say(f"  MLflow run {record.run_id}; files in {self.folder}\n  {link}")
+        return FinishedJob(record, "; ".join(faults) or None)
+
+    def _say(self, text: str) -> None:
+        if not self.context.quiet:
+            with suppress(OSError):  # A closed pipe must not cost the result.
+                print(text)
+
+    def _draft_record(self) -> Record:
+        """Return the record as it stands before the fit."""
+        return Record(
+            id=uuid.uuid4().hex,
+            name=self.job.name(),
+            group=self.context.group,
+            key=self.job.key(),
+            command=self.job.command(),
+            status=RunStatus.RUNNING,
+            metrics={},
+            settings=self.job.settings(),
+            data=identity_of(self.data),
+            time_limit=self.job.time_limit,
+            shared_cores=not self.context.has_own_cores,
+            environment=environment.describe(),
+            run_id=None,
+            curve={},
+            started=round(time.time(), 3),
+            warnings=[str(note) for note in self.notes if note.is_warning] or None,
+        )
+
+    def _ended_record(self, status: RunStatus) -> Record:
+        run_id = self.live.mirror.run_id if self.live.mirror else None
+        return replace(self.draft, status=status, run_id=run_id, ended=round(time.time(), 3))
+
+    def _record_failure(self, error: BaseException) -> None:
+        was_stopped = isinstance(error, KeyboardInterrupt)
+        status = RunStatus.INTERRUPTED if was_stopped else RunStatus.FAILED
+        record = replace(self._ended_record(status), error=describe_error(error))
+        # The error that ended the fit is the one to report, not any that follows.
+        with suppress(OSError):
+            record.save(self.folder)
+        with suppress(OSError):
+            self._log(record)
+
+    def _records_in_store(self) -> Iterator[Record]:
+        with suppress(StoreError), self.store.guard():
+            yield from list(finished_records(self.store.connect(), self.draft.key))
+
+    def _log(self, record: Record) -> Record:
+        """Complete the MLflow run, note that in `job.json`, and return the record with its id."""
+        try:
+            mirror = self.live.complete(record, self.folder)
+        except StoreError as error:
+            with suppress(OSError):
+                replace(self.job_file, unlogged=str(error)).save(self.folder)
+            raise
+        with suppress(OSError):  # The record stands even if these two cannot be written.
+            if record.run_id is None:
+                record = replace(record, run_id=mirror.run_id)
+                record.save(self.folder)
+            self.job_file.save(self.folder)
+        return record
+
+    def _save_model(self, predictor: sni.Predictor, record: Record) -> None:
+        assert isinstance(self.data, Ratings)
+        model = sni.SavedModel(
+            predictor=predictor,
+            # All entries, so that a held-out item is not recommended to a user who has rated it.
+            training=self.data.observations,
+            row_ids=self.data.row_ids,
+            col_ids=self.data.col_ids,
+            metadata={"settings": record.settings, "data": record.data, "run_id": record.run_id},
+        )
+        model.save(self.folder / "model.npz")
 
 
-def _draft(job: Job, data: Data, company: Company) -> Record:
-    warnings = [str(note) for note in getattr(data, "notes", ()) if note.is_warning]
-    return Record(
-        id=uuid.uuid4().hex,
-        name=job.name(),
-        group=company.group,
-        key=job.key(),
-        command=job.command(),
-        status="running",
-        metrics={},
-        settings=job.settings(),
-        data=identity_of(data),
-        time_limit=job.time_limit,
-        shared_cores=not company.alone,
-        environment=environment.describe(),
-        run_id=None,
-        curve={},
-        started=round(time.time(), 3),
-        warnings=warnings or None,
-    )
-
-
-def _ended(draft: Record, live: LiveRun, **changes: object) -> Record:
-    run_id = live.mirror.run_id if live.mirror else None
-    return replace(draft, run_id=run_id, ended=round(time.time(), 3), **changes)  # type: ignore[arg-type]
-
-
-def _reused(draft: Record, store: Store, company: Company) -> Record | None:
-    def in_store() -> Iterator[Record]:
-        with suppress(StoreError), store.guard():
-            yield from list(finished_records(store.connect(), draft.key))
-
-    candidates = chain(company.earlier(), in_store())
-    same = (other for other in candidates if (other.key, other.data) == (draft.key, draft.data))
-    shared = None
-    for record in filter(company.reusable, same):
-        if not record.shared_cores:  # it has a time too
-            return record
-        shared = shared or record
-    return shared
-
-
-def _abandoned(folder: Path) -> str | None:
-    """The id of a run that began in this folder and was killed."""
-    with suppress(ValueError, TypeError):  # damaged files are about to be replaced
-        ticket, record = read_ticket(folder), read_record(folder)
-        if ticket and (record is None or record.identity != ticket.record_id):
-            return ticket.record_id
+def _killed_run_in(folder: Path) -> str | None:
+    """Return the id of a run that began in this folder and was killed before it left a record."""
+    with suppress(ValueError, TypeError):  # Damaged files are about to be replaced anyway.
+        job_file, record = read_job_file(folder), read_record(folder)
+        if job_file and (record is None or record.identity != job_file.record_id):
+            return job_file.record_id
     return None
 
 
-def _log(record: Record, live: LiveRun, ticket: Ticket, folder: Path) -> tuple[Record, str]:
-    try:
-        mirror = live.complete(record, folder)
-    except StoreError as error:
-        with suppress(OSError):
-            replace(ticket, unlogged=str(error)).save(folder)
-        raise
-    with suppress(OSError):  # the record stands without these
-        if record.run_id is None:
-            (record := replace(record, run_id=mirror.run_id)).save(folder)
-        ticket.save(folder)
-    return record, view.run_link(live.store, mirror.connection.id, mirror.run_id)
-
-
-def _saved_model(predictor: sni.Predictor, data: Ratings, record: Record) -> "sni.SavedModel":
-    return sni.SavedModel(
-        predictor=predictor,
-        training=data.observations,  # held-out entries are not news to their users either
-        row_ids=data.row_ids,
-        col_ids=data.col_ids,
-        metadata={"settings": record.settings, "data": record.data, "run_id": record.run_id},
-    )
-
-
 @contextmanager
-def _noting(faults: list[str], what: str) -> Iterator[None]:
+def _noted_in(faults: list[str], what: str) -> Iterator[None]:
+    """Add any error of the block to `faults`, in place of raising it."""
     try:
         yield
     except Exception as error:
@@ -233,12 +279,15 @@ def _noting(faults: list[str], what: str) -> Iterator[None]:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """SIGTERM would leave the run RUNNING for ever. Submitit ignores it, and `scancel` sends it."""
+    """Treat SIGTERM like Ctrl-C, so that MLflow does not show the run as RUNNING for ever.
+
+    Slurm's `scancel` sends that signal, and so does a study that stops its worker.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    theirs = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, theirs or signal.SIG_DFL)
+        signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)

@@ -24,17 +24,29 @@ if TYPE_CHECKING:
 
 _T = TypeVar("_T")
 _OPENING_SECONDS = 20.0
-_COSTLY_SECONDS = 10.0  # a failure that took longer is not soon repeated
-_REST_PER_SECOND_LOST = 20  # so that a silent server takes a twentieth of a sweep at most
+# After a failure that took longer than this, a server is left alone for a multiple of the time that
+# was lost. So a silent server takes a twentieth of a sweep's time at most.
+_COSTLY_SECONDS = 10.0
+_PAUSE_PER_SECOND_LOST = 20
 _MLFLOW_DEFAULTS = {
-    "MLFLOW_LOGGING_LEVEL": "CRITICAL",  # it would log a traceback before raising
+    "MLFLOW_LOGGING_LEVEL": "CRITICAL",  # It would log a traceback before raising.
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # with any password
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # The URL may hold a password.
     # By default a server is waited for and retried for minutes.
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "12",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
 }
-_resting: dict[str, tuple[float, str]] = {}  # by URI: until when it is left alone, and why
+
+
+@dataclass(frozen=True)
+class _Pause:
+    """Until when a server is left alone, and the fault that led to it."""
+
+    until: float
+    fault: str
+
+
+_pauses: dict[str, _Pause] = {}  # By the server's URI.
 
 
 class StoreError(OSError):
@@ -42,12 +54,12 @@ class StoreError(OSError):
 
 
 class StoreUnsuited(StoreError):
-    """It answers, but trying again later would not help."""
+    """The store answers but cannot take the run, so trying again later would not help."""
 
 
 @contextmanager
-def refusing() -> Iterator[None]:
-    """Adds what to do, for a store that fails before any work has been done."""
+def with_advice() -> Iterator[None]:
+    """Add what to do to the error of a store that fails before any work has been done."""
     try:
         yield
     except StoreUnsuited:
@@ -57,21 +69,24 @@ def refusing() -> Iterator[None]:
 
 
 def default_uri() -> str:
+    """Return the store that a run uses unless `tracking_uri` names another."""
     return os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
 
 
 @cache
 def import_mlflow() -> None:
-    """Late, because that takes a second, and with its telemetry off."""
+    """Import MLflow with its telemetry off. That takes a second, so it is done only when needed."""
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     for name, value in _MLFLOW_DEFAULTS.items():
         os.environ.setdefault(name, value)
-    logging.getLogger("urllib3").setLevel(logging.ERROR)  # it announces every retry
+    logging.getLogger("urllib3").setLevel(logging.ERROR)  # It announces every retry.
     import mlflow  # noqa: F401
 
 
 @dataclass(frozen=True)
 class Connection:
+    """An open experiment, and the client that reaches it."""
+
     client: "MlflowClient"
     experiment: "Experiment"
 
@@ -80,7 +95,7 @@ class Connection:
         return str(self.experiment.experiment_id)
 
     def runs(self, condition: str = "", *, deleted: bool = False) -> Iterator["Run"]:
-        """Newest first."""
+        """Yield the experiment's runs that meet a condition in MLflow's syntax, newest first."""
         from mlflow.entities import ViewType
 
         token, view = None, ViewType.ALL if deleted else ViewType.ACTIVE_ONLY
@@ -93,7 +108,12 @@ class Connection:
 
 @dataclass(frozen=True)
 class Store:
-    """Make one with `at`. `uri` holds no password, and is just the path of an SQLite file."""
+    """The address of an experiment in an MLflow store. Make one with `Store.at`.
+
+    Attributes:
+        uri: The store's URI without any password. For an SQLite file it is just the path.
+        path: The SQLite file, or None for any other kind of store.
+    """
 
     uri: str
     experiment: str
@@ -109,14 +129,15 @@ class Store:
         return self.uri.startswith(("http://", "https://"))
 
     def looks_usable(self) -> bool:
-        """False means only that `connect` must tell."""
+        """Check the store without importing MLflow. False means only that `connect` must tell."""
         return self.path is not None and database.looks_usable(self.path, self.experiment)
 
     def mlflow_uri(self) -> str:
+        """Return the URI to give to MLflow, with any password put back."""
         return database.uri_of(self.path) if self.path else passwords.restored(self.uri)
 
     def connect(self) -> Connection:
-        """Creates the store and the experiment if need be."""
+        """Open the experiment, and create it and the store if need be."""
         import_mlflow()
         with self.guard():
             connection = self._open_file(self.path) if self.path else _in_time(self._open)
@@ -130,7 +151,7 @@ class Store:
         return connection
 
     def at_newest_experiment(self) -> "Store":
-        """The same store, at the experiment in which a run of ours began last."""
+        """Return the same store, at the experiment in which a run of ours began last."""
         import_mlflow()
         from mlflow import MlflowClient
 
@@ -145,11 +166,13 @@ class Store:
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """Around every use. MLflow lets the errors of SQLAlchemy, Alembic and others through."""
+        """Turn any error of the block into a `StoreError` of one line.
+
+        Every use of the store needs this, since MLflow lets the errors of other libraries through.
+        """
         began = time.monotonic()
-        until, fault = _resting.get(self.uri, (began, ""))
-        if began < until:
-            raise StoreError(fault)
+        if (pause := _pauses.get(self.uri)) and began < pause.until:
+            raise StoreError(pause.fault)
         try:
             yield
         except StoreError:
@@ -157,8 +180,8 @@ class Store:
         except Exception as error:
             fault = f"cannot use the MLflow store {self.uri} ({_cause(error)})"
             if (lost := time.monotonic() - began) > _COSTLY_SECONDS and self.path is None:
-                _resting[self.uri] = (began + _REST_PER_SECOND_LOST * lost, fault)
-            raise StoreError(fault) from None  # its message may hold the password
+                _pauses[self.uri] = _Pause(began + _PAUSE_PER_SECOND_LOST * lost, fault)
+            raise StoreError(fault) from None  # The cause may hold the password.
 
     def _open_file(self, path: Path) -> Connection:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -166,7 +189,7 @@ class Store:
             if not path.exists():
                 database.create(path)
             connection = self._open(database.artifact_location(path, self.experiment))
-            database.follow_move(path, connection.id, connection.experiment.artifact_location)
+            database.follow_move(path, connection.experiment)
         return connection
 
     def _open(self, artifacts: str | None = None) -> Connection:
@@ -177,15 +200,19 @@ class Store:
             try:
                 client.create_experiment(self.experiment, artifacts)
             except MlflowException:
+                # It is no fault if another machine has just created the experiment.
                 if client.get_experiment_by_name(self.experiment) is None:
-                    raise  # else another machine was first
+                    raise
             experiment = client.get_experiment_by_name(self.experiment)
         assert experiment is not None
         return Connection(client, experiment)
 
 
 def _in_time(call: Callable[[], _T]) -> _T:
-    """Database drivers have no common timeout, so the call is left behind on a thread."""
+    """Make a call, and give up if it takes too long.
+
+    Database drivers have no common timeout, so the call is left behind on a thread.
+    """
     outcome: Future[_T] = Future()
 
     def attempt() -> None:
@@ -203,7 +230,7 @@ def _in_time(call: Callable[[], _T]) -> _T:
 
 
 def _cause(error: BaseException) -> str:
-    """The innermost one: the layers around it repeat it at length."""
+    """Return the message of an error's innermost cause, which the outer ones repeat at length."""
     while (inner := error.__cause__ or error.__context__) is not None and str(inner):
         error = inner
     return passwords.scrubbed(str(error).strip() or type(error).__name__).splitlines()[0][:200]

@@ -1,111 +1,118 @@
-"""Filling a store from the records on disk."""
+"""Filling an MLflow store from the records on disk."""
 
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 from sni.experiments.records.record import Record, read_record, read_records
+from sni.experiments.tracking.job_file import JobFile, is_unlogged, read_job_file
 from sni.experiments.tracking.mirror import Mirror, experiments_by_record
-from sni.experiments.tracking.store import Connection, Store, StoreError
-from sni.experiments.tracking.ticket import Ticket, is_unlogged, read_ticket
+from sni.experiments.tracking.store import Connection, Store, StoreError, default_uri
 
 
-@dataclass
 class Syncer:
-    """`uri` and `experiment` send records elsewhere than their runs were meant to go."""
+    """Logs each record that its store lacks, once.
 
-    default_uri: str
-    uri: str | None = None
-    experiment: str | None = None
-    logged: int = 0
-    present: int = 0
-    faults: dict[str, int] = field(default_factory=dict)  # with the records that each held up
-    _seen: set[str] = field(default_factory=set)
-    _homes: dict[str, dict[str, str]] = field(default_factory=dict)
-    _connections: dict[Store, Connection] = field(default_factory=dict)
+    Args:
+        uri, experiment: Where to send all records, in place of where their runs were meant to go.
+
+    Attributes:
+        logged: How many records it has logged.
+        present: How many were in their store already.
+        faults: Each error that it has met, with the number of records that it held up.
+    """
+
+    def __init__(self, uri: str | None = None, experiment: str | None = None) -> None:
+        self._uri, self._experiment = uri, experiment
+        self.logged = self.present = 0
+        self.faults: Counter[str] = Counter()
+        self._seen_records: set[str] = set()
+        self._connections: dict[Store, Connection] = {}
+        self._experiments_by_store: dict[str, dict[str, str]] = {}
 
     def sync(self, roots: Iterable[Path]) -> None:
-        """Runs' own folders come first, since they hold more than a study's copy of the record."""
+        """Log all records below these folders.
+
+        The runs' own folders come first, because they hold more than a study's copy of a record.
+        """
         roots = list(roots)
         for folder in run_folders(roots):
-            self.sync_folder(folder)
+            self._sync_run_folder(folder)
         for path in sorted(path for root in roots for path in root.glob("**/runs/*.jsonl")):
             try:
                 for record in read_records(path):
-                    trial = not record.settings.get("protocol", {}).get("score_test", True)
-                    self._log(record, self._store(None, "sni-tune" if trial else "sni"), None, None)
+                    self._log(record, folder=None, job_file=None)
             except ValueError as error:
-                self._note(error)
+                self.faults[str(error)] += 1
 
     def sync_unlogged(self, root: Path) -> None:
-        """Only the runs that are not known to have reached their store, which spares asking it."""
+        """Log only the runs whose `job.json` says that they have not reached their store."""
         for folder in filter(is_unlogged, run_folders([root])):
-            self.sync_folder(folder)
+            self._sync_run_folder(folder)
 
-    def sync_folder(self, folder: Path) -> None:
+    def _sync_run_folder(self, folder: Path) -> None:
         try:
-            record, ticket = read_record(folder), read_ticket(folder)
+            record, job_file = read_record(folder), read_job_file(folder)
         except ValueError as error:
-            return self._note(error)
-        if record is None:
+            self.faults[str(error)] += 1
             return
-        store = (
-            self._store(ticket.uri(folder), ticket.experiment)
-            if ticket
-            else self._store(None, "sni")
-        )
-        run_id = self._log(record, store, folder, ticket)
-        with suppress(OSError):  # the folder may be somebody else's
-            if run_id and record.run_id is None:
+        if record is None or (run_id := self._log(record, folder, job_file)) is None:
+            return
+        with suppress(OSError):  # The folder may belong to somebody else.
+            if record.run_id is None:
                 replace(record, run_id=run_id).save(folder)
-            if run_id and ticket and ticket.unlogged:
-                replace(ticket, unlogged=None).save(folder)
+            if job_file and job_file.unlogged:
+                replace(job_file, unlogged=None).save(folder)
 
-    def _store(self, uri: str | None, experiment: str) -> Store:
-        return Store.at(self.uri or uri or self.default_uri, self.experiment or experiment)
-
-    def _log(
-        self, record: Record, store: Store, folder: Path | None, ticket: Ticket | None
-    ) -> str | None:
-        if record.identity in self._seen:
+    def _log(self, record: Record, folder: Path | None, job_file: JobFile | None) -> str | None:
+        """Return the id of the record's MLflow run, or None if it was seen before or has failed."""
+        if record.identity in self._seen_records:
             return None
-        self._seen.add(record.identity)
+        self._seen_records.add(record.identity)
         try:
-            if ticket is None and self.experiment is None:  # nothing says where it went
-                store = self._home_of(record, store)
-            if store not in self._connections:
-                self._connections[store] = store.connect()
+            store = self._store_for(record, folder, job_file)
+            connection = self._connect(store)
             with store.guard():
-                mirror = Mirror(
-                    store, self._connections[store], record, ticket.notes if ticket else ()
-                )
-                if not mirror.is_whole:
+                mirror = Mirror(store, connection, record, job_file.notes if job_file else ())
+                if mirror.is_complete:
+                    self.present += 1
+                else:
                     mirror.complete(record, folder)
+                    self.logged += 1
         except StoreError as error:
-            self._note(error)
+            self.faults[str(error)] += 1
             return None
-        self.present += mirror.is_whole
-        self.logged += not mirror.is_whole
         return mirror.run_id
 
-    def _home_of(self, record: Record, store: Store) -> Store:
-        if store.uri not in self._homes:
-            connection = store.connect()
+    def _store_for(self, record: Record, folder: Path | None, job_file: JobFile | None) -> Store:
+        if folder and job_file:
+            uri = self._uri or job_file.store_uri(folder) or default_uri()
+            return Store.at(uri, self._experiment or job_file.experiment)
+        usual_experiment = "sni-tune" if record.is_trial else "sni"
+        store = Store.at(self._uri or default_uri(), self._experiment or usual_experiment)
+        if self._experiment:
+            return store
+        # Nothing says where the record went, so any experiment of the store may have it.
+        if store.uri not in self._experiments_by_store:
+            connection = self._connect(store)
             with store.guard():
-                self._homes[store.uri] = experiments_by_record(connection)
-        homes = self._homes[store.uri]
-        return replace(store, experiment=homes.get(record.identity, store.experiment))
+                self._experiments_by_store[store.uri] = experiments_by_record(connection)
+        experiment = self._experiments_by_store[store.uri].get(record.identity, usual_experiment)
+        return replace(store, experiment=experiment)
 
-    def _note(self, error: Exception) -> None:
-        self.faults[str(error)] = self.faults.get(str(error), 0) + 1
+    def _connect(self, store: Store) -> Connection:
+        if store not in self._connections:
+            self._connections[store] = store.connect()
+        return self._connections[store]
 
 
 def run_folders(roots: Iterable[Path]) -> list[Path]:
-    found = (path for root in roots for path in root.rglob("record.json"))
-    return sorted({path.parent for path in found if _is_a_runs_own(path)})
-
-
-def _is_a_runs_own(record: Path) -> bool:
-    """Its copy among MLflow's artifacts stands alone."""
-    return record.with_name("metrics.json").exists() or record.with_name("job.json").exists()
+    """Return the folders of all runs below these, but not the copies among MLflow's artifacts."""
+    folders = {path.parent for root in roots for path in root.rglob("record.json")}
+    return sorted(
+        folder
+        for folder in folders
+        if (folder / "metrics.json").exists() or (folder / "job.json").exists()
+    )

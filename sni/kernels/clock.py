@@ -3,7 +3,7 @@
 import math
 from contextvars import ContextVar
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba.core import event
 
@@ -24,6 +24,10 @@ class _CompilerTime(event.Listener):
     def on_start(self, _: Any) -> None:
         self._entered.append(perf_counter())
 
+    @property
+    def is_compiling(self) -> bool:
+        return bool(self._entered)
+
     def on_end(self, _: Any) -> None:
         if self._entered:
             began = self._entered.pop()
@@ -39,6 +43,35 @@ def _now() -> float:
     return perf_counter() - _compiler.seconds
 
 
+class Progress(NamedTuple):
+    """The last time at which any clock was started or stopped, by which a hang is noticed.
+
+    Attributes:
+        at: That time, on a scale that leaves out compilation.
+        seconds_left: What was then left of the clock's limit; infinite unless it has one and runs.
+    """
+
+    at: float
+    seconds_left: float
+
+    def seconds_since(self) -> float:
+        """Return how long ago it was. A compilation that is under way counts as progress."""
+        return 0.0 if _compiler.is_compiling else _now() - self.at
+
+
+_progress = Progress(0.0, math.inf)
+
+
+def _note_progress(at: float, seconds_left: float) -> None:
+    global _progress
+    _progress = Progress(at, seconds_left)
+
+
+def last_progress() -> Progress:
+    """Return the last start or stop of a clock in this process, on any thread."""
+    return _progress
+
+
 class Clock:
     """Adds up the time spent inside its `with` blocks."""
 
@@ -49,10 +82,13 @@ class Clock:
     def __enter__(self) -> "Clock":
         self._token = _running.set(self)
         self._began = _now()
+        _note_progress(self._began, self.limit - self.seconds)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.seconds += _now() - self._began
+        ended = _now()
+        self.seconds += ended - self._began
+        _note_progress(ended, math.inf)
         _running.reset(self._token)
 
 

@@ -17,7 +17,7 @@ import sni
 from sni import baselines
 from sni.data_scripts.generated import twins
 from sni.experiments.job.config import Job, compose
-from sni.experiments.job.data import locate
+from sni.experiments.job.targets import locate
 from sni.experiments.records.record import read_record, read_records
 from sni.experiments.studies.profile import Profile
 from tests.conftest import ROOT

@@ -9,8 +9,10 @@ import sni
 from sni.data_scripts.sizes import is_available
 from sni.experiments.job.completion import evaluate
 from sni.experiments.job.config import Job, compose
-from sni.experiments.job.data import sample_of_rows
+from sni.experiments.job.data import RowSample
 from sni.holdout import split
+
+AS_A_TRIAL_ON_A_FILE = ["protocol.score_test=false", "protocol.offsets_fallback=true"]
 
 
 def job_of(*overrides):
@@ -88,7 +90,7 @@ def test_a_search_that_runs_out_of_time_keeps_its_best_iterate(monkeypatch):
 def test_a_sample_for_tuning_holds_whole_rows_and_no_test_entry():
     ratings = job_of().load_data()
     numbered = ratings.observations.with_values(np.arange(ratings.observations.nnz))
-    sample = sample_of_rows(replace(ratings, observations=numbered), 5000, 0.2, 0).observations
+    sample = RowSample(5000, 0.2, 0).take_from(replace(ratings, observations=numbered)).observations
     train = split(numbered, 0.2, 0)[0]
     rows = np.unique(train.rows[np.isin(train.values, sample.values)])
     assert np.array_equal(sample.values, train.values[np.isin(train.rows, rows)])
@@ -110,3 +112,12 @@ def test_sni_on_movielens(name, bound, tmp_path):
     ratings = job.load_data()
     scores = [outcome_of(replace(job, seed=s), ratings).metrics.test_rmse for s in range(5)]
     assert np.mean(scores) <= bound
+
+
+def test_a_trial_scores_its_own_settings_even_if_the_offsets_beat_them():
+    scores = {
+        outcome_of(job, job.load_data()).metrics.validation_rmse
+        for damping in (200, 400)
+        for job in [job_of("method=offsets", f"method.damping={damping}", *AS_A_TRIAL_ON_A_FILE)]
+    }
+    assert len(scores) == 2

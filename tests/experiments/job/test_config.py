@@ -6,9 +6,10 @@ from omegaconf import OmegaConf
 from sni.experiments.job.composition import CONF_DIR, compose, options
 from sni.experiments.job.config import Job
 from sni.experiments.records import paper
-from sni.experiments.studies.planner import Planner, Setup
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.study import Study
-from sni.experiments.studies.tuning import points
+from sni.experiments.studies.tuning import grid_points
 
 METHODS = (*paper.METHODS, "sni_ls", "offsets", "starting_svd")
 TUNED = [(m, d) for m in METHODS for d in ("ml100k", "ml1m", "ml10m")]
@@ -48,7 +49,7 @@ def test_tuned_settings_apply_and_come_from_the_grid(method, data):
     winner = OmegaConf.load(CONF_DIR / "tuned" / f"{method}_{data}_fair.yaml").method
     built = job_of(f"method={method}", f"data={data}").method
     study = Study.parse("one", {"methods": [method], "data": [data]})
-    grid = points(Planner(study, Setup()).grid(next(study.cells())))
+    grid = grid_points(Planner(study, RunOptions()).grid(next(study.cells())))
     assert len(grid) == 12 and winner in grid
     assert all(getattr(built, key) == value for key, value in winner.items())
 
@@ -63,7 +64,7 @@ def test_tuned_settings_apply_and_come_from_the_grid(method, data):
 )
 def test_a_large_set_has_its_own_grid_unless_one_is_given(data, overrides, ranks):
     study = Study.parse("one", {"methods": ["als"], "data": [data], "overrides": overrides})
-    assert Planner(study, Setup()).grid(next(study.cells()))["rank"] == ranks
+    assert Planner(study, RunOptions()).grid(next(study.cells()))["rank"] == ranks
 
 
 def test_the_command_line_beats_tuning_and_as_released_ignores_it():

@@ -8,7 +8,7 @@ import pytest
 from sni import baselines
 from sni.experiments.records import environment
 from sni.experiments.studies import verification
-from sni.experiments.studies.planner import Setup
+from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
@@ -19,7 +19,7 @@ SMALL = [*PUBLISHED.cells["small_completion"], *PUBLISHED.cells["small_approxima
 
 @pytest.fixture(scope="module")
 def verifier():
-    return verification.Verifier(PUBLISHED, Setup())
+    return verification.Verifier(PUBLISHED, RunOptions())
 
 
 @pytest.mark.xdist_group("verify")
@@ -27,9 +27,9 @@ def verifier():
     "cell", SMALL, ids=lambda cell: f"{cell.method}-{cell.data}-{cell.protocol}"
 )
 def test_the_small_published_cells_still_give_their_records(cell, verifier):
-    item = verification.Published(cell, PUBLISHED.record(cell))
+    item = verification.PublishedCell(cell, PUBLISHED.record(cell))
     assert verifier.has_present_settings(item)
-    faults = list(verifier.faults(item))
+    faults = list(verifier.differences(item))
     assert faults == [], "a method has changed, so its published cells need `sni tables --afresh`"
 
 
@@ -52,14 +52,14 @@ def test_only_runs_that_magnify_rounding_get_the_wide_tolerance(
 
     def faults(shift):
         moved = replace(record, metrics=metrics | {"test_rmse": metrics["test_rmse"] + shift})
-        return list(verifier.faults(verification.Published(cell, moved)))
+        return list(verifier.differences(verification.PublishedCell(cell, moved)))
 
     assert not faults(passes)
     assert len(faults(fails)) == 1
 
 
 def test_a_sample_covers_every_method_within_its_time():
-    every = verification.published(PUBLISHED)
+    every = verification.published_cells(PUBLISHED)
     chosen = verification.sample(every, 240, seed=1)
     assert {item.cell.method for item in chosen} == {item.cell.method for item in every}
     assert 200 < sum(item.seconds for item in chosen) <= 240

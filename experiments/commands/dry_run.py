@@ -1,0 +1,52 @@
+"""Printing the work that a study has left to do, for `--dry-run`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sni.experiments.records.display import aligned
+from sni.experiments.studies.plan import Plan, describe_work
+from sni.experiments.studies.task import Task
+
+
+class _Kind(NamedTuple):
+    """What the tasks in one row of the table have in common."""
+
+    data: str
+    study: str
+    protocol: str
+    method: str
+
+
+def print_plan(plan: Plan) -> None:
+    """Print a table of the missing tasks, and their totals for each data set and for all."""
+    tasks = plan.missing(plan.trial_tasks() + plan.cell_tasks())
+    if not tasks:
+        print("nothing is left to run")
+        return
+    print(_table(tasks))
+    if any(task.estimate.guessed for task in tasks):
+        print("? marks a guess, for a method whose cost is not known")
+    for data in sorted({task.cell.data for task in tasks}):
+        on_this_data = [task for task in tasks if task.cell.data == data]
+        caveat = "" if on_this_data[0].job.data.can_be_loaded() else "; the data is not here"
+        print(f"{data}: {describe_work(on_this_data)}{caveat}")
+    if runnable := [task for task in tasks if task.job.data.can_be_loaded()]:
+        print(f"in all, with the data that is here or can be downloaded: {describe_work(runnable)}")
+
+
+def _table(tasks: Sequence[Task]) -> str:
+    by_kind = defaultdict(list)
+    for task in tasks:
+        cell = task.cell
+        protocol = cell.protocol if task.job.protocol else ""
+        by_kind[_Kind(cell.data, cell.study, protocol, cell.method)].append(task)
+    rows = [[*_Kind._fields, "jobs", "hours", "GB"]]
+    for kind in sorted(by_kind, key=lambda kind: kind.data):
+        estimates = [task.estimate for task in by_kind[kind]]
+        hours = f"{sum(estimate.seconds for estimate in estimates) / 3600:.3f}"
+        if estimates[0].guessed:
+            hours += "?"
+        gigabytes = max(estimate.gigabytes for estimate in estimates)
+        rows.append([*kind, str(len(estimates)), hours, f"{gigabytes:.1f}"])
+    return aligned(rows)

@@ -1,0 +1,1 @@
+"""A comparison is a user's own study, in a folder with its report."""

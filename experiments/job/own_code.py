@@ -1,0 +1,120 @@
+"""A digest of the user's own code behind a method, so that editing it makes its runs stale.
+
+The user's own code is the module that defines the method, and every module that it imports,
+directly or not, from the same package or from outside the installed libraries. Imports are found by
+reading the source, so those inside functions count as well.
+"""
+
+import ast
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+from importlib.machinery import ModuleSpec
+from importlib.util import decode_source, find_spec, resolve_name
+from pathlib import Path
+from pkgutil import get_importer
+
+
+@cache
+def digest_of_modules(modules: tuple[str, ...]) -> str | None:
+    """Return a digest of these modules and of the user's modules that they import.
+
+    None means that none of them has a file to read. The answer is kept, so that it goes on
+    describing the code that this process has loaded; `forget_digests` drops it.
+    """
+    sources = own_sources(modules)
+    if not sources:
+        return None
+    # Names and empty files are left out, so that a method in one module keeps the digest that
+    # earlier releases stored for it.
+    contents = [sources[path] for path in sorted(sources) if sources[path].strip()]
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+
+
+def forget_digests() -> None:
+    """Make the next digests read the files again, as a new study must."""
+    digest_of_modules.cache_clear()
+
+
+def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
+    """Return the content of each file of the user's that importing these modules may run."""
+    waiting = list(modules)
+    own_packages = {_package_of(name) for name in waiting}
+    seen: set[str] = set()
+    sources: dict[Path, bytes] = {}
+    while waiting:
+        name = waiting.pop()
+        if name in seen or _package_of(name) == "sni":
+            continue
+        seen.add(name)
+        if "." in name:  # Importing a module runs its package's __init__.py first.
+            waiting.append(name.rpartition(".")[0])
+        spec = _find_without_importing(name)
+        if spec is None or spec.origin is None or not (path := Path(spec.origin)).is_file():
+            continue
+        if _package_of(name) not in own_packages and is_installed(path):
+            continue
+        sources[path] = path.read_bytes()
+        if path.suffix == ".py":
+            with suppress(SyntaxError, ValueError):  # Importing it will report the mistake.
+                text = decode_source(sources[path])
+                # The encoding and the line endings of a file do not count.
+                sources[path] = (text.removesuffix("\n") + "\n").encode()
+                waiting.extend(_imports_in(text, spec.parent or ""))
+    return sources
+
+
+def is_installed(path: Path) -> bool:
+    """Return whether a file belongs to Python itself or to an installed library."""
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    folders = (sysconfig.get_path("stdlib"), site.getusersitepackages())
+    return any(path.resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
+
+
+def _package_of(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _find_without_importing(name: str) -> ModuleSpec | None:
+    """Find a module as `importlib.util.find_spec` does, but without running its packages."""
+    if spec := getattr(sys.modules.get(name), "__spec__", None):
+        return spec
+    if "." not in name:
+        with suppress(ImportError, ValueError):
+            return find_spec(name)
+        return None
+    package = _find_without_importing(name.rpartition(".")[0])
+    folders = package.submodule_search_locations if package else None
+    for folder in folders or ():
+        if (finder := get_importer(folder)) and (spec := finder.find_spec(name)):
+            return spec
+    return None
+
+
+def _imports_in(source: str, package: str) -> Iterator[str]:
+    """Yield every name that the source may import as a module."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):  # A relative import that leads out of its package.
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield module
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and (name := _name_given_to_import_module(node)):
+            with suppress(ImportError):
+                yield resolve_name(name, package)
+
+
+def _name_given_to_import_module(call: ast.Call) -> str | None:
+    """Return "helpers" for `import_module("helpers")`, and None for any other kind of call."""
+    function = ast.unparse(call.func).rpartition(".")[2]
+    if function not in ("import_module", "__import__") or not call.args:
+        return None
+    name = call.args[0]
+    return name.value if isinstance(name, ast.Constant) and isinstance(name.value, str) else None

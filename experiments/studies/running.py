@@ -1,0 +1,240 @@
+"""Running studies: first the trials that their results folder lacks, and then the cells."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from sni.boundary.progress import time_bar
+from sni.data_scripts.locations import DataUnavailable
+from sni.experiments.job.config import Job
+from sni.experiments.job.memory import check_fits
+from sni.experiments.records.hints import describe_error, is_mendable
+from sni.experiments.studies.launchers import launcher_for
+from sni.experiments.studies.plan import Family, Plan, describe_work
+from sni.experiments.studies.task import Attempt, Task
+from sni.experiments.tracking.job_file import is_unlogged
+from sni.experiments.tracking.runner import check_store, unlogged_message
+from sni.experiments.tracking.store import Store
+from sni.experiments.tracking.sync import Syncer
+
+_LONG_SECONDS = 600
+
+
+@dataclass
+class StudySummary:
+    """What one call of `run_study` did.
+
+    Attributes:
+        made: How many trials and cells it ran.
+        reused: How many it answered with an earlier run.
+        failures: Why each job failed, by the label of its cell.
+        unlogged: Why MLflow lacks some of the runs, and what to do about it.
+    """
+
+    made: int = 0
+    reused: int = 0
+    failures: dict[str, str] = field(default_factory=dict)
+    unlogged: str | None = None
+
+    def problems(self) -> list[str]:
+        """Return lines that name what went wrong. There are none if all went well."""
+        labels_by_reason = defaultdict(list)
+        for label, reason in self.failures.items():
+            labels_by_reason[reason].append(label)
+        lines = [f"{len(self.failures)} jobs failed:"] if self.failures else []
+        for reason, (first, *others) in labels_by_reason.items():
+            jobs = f"{first} and {len(others)} more" if others else first
+            lines.append(f"  {jobs}: {reason}")
+        if self.unlogged:
+            lines.append(f"error: {self.unlogged}")
+        return lines
+
+
+def run_study(plan: Plan) -> StudySummary:
+    """Run what a plan's results folder lacks. `sni compare`, `tables` and `tune` all come here.
+
+    A job that fails costs only its own cell. It is named in the summary, and is tried again by the
+    next call.
+    """
+    _announce_if_long(plan.missing(plan.trial_tasks() + plan.cell_tasks()))
+    with closing(_StudyRun(plan)) as run:
+        run.complete(plan.trial_tasks(), stage="tuning")
+        run.store_winners()
+        run.complete(run.without_the_untunable(plan.cell_tasks()), stage="running")
+        run.log_what_mlflow_lacks()
+    if run.summary.reused:
+        _say(
+            f"Made {run.summary.made} new runs, and reused {run.summary.reused} earlier ones. "
+            "To repeat them all, add --rerun."
+        )
+    return run.summary
+
+
+class _StudyRun:
+    """The steps of `run_study`, and the state that they share."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.results = plan, plan.results
+        self.summary = StudySummary()
+        self._launcher = launcher_for(plan.options)
+        self._absent_data: set[str] = set()
+        self._is_store_checked = False
+
+    def close(self) -> None:
+        self._launcher.close()
+
+    def complete(self, tasks: list[Task], stage: str) -> None:
+        """Give each task a record or a reason for having none, and run only what must run."""
+        # The workers of a command that was killed may have finished tasks that nobody collected.
+        due = [task for task in self.plan.missing(tasks) if not self._collect(task)]
+        due = self._with_data(due)
+        if due:
+            self._launch(due, stage)
+        for task in tasks:
+            record = self.results.record(task.cell)
+            if record is not None and task.accepts(record):
+                self.results.forget_failure(task.cell)
+                if record.group == task.group:
+                    self.summary.made += 1
+                else:
+                    self.summary.reused += 1
+
+    def store_winners(self) -> None:
+        """Write into the results folder how each family was tuned."""
+        for family in self.plan.families:
+            tuning = self.plan.tuning_of(family)
+            if tuning is not None and family.first_cell.data not in self._absent_data:
+                self.results.tuning[family.first_cell.family] = tuning
+        self.results.save_state()
+
+    def without_the_untunable(self, tasks: list[Task]) -> list[Task]:
+        """Fail the cells whose trials all failed, since they have no settings. Return the rest."""
+        reasons = {}
+        for family in self.plan.families:
+            tuning = self.plan.tuning_of(family)
+            if tuning and tuning.has_failed and family.first_cell.data not in self._absent_data:
+                reasons[family.first_cell.family] = self._why_no_trial_scored(family)
+        for task in self.plan.missing(tasks):
+            if task.cell.family in reasons:
+                self._fail(task, f"no trial gave a score: {reasons[task.cell.family]}")
+        return [task for task in tasks if task.cell.family not in reasons]
+
+    def log_what_mlflow_lacks(self) -> None:
+        """Log the runs that finished while the store was away, in this command or an earlier."""
+        syncer = Syncer()
+        syncer.sync_unlogged(self.results.jobs_folder)
+        if cause := next(iter(syncer.faults), None):
+            self.summary.unlogged = unlogged_message(cause, self.results.folder)
+
+    def _launch(self, tasks: list[Task], stage: str) -> None:
+        self.plan.cache.drop_data()  # The workers load the data themselves, and need the memory.
+        self._launcher.prepare(tasks)
+        self._check_store_once(tasks[0].job)
+        self._retire_stale_records(tasks)
+        with time_bar(stage, sum(task.estimate.seconds for task in tasks)) as bar:
+            for count, (task, attempt) in enumerate(self._launcher.launch(tasks), start=1):
+                self._take_in(task, attempt)
+                bar.set_description_str(f"{stage} {count}/{len(tasks)}", refresh=False)
+                bar.update(task.estimate.seconds)
+
+    def _take_in(self, task: Task, attempt: Attempt) -> None:
+        """Add the record that an attempt has left to the results, or note why it left none."""
+        if attempt.ends_the_study:
+            raise OSError(attempt.fault)
+        if not self._collect(task):
+            self._fail(task, attempt.fault or "its data changed while the study ran")
+        elif attempt.fault and not is_unlogged(task.folder):
+            # The result stands, but a later step failed, such as saving the model.
+            self.summary.failures[task.cell.label] = attempt.fault
+
+    def _collect(self, task: Task) -> bool:
+        """Copy the record in a task's folder into the results, and return whether there was one."""
+        record = task.finished_record()
+        if record is not None:
+            self.results.add(task.cell, record)
+        return record is not None
+
+    def _fail(self, task: Task, reason: str) -> None:
+        self._retire_stale_records([task])
+        if task.rerun:  # The user has asked not to rely on the earlier run.
+            self.results.retire([task.cell])
+        self.summary.failures[task.cell.label] = reason
+        self.results.fail(task.cell, reason)
+
+    def _retire_stale_records(self, tasks: list[Task]) -> None:
+        """Set aside records with other settings, so that no report shows them for these tasks."""
+        stale = []
+        for task in tasks:
+            record = self.results.record(task.cell)
+            if record is not None and record.key != task.key:
+                stale.append(task.cell)
+        self.results.retire(stale)
+
+    def _check_store_once(self, job: Job) -> None:
+        """Refuse a bad store before the first job. A later outage must not stop the study."""
+        if not self._is_store_checked:
+            check_store(Store.at(job.tracking_uri, job.experiment_name))
+            self._is_store_checked = True
+
+    def _why_no_trial_scored(self, family: Family) -> str:
+        """Return what became of a family's first trial, which stands for them all."""
+        cell = family.trials[0].cell
+        if reason := self.results.failed.get(cell.label):
+            return reason
+        record = self.results.record(cell)
+        return (record.error or record.status) if record else "not run"
+
+    def _with_data(self, tasks: list[Task]) -> list[Task]:
+        """Return the tasks whose data can be loaded. The others are skipped, or fail.
+
+        Each rating set is loaded here once, so that several workers do not all download it.
+        """
+        faults: dict[str, str | None] = {}
+        for task in tasks:
+            name = task.cell.data
+            if task.job.protocol and name not in faults and name not in self._absent_data:
+                faults[name] = self._try_to_load(task)
+        ready = []
+        for task in tasks:
+            if fault := faults.get(task.cell.data):
+                self._fail(task, fault)
+            elif task.cell.data not in self._absent_data:
+                ready.append(task)
+        self.results.unavailable = (self.results.unavailable - faults.keys()) | self._absent_data
+        self.results.save_state()
+        return ready
+
+    def _try_to_load(self, task: Task) -> str | None:
+        """Load a task's whole data set, and return why that fails, if the user can mend it."""
+        source = task.job.data
+        try:
+            if source.is_at_hand():
+                check_fits(task.job, self.plan.cache.size(source))
+            identity = self.plan.cache.facts(source).identity
+        except DataUnavailable as error:
+            _say(f"skipping {task.cell.data}: {error}\n")
+            self._absent_data.add(task.cell.data)
+        except MemoryError:
+            pass  # A worker on a cluster may have more. If not, each of its cells will say so.
+        except Exception as error:
+            if not is_mendable(error):
+                raise
+            return describe_error(error)
+        else:
+            self.results.check_same_data(task.cell.study, source.settings(), identity)
+        return None
+
+
+def _announce_if_long(tasks: Sequence[Task]) -> None:
+    runnable = [task for task in tasks if task.job.data.can_be_loaded()]
+    if sum(task.estimate.seconds for task in runnable) > _LONG_SECONDS:
+        _say(
+            f"This is long: {describe_work(runnable)}. It resumes if it is stopped. "
+            "--dry-run lists the jobs, and --launcher runs several at once."
+        )
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -1,0 +1,86 @@
+"""From a study to its tasks, without running any."""
+
+import shutil
+
+import pytest
+
+from sni.experiments.job.composition import CONF_DIR
+from sni.experiments.studies import tuning
+from sni.experiments.studies.launchers.submitit import resources_for
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.planner import Planner
+from sni.experiments.studies.results import Results
+from sni.experiments.studies.study import Study
+from sni.experiments.studies.study_file import read_study_file, write_study_file
+
+GRID = {"rank": list(range(1, 11)), "fast": [True, False], "kind": ["a", "b", "c"]}
+
+
+def plan_of(folder, **fields):
+    study = Study.parse("study", fields)
+    return Plan(Results(folder, [study], "compare"), [study], RunOptions())
+
+
+def test_a_copied_config_does_not_pass_for_tuned_by_its_name(tmp_path):
+    (tmp_path / "method").mkdir()
+    shutil.copy(CONF_DIR / "method" / "als.yaml", tmp_path / "method" / "mine.yaml")
+    plan = plan_of(tmp_path, methods=["als", "mine"], data=["ml100k"], config_dir=str(tmp_path))
+    assert [task.cell.method for task in plan.trial_tasks()] == ["mine"] * 12
+
+
+def test_a_large_set_is_tuned_on_a_sample(tmp_path):
+    plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1)
+    samples = {task.cell.data: task.job.sample_entries for task in plan.trial_tasks()}
+    assert samples == {"demo": None, "yahoo_twin": 12_000_000}
+
+
+def test_a_large_set_asks_a_cluster_for_more(tmp_path):
+    plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1, trials=0)
+    small, large = (vars(resources_for(task)) for task in plan.cell_tasks())
+    assert all(small[key] < large[key] for key in ("cpus_per_task", "mem_gb", "timeout_min"))
+
+
+def test_a_grid_is_always_cut_to_the_same_points():
+    chosen = tuning.grid_points(GRID, 12)
+    assert len({str(point) for point in chosen}) == 12
+    assert chosen == tuning.grid_points(GRID, 12)
+
+
+@pytest.mark.parametrize(("rank", "edges"), [(10, ["rank"]), (9, [])])
+def test_only_a_range_of_numbers_has_edges(rank, edges):
+    assert tuning.settings_on_edge({"rank": rank, "fast": True, "kind": "a"}, GRID) == edges
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cap", "still_tuned"),
+    [
+        ([], 10, ["eta", "max_rank"]),
+        (["method.rank=3"], 3, ["eta"]),
+        (["method.max_rank=5", "method.rank=3"], 5, ["eta"]),
+    ],
+)
+def test_a_rank_for_all_caps_the_method_that_finds_its_own(overrides, cap, still_tuned):
+    study = Study.parse("s", {"methods": ["rp", "sni"], "data": ["ml1m"], "overrides": overrides})
+    planner, cell = Planner(study, RunOptions()), next(study.cells())
+    assert (planner.job(cell).method.max_rank, list(planner.grid(cell))) == (cap, still_tuned)
+
+
+def test_a_study_is_read_back_as_it_was_written(tmp_path):
+    names = ["λ≤0.5", "1e3", "2024-01-01", "${broken", "no"]
+    study = Study.parse(
+        "study",
+        {
+            "methods": [{"name": name, "overrides": ["method=sni"]} for name in names],
+            "data": ["cost${x}.csv"],
+            "vary": {"method.tol": [1e-12, None]},
+        },
+    )
+    write_study_file(tmp_path / "study.yaml", study)
+    assert Study.parse("study", read_study_file(tmp_path / "study.yaml")) == study
+
+
+def test_a_study_file_may_not_repeat_a_key(tmp_path):
+    (tmp_path / "study.yaml").write_text("methods: [sni]\nmethods: [als]\n")
+    with pytest.raises(ValueError, match="methods stands twice"):
+        read_study_file(tmp_path / "study.yaml")
