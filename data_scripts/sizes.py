@@ -9,7 +9,7 @@ from sni.data_scripts.official.discovery import find
 from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.settings import whole_number
 
-__all__ = ["expected_size", "is_available"]
+__all__ = ["Size", "expected_size", "is_available"]
 
 DataConfig = Mapping[str, Any]  # the keys of a file in conf/data
 
@@ -20,6 +20,10 @@ class Size(NamedTuple):
     rows: int
     cols: int
     entries: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows, self.cols
 
 
 def _demo_size(config: DataConfig) -> Size:

@@ -35,6 +35,11 @@ class Protocol(Rules):
         if self.validation_fraction == 0 and not self.score_test:
             raise ValueError("protocol.validation_fraction=0 needs protocol.score_test=true")
 
+    @property
+    def is_for_ratings(self) -> bool:
+        """Whether it removes offsets or clips predictions, which suits only ratings."""
+        return self.remove_offsets or self.clip
+
     def settings(self) -> dict[str, Any]:
         """Return the fields as a record stores them."""
         settings = asdict(self)

@@ -5,33 +5,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sni import LowRank, Observations
 from sni.data_scripts.datasets import KnownMatrix, Ratings
 from sni.data_scripts.fingerprint import fingerprint
+from sni.data_scripts.notes import Note
 from sni.data_scripts.official.sets import RATING_SETS
-from sni.data_scripts.sizes import expected_size, is_available
+from sni.data_scripts.sizes import Size, expected_size, is_available
 from sni.data_scripts.split import train_and_test
+from sni.data_scripts.value_checks import check_values
 from sni.experiments.job.overrides import DATA_LOCATION_KEYS
 from sni.experiments.job.targets import locate
 
 Data = Ratings | KnownMatrix
 _NOT_ARGUMENTS = ("name", "problem", "_target_")
-
-
-class Size(NamedTuple):
-    """The shape of a matrix, and the number of its entries that are known."""
-
-    rows: int
-    cols: int
-    entries: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.rows, self.cols
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,8 +54,7 @@ class DataSource:
 
     def expected_size(self) -> Size | None:
         """Return the size of a named set without loading it, or None if only loading can tell."""
-        size = expected_size({"name": self.name, **self.arguments})
-        return None if size is None else Size(*size)
+        return expected_size({"name": self.name, **self.arguments})
 
     def is_at_hand(self) -> bool:
         """Return False for one of the paper's sets whose files are not on this machine."""
@@ -128,6 +117,7 @@ class DataCache:
     def __init__(self) -> None:
         self._request: str | None = None
         self._data: Data | None = None
+        self._value_notes: dict[bool, tuple[Note, ...]] = {}  # By `for_ratings`.
         self._facts: dict[str, DataFacts] = {}
 
     def load(self, source: DataSource, sample: RowSample | None = None) -> Data:
@@ -138,8 +128,19 @@ class DataCache:
             data = source.load()
             if sample is not None and isinstance(data, Ratings):
                 data = sample.take_from(data)
-            self._request, self._data = request, data
+            self._request, self._data, self._value_notes = request, data, {}
         return self._data
+
+    def notes(self, *, for_ratings: bool) -> tuple[Note, ...]:
+        """Return the loader's notes on the data loaded last, and what a check of its values finds.
+
+        `for_ratings` says that the protocol treats the values as ratings.
+        """
+        if not isinstance(self._data, Ratings):
+            return ()
+        if for_ratings not in self._value_notes:
+            self._value_notes[for_ratings] = check_values(self._data, for_ratings=for_ratings)
+        return self._data.notes + self._value_notes[for_ratings]
 
     def facts(self, source: DataSource) -> DataFacts:
         """Return the size and identity of a whole data set, which is loaded the first time."""

@@ -8,8 +8,8 @@ import numpy as np
 import psutil
 
 from sni.baselines import VBMF
+from sni.data_scripts.sizes import Size
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import Size
 from sni.kernels import cgroup
 
 _BASE_BYTES = 0.5e9  # The interpreter and its libraries.

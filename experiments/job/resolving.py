@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from omegaconf import DictConfig
 
+from sni.data_scripts.sizes import Size
 from sni.experiments.job import tuned
 from sni.experiments.job.composition import temporarily_set
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import DataCache, Size
+from sni.experiments.job.data import DataCache
 from sni.experiments.job.overrides import Settings, as_text, key_of
 from sni.fitting import with_possible_rank
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
+from sni.data_scripts.sizes import Size
 from sni.experiments.job import memory
 from sni.experiments.job.completion import Protocol
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import Size
 from sni.experiments.job.outcome import SHORT_FIT_SECONDS
 
 _OVERHEAD_SECONDS = 0.4  # For the plot and for MLflow.

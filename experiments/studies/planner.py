@@ -5,8 +5,9 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from sni.data_scripts.sizes import Size
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import DataCache, Size
+from sni.experiments.job.data import DataCache
 from sni.experiments.job.overrides import as_overrides, is_for_hydra, key_of, value_of
 from sni.experiments.job.resolving import resolve_job
 from sni.experiments.studies.configs import ConfigCache

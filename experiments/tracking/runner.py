@@ -108,7 +108,8 @@ class _Runner:
         self.store = Store.at(job.tracking_uri, job.experiment_name)
         memory.check_fits(job, context.cache.size(job.data))
         self.data = job.load_data(context.cache)
-        self.notes = self.data.notes if isinstance(self.data, Ratings) else ()
+        for_ratings = job.protocol is not None and job.protocol.is_for_ratings
+        self.notes = context.cache.notes(for_ratings=for_ratings)
         self._say(display.describe_data(self.data, self.notes))
         self.draft = self._draft_record()
         self.job_file = JobFile(
