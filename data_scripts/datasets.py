@@ -28,6 +28,7 @@ class Ratings:
     synthetic: bool = False
     partial: bool = False  # only part of a named set, so no published table may use it
     best_rmse: float | None = None  # of generated data: the error of the best possible prediction
+    noiseless: LowRank | None = None  # of generated data: the whole matrix, without its noise
     notes: tuple[Note, ...] = ()  # what was read, for the run to print
 
 

@@ -13,7 +13,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from sni.experiments.commands.errors import short_errors
-from sni.experiments.records.display import aligned
+from sni.experiments.records.display import METRIC_LABELS, aligned, metric_as_text
 from sni.experiments.records.record import Record, read_record
 from sni.experiments.tracking import view
 from sni.experiments.tracking.job_file import JobFile, read_job_file
@@ -23,13 +23,7 @@ from sni.experiments.tracking.sync import run_folders
 from sni.fitting import is_complete
 
 _GROUP_VARIABLE = "SNI_SWEEP_GROUP"  # In the environment, so that a launcher's workers inherit it.
-# The metrics that the closing table can show, each with its heading and its format.
-_COLUMNS = {
-    "validation_rmse": ("validation RMSE", "{:.4f}"),
-    "test_rmse": ("test RMSE", "{:.4f}"),
-    "relative_error": ("relative error", "{:.1e}"),
-    "fit_seconds": ("fit, s", "{:.3f}"),
-}
+_COLUMNS = ("validation_rmse", "test_rmse", "relative_error", "fit_seconds")
 
 
 @dataclass(frozen=True)
@@ -133,17 +127,13 @@ def _table(jobs: list[_SweptJob]) -> str:
     """Lay out a row for each job, named by the overrides that tell it from the others."""
     common = set.intersection(*(set(job.job_file.overrides) for job in jobs))
     metrics = [job.record.metrics if job.record else {} for job in jobs]
-    columns = {
-        name: column
-        for name, column in _COLUMNS.items()
-        if any(measured.get(name) is not None for measured in metrics)
-    }
-    rows = [["settings", *(heading for heading, _ in columns.values()), "status"]]
+    columns = [name for name in _COLUMNS if any(row.get(name) is not None for row in metrics)]
+    rows = [["settings", *(METRIC_LABELS[name] for name in columns), "status"]]
     for job, measured in zip(jobs, metrics, strict=True):
         own_overrides = [item for item in job.job_file.overrides if item not in common]
         figures = [
-            "" if measured.get(name) is None else form.format(measured[name])
-            for name, (_, form) in columns.items()
+            "" if measured.get(name) is None else metric_as_text(name, measured[name])
+            for name in columns
         ]
         status = job.record.status if job.record else "failed"
         rows.append([" ".join(own_overrides or job.job_file.overrides), *figures, status])

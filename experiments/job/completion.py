@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from sni import Method, Observations
+from sni import Method
 from sni.boundary.checks import check_flag, check_fraction
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
 from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
+from sni.experiments.job.scores import test_scores
 from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
 
 
@@ -58,7 +59,7 @@ def evaluate(
 ) -> Outcome:
     """Split the ratings, fit the method to the training entries, and score it on the rest.
 
-    The test entries reach nothing but `_test_scores`, which is given the finished model.
+    The test entries reach nothing but `test_scores`, which is given the finished model.
     """
     method.check(ratings.observations.shape, None)
     train, test, scale = train_and_test(ratings, protocol.test_fraction, seed)
@@ -80,22 +81,10 @@ def evaluate(
         fit_seconds=_fit_seconds(last_fit),
         select_seconds=validation.seconds if validation else 0.0,
         train_entries=train.nnz,
-        **_test_scores(final, test),
+        **(test_scores(final, test, ratings, protocol.is_for_ratings) if final else {}),
     )
     predictor = final.predictor if final else None
     return Outcome(last_fit.status, metrics, curve_of(first_fit.history), predictor)
-
-
-def _test_scores(final: FinalFit | None, test: Observations) -> dict[str, Any]:
-    """Return the metrics that need the test entries, or none if there is nothing to score."""
-    if final is None or final.predictor is None or test.nnz == 0:
-        return {}
-    return {
-        "test_rmse": final.predictor.rmse(test),
-        "offsets_test_rmse": final.offsets_only.rmse(test),
-        "test_entries": test.nnz,
-        "cold_test_entries": int(final.predictor.is_cold(test.rows, test.cols).sum()),
-    }
 
 
 def _iterations(fit: ValidationFit | FinalFit) -> int:

@@ -18,6 +18,10 @@ class CompletionMetrics:
     None stands for a figure that was not measured.
 
     Attributes:
+        test_mae: The mean absolute error on the test entries.
+        test_nmae: That error divided by the width of the rating scale, if the scale is known.
+        relative_error: The error relative to the size of the values. It is taken against the
+            noiseless matrix if that is known, and else under `protocol=exact` on the test entries.
         offsets_test_rmse: The test RMSE of the offsets alone, which a method should beat.
         best_rmse: The noise level of generated data, which no method can beat.
         timings: The times are medians of this many repeats.
@@ -26,6 +30,9 @@ class CompletionMetrics:
     """
 
     test_rmse: float | None = None
+    test_mae: float | None = None
+    test_nmae: float | None = None
+    relative_error: float | None = None
     offsets_test_rmse: float | None = None
     best_rmse: float | None = None
     validation_rmse: float | None = None

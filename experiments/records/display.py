@@ -6,16 +6,28 @@ from sni.data_scripts.datasets import KnownMatrix, Ratings
 from sni.experiments.records import paper
 from sni.experiments.records.record import Record, RunStatus
 
-# The metrics that a run prints, in this order, each with its label and its format.
-_PRINTED_METRICS = {
-    "relative_error": ("relative error", "{:.1e}"),
-    "test_rmse": ("test RMSE", "{:.4f}"),
-    "offsets_test_rmse": ("  offsets alone", "{:.4f}"),
-    "best_rmse": ("  best possible", "{:.4f}"),
-    "validation_rmse": ("validation RMSE", "{:.4f}"),
-    "fit_seconds": ("fit time", "{:.3f} s"),
-    "select_seconds": ("validation time", "{:.3f} s"),
+# The metrics that a run prints, in this order, with their labels.
+METRIC_LABELS = {
+    "relative_error": "relative error",
+    "test_rmse": "test RMSE",
+    "offsets_test_rmse": "  offsets alone",
+    "best_rmse": "  best possible",
+    "test_mae": "test MAE",
+    "test_nmae": "  over the scale",
+    "validation_rmse": "validation RMSE",
+    "fit_seconds": "fit time",
+    "select_seconds": "validation time",
 }
+_NEAR_ZERO = 0.01  # Four decimals would show fewer than three digits of a smaller error.
+
+
+def metric_as_text(name: str, value: float) -> str:
+    """Write a time or an error. An error near zero is written in scientific notation."""
+    if name.endswith("seconds"):
+        return f"{value:.3f} s"
+    if name == "relative_error" or 0 < value < _NEAR_ZERO:
+        return f"{value:.1e}"
+    return f"{value:.4f}"
 
 
 def describe_data(data: Ratings | KnownMatrix, notes: Sequence[object]) -> str:
@@ -44,9 +56,9 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
 
 def _figure_lines(record: Record) -> Iterator[str]:
     in_paper = _paper_figures(record)
-    for name, (label, form) in _PRINTED_METRICS.items():
+    for name, label in METRIC_LABELS.items():
         if record.metrics.get(name) is not None:
-            value = form.format(record.metrics[name])
+            value = metric_as_text(name, record.metrics[name])
             beside = f"paper {in_paper[name]}" if in_paper.get(name) else ""
             yield f"{label:<17}{value:<11}{beside}".rstrip()
 

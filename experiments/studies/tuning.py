@@ -40,7 +40,7 @@ def grid_points(grid: Grid, at_most: int | None = None) -> list[MethodSettings]:
 
 def is_tunable(job: Job) -> bool:
     """Return whether the job's protocol tunes. The others take each method as it comes."""
-    return job.protocol is not None and job.protocol.name == "fair"
+    return job.protocol is not None and job.protocol.name in ("fair", "exact")
 
 
 def stored_winners(planner: Planner, cell: Cell) -> Tuning | None:

@@ -122,8 +122,10 @@ class Verifier:
             yield "its record is of other data"
             return
         metrics = asdict(job.evaluate_once(data).metrics)
-        for name in ("test_rmse", "validation_rmse", "relative_error"):
+        for name in ("test_rmse", "test_mae", "validation_rmse", "relative_error"):
             then, now = record.metrics.get(name), metrics.get(name)
+            if name not in record.metrics:
+                continue  # The record is older than this metric.
             if then is None or now is None:
                 agree = then is now
             else:

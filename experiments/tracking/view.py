@@ -12,7 +12,7 @@ DEFAULT_PORT = 5000
 _VIEW = "sni"
 _NEWEST_RUNS = 200
 _MOST_SETTINGS = 12
-_METRICS = ("test_rmse", "validation_rmse", "relative_error", "fit_seconds")
+_METRICS = ("test_rmse", "test_mae", "validation_rmse", "relative_error", "fit_seconds")
 
 
 def address(store: Store, port: int = DEFAULT_PORT) -> str:

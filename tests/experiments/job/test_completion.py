@@ -121,3 +121,32 @@ def test_a_trial_scores_its_own_settings_even_if_the_offsets_beat_them():
         for job in [job_of("method=offsets", f"method.damping={damping}", *AS_A_TRIAL_ON_A_FILE)]
     }
     assert len(scores) == 2
+
+
+def test_the_mae_and_its_normalised_form_are_those_of_the_predictions():
+    job = job_of("method.rank=4", "method.max_iter=5")
+    ratings = job.load_data()
+    outcome, test = outcome_of(job, ratings), split(ratings.observations, 0.2, 0)[1]
+    mae = np.abs(outcome.predictor.predict(test.rows, test.cols) - test.values).mean()
+    assert outcome.metrics.test_mae == pytest.approx(mae)
+    assert outcome.metrics.test_nmae == pytest.approx(mae / (5 - 1))
+    assert outcome_of(job, replace(ratings, scale_is_measured=True)).metrics.test_nmae is None
+
+
+@pytest.mark.parametrize("matrix_is_known", [False, True])
+def test_the_relative_error_is_against_the_noiseless_matrix_or_else_the_test_set(matrix_is_known):
+    rng = np.random.default_rng(0)
+    truth = sni.LowRank(rng.standard_normal((60, 2)), np.eye(2), rng.standard_normal((50, 2)))
+    noisy = truth.to_dense() + 0.1 * rng.standard_normal(truth.shape)
+    job = job_of("protocol=exact", "method.rank=2")
+    ratings = replace(
+        job.load_data(),
+        observations=sni.Observations.from_dense(noisy),
+        noiseless=truth if matrix_is_known else None,
+    )
+    outcome, test = outcome_of(job, ratings), split(ratings.observations, 0.2, 0)[1]
+    found, wanted = outcome.predictor.factors.to_dense(), truth.to_dense()
+    if not matrix_is_known:
+        found, wanted = found[test.rows, test.cols], test.values
+    error = np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
+    assert outcome.metrics.relative_error == pytest.approx(error)
