@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sni.experiments.reports import contest_figures, formats, labels, remarks
 from sni.experiments.reports.contest import Contest, contests
 from sni.experiments.reports.entry import Entry, difference
-from sni.experiments.reports.escaping import for_file_name, for_markdown
+from sni.experiments.reports.escaping import for_file_name, for_html, for_markdown
 from sni.experiments.reports.formats import NumberFormat, bullet_list, write_page
 from sni.experiments.reports.table import ReportTable
 from sni.experiments.studies.results import Results
@@ -13,15 +13,32 @@ from sni.experiments.studies.results import Results
 
 def render(results: Results, study: str) -> str:
     """Write the report into the folder, and return its tables and problems for the terminal."""
-    results.check_unmixed()
-    names = _file_names(contests(results, study))
-    tables = {contest: _table(contest, name) for contest, name in names.items()}
-    problems = remarks.problems(results, study)
+    tables, problems = _tables(results, study), remarks.problems(results, study)
     write_page(results.folder / "README.md", _page(results, study, tables, problems))
-    texts = [table.to_text() for table in tables.values()]
-    if problems:
+    return as_text(results, study)
+
+
+def as_text(results: Results, study: str) -> str:
+    """Return the main tables and any problems, for a terminal. No file is written."""
+    texts = [table.to_text() for table in _tables(results, study).values()]
+    if problems := remarks.problems(results, study):
         texts.append("\n".join(problems))
     return "\n\n".join(texts)
+
+
+def as_html(results: Results, study: str) -> str:
+    """Return the same as `as_text`, for a notebook. No file is written."""
+    blocks = [table.to_html() for table in _tables(results, study).values()]
+    if problems := remarks.problems(results, study):
+        items = "".join(f"<li>{for_html(line)}</li>" for line in problems)
+        blocks.append(f"<ul>{items}</ul>")
+    return "<div>\n" + "\n".join(blocks) + "\n</div>"
+
+
+def _tables(results: Results, study: str) -> dict[Contest, ReportTable]:
+    results.check_unmixed()
+    names = _file_names(contests(results, study))
+    return {contest: _table(contest, name) for contest, name in names.items()}
 
 
 def _file_names(every: list[Contest]) -> dict[Contest, str]:

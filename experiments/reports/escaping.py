@@ -1,5 +1,6 @@
 """Make any text, such as a method's name, safe to put in a page, a table, a figure or a path."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Container
@@ -48,6 +49,11 @@ _IN_EVERY_LATEX = frozenset(
 def for_markdown(text: str) -> str:
     """Put the text on one line, and escape what Markdown would read as markup."""
     return _MARKDOWN_SYNTAX.sub(lambda match: "\\" + match[0], " ".join(text.split()))
+
+
+def for_html(text: str) -> str:
+    """Escape markup. A dollar sign gets an element of its own, or a notebook would typeset it."""
+    return html.escape(text).replace("$", "<span>$</span>")
 
 
 def for_spreadsheet(text: str) -> str:

@@ -1,4 +1,4 @@
-"""A table of entries, written as Markdown, LaTeX, CSV and plain text."""
+"""A table of entries, written as Markdown, LaTeX, CSV, HTML and plain text."""
 
 import csv
 import io
@@ -8,7 +8,7 @@ from pathlib import Path
 from sni.experiments.records.display import aligned
 from sni.experiments.records.files import write_atomically
 from sni.experiments.reports.entry import Entry, Limit, Missing
-from sni.experiments.reports.escaping import for_latex, for_markdown, for_spreadsheet
+from sni.experiments.reports.escaping import for_html, for_latex, for_markdown, for_spreadsheet
 from sni.experiments.reports.formats import NumberFormat, markdown_table
 
 # A row that has nothing but one of these is named in the caption, and kept only in the CSV.
@@ -45,6 +45,15 @@ class ReportTable:
     def to_markdown(self) -> str:
         header, *body = ([for_markdown(text) for text in line] for line in self._lines())
         return f"{for_markdown(self._full_caption())}\n\n{markdown_table(header, body)}\n"
+
+    def to_html(self) -> str:
+        """Write the table without any colour, so that it follows a notebook's theme."""
+        header, *body = self._lines()
+        rows = "".join(_html_row("td", line) for line in body)
+        return (
+            f"<table><thead>{_html_row('th', header)}</thead><tbody>{rows}</tbody></table>\n"
+            f"<p><small>{for_html(self._full_caption())}</small></p>"
+        )
 
     def to_latex(self) -> str:
         header, *body = (" & ".join(map(for_latex, line)) + r" \\" for line in self._lines())
@@ -119,6 +128,12 @@ def _text(entry: Entry, number_format: NumberFormat) -> str:
         figure += f" ± {number_format(spread).lstrip('+')}"
     text = ", ".join(part for part in (figure + entry.marks, entry.note) if part)
     return f"{text} ({entry.printed})" if entry.printed else text
+
+
+def _html_row(tag: str, texts: list[str]) -> str:
+    style = "text-align: left; white-space: nowrap"
+    cells = "".join(f'<{tag} style="{style}">{for_html(text)}</{tag}>' for text in texts)
+    return f"<tr>{cells}</tr>"
 
 
 def _csv_fields(entry: Entry) -> dict[str, str]:
