@@ -74,7 +74,7 @@ class ValidationFit:
     status: Status
     count: int | None
     rmse: float | None
-    rank: int
+    rank: int | None
     seconds: float
     fit_seconds: float
     history: tuple[Step, ...]
@@ -88,7 +88,7 @@ class FinalFit:
     status: Status
     predictor: Predictor | None
     offsets_only: Predictor
-    rank: int
+    rank: int | None
     seconds: float
     history: tuple[Step, ...]
 
@@ -105,7 +105,7 @@ class Fitter:
     watch: Watcher | None = None
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
-        """ValidationFit if the rules hold entries out, then refit unless that lacks its count."""
+        """Validate if the rules hold entries out, then refit unless that gave no count."""
         search = self.search(train) if self.rules.validation_fraction > 0 else None
         if search is None or not self.rules.select_iterations:
             return search, replace(self, watch=None if search else self.watch).final(train)
@@ -124,12 +124,7 @@ class Fitter:
     @single_threaded_blas()
     def search(self, train: Observations) -> ValidationFit:
         rules = self.rules
-        kept, held_out = split(train, rules.validation_fraction, (self.seed, 1))
-        if kept.nnz == 0 or held_out.nnz == 0:
-            raise ValueError(
-                f"{train.nnz} training entries are too few to hold some out: "
-                "use protocol=as_released protocol.validation_fraction=0"
-            )
+        kept, held_out = validation_split(train, rules, self.seed)
         training = _Training(kept, self)
         del kept
         watching = Clock()
@@ -210,6 +205,33 @@ class Fitter:
         return _TIE_STANDARD_ERRORS * float(np.std(of_model - of_offsets)) / math.sqrt(len(rows))
 
 
+def validation_split(
+    train: Observations, rules: Rules, seed: int
+) -> tuple[Observations, Observations]:
+    """Split the training entries into those to fit and those to validate on."""
+    kept, held_out = split(train, rules.validation_fraction, (seed, 1))
+    if kept.nnz == 0 or held_out.nnz == 0:
+        raise ValueError(
+            f"{train.nnz} training entries are too few to hold some out: "
+            "use protocol=as_released protocol.validation_fraction=0"
+        )
+    return kept, held_out
+
+
+def offsets_predictor(
+    entries: Observations, offsets: Offsets, rules: Rules, scale: Scale
+) -> Predictor:
+    """Return the predictor that has the offsets of these entries, and no factors."""
+    return Predictor(
+        factors=LowRank.zeros(entries.shape, entries.dtype),
+        offsets=offsets,
+        centred=True,
+        seen_rows=entries.row_counts() > 0,
+        seen_cols=entries.col_counts() > 0,
+        scale=scale if rules.clip else (-math.inf, math.inf),
+    )
+
+
 def is_complete(status: str) -> bool:
     """Whether a run with this status came to its own end."""
     return status in (Status.CONVERGED, Status.MAX_ITER, Status.EARLY_STOPPED)
@@ -256,14 +278,7 @@ class _Training:
             self.data = offsets.remove(entries) if self._centred else entries
         # Offsets count as part of a fit only if the method depends on them.
         self.seconds = clock.seconds if self._centred else 0.0
-        self.offsets_only = Predictor(
-            factors=LowRank.zeros(entries.shape, entries.dtype),
-            offsets=offsets,
-            centred=True,
-            seen_rows=entries.row_counts() > 0,
-            seen_cols=entries.col_counts() > 0,
-            scale=fitter.scale if rules.clip else (-math.inf, math.inf),
-        )
+        self.offsets_only = offsets_predictor(entries, offsets, rules, fitter.scale)
 
     def predictor(self, model: LowRank) -> Predictor:
         return replace(self.offsets_only, factors=model, centred=self._centred)

@@ -147,7 +147,7 @@ def climb(
 
 def _own(job: Job, ratings: Ratings, test: Holdout, seed: int) -> Row:
     """The fair protocol's final fit, with every iterate scored off the clock."""
-    assert job.protocol is not None
+    assert job.protocol is not None and isinstance(job.method, sni.Method)
     selection = evaluate(job.method, ratings, replace(job.protocol, score_test=False), seed, None)
     method = replace(job.method, max_iter=selection.metrics.iterations or 1)
     data, shift, clock = test.train, np.zeros(test.held.nnz), Clock()

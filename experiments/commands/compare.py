@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
+
 from sni.experiments.commands import study_options
 from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.comparing import folders
-from sni.experiments.job.overrides import is_local
+from sni.experiments.job.overrides import is_local, key_of, value_of
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import as_list
@@ -24,6 +26,8 @@ def main(argv: list[str]) -> None:
 
     options = study_options.run_options(arguments, "compare")
     study = folders.study_for(folder, fields, options, extend=arguments.study is None)
+    for text in arguments.grid or ():
+        study = study.with_grid(*_parse_grid(text))
     if arguments.dry_run:
         print_plan(Plan(folders.results_of(folder, study), [study], options))
         return
@@ -59,6 +63,17 @@ def _study_fields(arguments: argparse.Namespace) -> dict[str, Any]:
     return fields
 
 
+def _parse_grid(text: str) -> tuple[str, dict[str, list[Any]]]:
+    """Read "mine.rank=2,4" as the method's name and {"rank": [2, 4]}."""
+    method, _, setting = key_of(text).rpartition(".")
+    values = value_of(text).removeprefix("[").removesuffix("]")
+    if not (method and setting and values):
+        raise ValueError(f"write --grid as METHOD.SETTING=A,B,C, such as mine.rank=2,4; not {text}")
+    parsed = OverridesParser.create().parse_override(f"values=[{values}]").value()
+    assert isinstance(parsed, list)
+    return method, {setting: parsed}
+
+
 def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
     if study_file is None:
         return folders.default_folder(fields)
@@ -72,7 +87,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="sni compare", description=__doc__)
     add = parser.add_argument
     add("overrides", nargs="*", help="settings as for `sni run`, which apply to all methods")
-    add("--method", action="append", help="repeatable; the others are compared with the first")
+    add("--method", action="append", help="a config's name or FILE.py:NAME; repeatable")
+    add("--grid", action="append", help="values to tune over, as in mine.rank=2,4,8; repeatable")
     add("--data", action="append", help="a set's name or a file; repeatable")
     add("--protocol", action="append", help="repeatable (default: fair)")
     add("--seeds", type=int, help="how many random splits (default: 5)")

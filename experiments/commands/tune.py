@@ -93,7 +93,7 @@ def _common_grid_size(planner: Planner) -> int:
 
 def _serves_later_runs(family: Family, options: RunOptions) -> bool:
     """Return whether the winners were found under the settings that a later run would have."""
-    keys = [key_of(override) for override in family.planner.study.overrides]
+    keys = [key_of(override) for override in family.first_cell.overrides]
     if family.planner.job(family.first_cell).data.is_user_file:
         # Its winners are stored under its content, so how it is read does not matter.
         keys = [key for key in keys if not key.startswith("data.")]

@@ -10,6 +10,8 @@ from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
 from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
+from sni.experiments.job.outside import OutsideMethod
+from sni.experiments.job.outside_fitting import OutsideFitter
 from sni.experiments.job.scores import test_scores
 from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
 
@@ -50,7 +52,7 @@ class Protocol(Rules):
 
 
 def evaluate(
-    method: Method,
+    method: Method | OutsideMethod,
     ratings: Ratings,
     protocol: Protocol,
     seed: int,
@@ -66,9 +68,12 @@ def evaluate(
     if not protocol.score_test:
         # This is a tuning trial. It must score its own settings, even if the offsets beat them.
         protocol = replace(protocol, offsets_fallback=False)
-    fitter = Fitter(
-        method=method, rules=protocol, scale=scale, seed=seed, time_limit=time_limit, watch=watch
-    )
+    shared: dict[str, Any] = {"rules": protocol, "scale": scale, "seed": seed}
+    fitter: Fitter | OutsideFitter
+    if isinstance(method, Method):
+        fitter = Fitter(method=method, time_limit=time_limit, watch=watch, **shared)
+    else:
+        fitter = OutsideFitter(method=method, time_limit=time_limit, **shared)
     validation, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
 
     first_fit, last_fit = validation or final, final or validation

@@ -8,6 +8,7 @@ from typing import Any
 
 import hydra
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -65,8 +66,14 @@ def compose(overrides: Sequence[str], config_dir: str | None = None) -> DictConf
             raise FileNotFoundError(f"there is no config folder {config_dir}")
         folder = quoted(f"file://{Path(config_dir).absolute()}")
         overrides = [*overrides, f"hydra.searchpath=[{folder}]"]
-    with hydra.initialize_config_module("sni.conf", version_base="1.3"):
-        return hydra.compose("config", list(overrides))
+    # Hydra has one global instance, which the program that calls `sni.compare` may be using.
+    callers_hydra = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_module("sni.conf", version_base="1.3"):
+            return hydra.compose("config", list(overrides))
+    finally:
+        GlobalHydra.instance().hydra = callers_hydra
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from sni.experiments.job.composition import compose, refuse_unknown
 from sni.experiments.job.data import Data, DataCache, DataSource, RowSample
 from sni.experiments.job.method_source import MethodSource
 from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Outcome, with_median_times
+from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
 from sni.experiments.job.settings import as_stored, key_of_settings
 from sni.fitting import Watcher, is_complete
@@ -106,7 +107,7 @@ class Job:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @cached_property
-    def method(self) -> Method:
+    def method(self) -> Method | OutsideMethod:
         return self.method_source.build()
 
     @property
@@ -139,13 +140,17 @@ class Job:
             return completion.evaluate(
                 self.method, data, self.protocol, self.seed, self.time_limit, watch
             )
+        assert isinstance(self.method, Method)
         return approximation.evaluate(
             self.method, data, self.start, self.max_products, self.seed, self.time_limit, watch
         )
 
     def settings(self) -> dict[str, Any]:
         """Return everything that decides the result, with the defaults filled in."""
-        method = {"name": self.method_name, **dataclasses.asdict(self.method)}
+        if isinstance(self.method, Method):
+            method = {"name": self.method_name, **dataclasses.asdict(self.method)}
+        else:  # An outsider's defaults are part of its code, and so of the digest.
+            method = {"name": self.method_name, **self.method.settings}
         if digest := self.method_source.code_digest():
             method["source_digest"] = digest
         settings: dict[str, Any] = {
@@ -224,5 +229,7 @@ class Job:
             raise ValueError("start=complement needs a known answer: use data=synthetic_a")
         if self.save_model and not (self.protocol and self.protocol.score_test):
             raise ValueError("save_model needs a completion run with protocol.score_test=true")
+        if self.save_model and isinstance(self.method, OutsideMethod):
+            raise ValueError(f"save_model needs factors, which {self.method_name} does not give")
         if self.sample_entries and (self.protocol is None or self.protocol.score_test):
             raise ValueError("sample_entries is for tuning: add protocol.score_test=false")

@@ -7,15 +7,15 @@ from typing import Any
 
 from sni import Method
 from sni.experiments.job.composition import refuse_unknown
-from sni.experiments.job.own_code import digest_of_modules
-from sni.experiments.job.targets import locate
+from sni.experiments.job.outside import OutsideMethod, outside_method
+from sni.experiments.job.targets import code_digest, locate
 
 _NOT_ARGUMENTS = ("name", "_target_", "search", "search_large")
 
 
 @dataclass(frozen=True, kw_only=True)
 class MethodSource:
-    """A config from `conf/method`: the class that `target` names is built with `arguments`."""
+    """A config from `conf/method`: what `target` names is given the settings in `arguments`."""
 
     name: str
     target: str
@@ -35,17 +35,34 @@ class MethodSource:
         """Return a copy in which these arguments are changed."""
         return replace(self, arguments={**self.arguments, **changes})
 
-    def build(self) -> Method:
-        """Import the method and give it its settings."""
-        refuse_unknown("method.", self.arguments, setting_names(self.target))
-        method: Method = locate(self.target)(**self.arguments)
+    def build(self) -> Method | OutsideMethod:
+        """Find the method and give it its settings."""
+        found = locate(self.target)
+        if not is_method_of_ours(found):
+            return outside_method(self.name, found, self.arguments)
+        refuse_unknown("method.", self.arguments, _field_names(found))
+        if isinstance(found, Method):
+            return replace(found, **self.arguments)
+        method: Method = found(**self.arguments)
         return method
 
     def code_digest(self) -> str | None:
         """Return a digest of the user's code behind the method, or None for a built-in method."""
-        return digest_of_modules((locate(self.target).__module__,))
+        return code_digest(self.target)
 
 
-def setting_names(target: str) -> list[str]:
-    """Return the names of the settings that a method accepts."""
-    return [field.name for field in dataclasses.fields(locate(target))]
+def is_method_of_ours(found: object) -> bool:
+    """Return whether a target is a subclass of `sni.Method`, or an instance of one."""
+    return isinstance(found, Method) or (isinstance(found, type) and issubclass(found, Method))
+
+
+def declared_settings(name: str, target: str) -> list[str]:
+    """Return the names of the settings that a target declares, even if no config lists them."""
+    found = locate(target)
+    if is_method_of_ours(found):
+        return _field_names(found)
+    return outside_method(name, found, {}).setting_names()
+
+
+def _field_names(method: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(method)]

@@ -24,6 +24,7 @@ class CompletionMetrics:
             noiseless matrix if that is known, and else under `protocol=exact` on the test entries.
         offsets_test_rmse: The test RMSE of the offsets alone, which a method should beat.
         best_rmse: The noise level of generated data, which no method can beat.
+        rank: That of the fitted factors. An outsider's method has none.
         timings: The times are medians of this many repeats.
         select_seconds: The time of the fit that chose the number of iterations.
         cold_test_entries: The test entries whose user or item was not in training.
@@ -37,7 +38,7 @@ class CompletionMetrics:
     best_rmse: float | None = None
     validation_rmse: float | None = None
     iterations: int
-    rank: int
+    rank: int | None
     fit_seconds: float
     timings: int = 1
     select_seconds: float

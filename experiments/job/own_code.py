@@ -19,12 +19,10 @@ from pathlib import Path
 from pkgutil import get_importer
 
 
-@cache
-def digest_of_modules(modules: tuple[str, ...]) -> str | None:
+def digest_of_modules(modules: Iterable[str]) -> str | None:
     """Return a digest of these modules and of the user's modules that they import.
 
-    None means that none of them has a file to read. The answer is kept, so that it goes on
-    describing the code that this process has loaded; `forget_digests` drops it.
+    None means that none of them has a file to read.
     """
     sources = own_sources(modules)
     if not sources:
@@ -33,11 +31,6 @@ def digest_of_modules(modules: tuple[str, ...]) -> str | None:
     # earlier releases stored for it.
     contents = [sources[path] for path in sorted(sources) if sources[path].strip()]
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
-
-
-def forget_digests() -> None:
-    """Make the next digests read the files again, as a new study must."""
-    digest_of_modules.cache_clear()
 
 
 def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
@@ -53,10 +46,8 @@ def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
         seen.add(name)
         if "." in name:  # Importing a module runs its package's __init__.py first.
             waiting.append(name.rpartition(".")[0])
-        spec = _find_without_importing(name)
-        if spec is None or spec.origin is None or not (path := Path(spec.origin)).is_file():
-            continue
-        if _package_of(name) not in own_packages and is_installed(path):
+        path = _file_of(name)
+        if path is None or (_package_of(name) not in own_packages and is_installed(path)):
             continue
         sources[path] = path.read_bytes()
         if path.suffix == ".py":
@@ -64,8 +55,23 @@ def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
                 text = decode_source(sources[path])
                 # The encoding and the line endings of a file do not count.
                 sources[path] = (text.removesuffix("\n") + "\n").encode()
-                waiting.extend(_imports_in(text, spec.parent or ""))
+                package = name if path.stem == "__init__" else name.rpartition(".")[0]
+                waiting.extend(_imports_in(text, package))
     return sources
+
+
+def is_users_module(name: str) -> bool:
+    """Return whether a module has a file that is neither sni's nor an installed library's."""
+    path = _file_of(name)
+    return path is not None and _package_of(name) != "sni" and not is_installed(path)
+
+
+def import_folders(modules: Iterable[str]) -> Iterator[Path]:
+    """Yield the folder on `sys.path` from which each of the user's own modules is imported."""
+    for name in filter(is_users_module, modules):
+        if path := _file_of(name):
+            depth = name.count(".") + 1 if path.stem == "__init__" else name.count(".")
+            yield path.absolute().parents[depth]
 
 
 def is_installed(path: Path) -> bool:
@@ -78,6 +84,13 @@ def is_installed(path: Path) -> bool:
 
 def _package_of(module: str) -> str:
     return module.partition(".")[0]
+
+
+def _file_of(module: str) -> Path | None:
+    spec = _find_without_importing(module)
+    if spec is None or spec.origin is None or not Path(spec.origin).is_file():
+        return None
+    return Path(spec.origin)
 
 
 def _find_without_importing(name: str) -> ModuleSpec | None:
@@ -96,19 +109,21 @@ def _find_without_importing(name: str) -> ModuleSpec | None:
     return None
 
 
-def _imports_in(source: str, package: str) -> Iterator[str]:
-    """Yield every name that the source may import as a module."""
+@cache
+def _imports_in(source: str, package: str) -> list[str]:
+    """Return every name that the source may import as a module."""
+    names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             with suppress(ImportError):  # A relative import that leads out of its package.
                 module = resolve_name("." * node.level + (node.module or ""), package)
-                yield module
-                yield from (f"{module}.{alias.name}" for alias in node.names)
+                names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Call) and (name := _name_given_to_import_module(node)):
             with suppress(ImportError):
-                yield resolve_name(name, package)
+                names.append(resolve_name(name, package))
+    return names
 
 
 def _name_given_to_import_module(call: ast.Call) -> str | None:

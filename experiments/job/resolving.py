@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from omegaconf import DictConfig
 
+from sni import Method
 from sni.data_scripts.sizes import Size
 from sni.experiments.job import tuned
 from sni.experiments.job.composition import temporarily_set
@@ -41,7 +42,7 @@ def resolve_job(
     given = {key_of(override) for override in overrides}
     changes = {f"method.{k}": v for k, v in winners.items() if f"method.{k}" not in given}
     if changes:
-        added = [override_in(config, key, as_text(value)) for key, value in changes.items()]
+        added = [_override_in(config, key, as_text(value)) for key, value in changes.items()]
         with temporarily_set(config, changes):
             job = Job.from_config(config, [*overrides, *added], config_dir)
     if needs_its_data and "method.rank" not in given | changes.keys():
@@ -49,14 +50,16 @@ def resolve_job(
     return job
 
 
-def override_in(config: DictConfig, key: str, value: str) -> str:
-    """Write an override of a method's setting, with the `+` that Hydra needs for a new key."""
+def _override_in(config: DictConfig, key: str, value: str) -> str:
+    """Write an override of a method's setting, with the `++` that Hydra needs for a new key."""
     is_new = key.removeprefix("method.") not in config.method.keys()  # noqa: SIM118
-    return f"+{key}={value}" if is_new else f"{key}={value}"
+    return f"++{key}={value}" if is_new else f"{key}={value}"
 
 
 def _with_possible_rank(job: Job, size: Size) -> Job:
     """Lower a rank that nobody chose, if it is too high for a small matrix."""
+    if not isinstance(job.method, Method):
+        return job
     lowered = with_possible_rank(job.method, size.shape)
     if lowered is job.method:
         return job

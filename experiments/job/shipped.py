@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from sni import Method
 from sni.experiments.job.composition import CONF_DIR, suggest
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import locate
+from sni.experiments.job.targets import locate
 from sni.fitting import Rules
 
 # Its stop rule is the protocol's own, so it stands in for a method that has no config.
@@ -29,7 +29,9 @@ def shipped_rules(protocol: str) -> Rules:
 
 def shipped_method(name: str, protocol: str) -> Method:
     """Return the method of the config with this name."""
-    return _job(name, protocol).method
+    method = _job(name, protocol).method
+    assert isinstance(method, Method)
+    return method
 
 
 def shipped_settings(method: Method, protocol: str) -> dict[str, Any]:
@@ -53,8 +55,13 @@ def shipped_settings(method: Method, protocol: str) -> dict[str, Any]:
 @cache
 def _completion_classes() -> dict[str, type[Method]]:
     """Return the class of each method config that completes matrices, by the config's name."""
-    classes = {name: locate(_file("method", name)._target_) for name in _names("method")}
-    return {name: kind for name, kind in classes.items() if "completion" in kind.problems}
+    classes = {}
+    for name in _names("method"):
+        config = _file("method", name)
+        kind = None if OmegaConf.is_missing(config, "_target_") else locate(config._target_)
+        if isinstance(kind, type) and issubclass(kind, Method) and "completion" in kind.problems:
+            classes[name] = kind
+    return classes
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
+from sni import Method
 from sni.data_scripts.sizes import Size
 from sni.experiments.job import memory
 from sni.experiments.job.completion import Protocol
@@ -57,6 +58,7 @@ def estimate(job: Job, size: Size) -> Estimate:
 
 
 def _approximation_seconds(job: Job, size: Size) -> float:
+    assert isinstance(job.method, Method)
     products = min(job.max_products or math.inf, 2 * job.method.max_iter)
     if job.method.tol > 0:
         products = min(products, _PRODUCTS_TO_CONVERGE)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import DataCache, fingerprints_of
-from sni.experiments.job.own_code import forget_digests
+from sni.experiments.job.targets import forget_loaded_code
 from sni.experiments.records import environment
 from sni.experiments.studies import tuning
 from sni.experiments.studies.estimate import estimate
@@ -46,7 +46,7 @@ class Plan:
     """Works out the tasks of studies from what their results folder holds. It writes nothing."""
 
     def __init__(self, results: Results, studies: Sequence[Study], options: RunOptions) -> None:
-        forget_digests()  # A notebook may have run an earlier version of the user's code.
+        forget_loaded_code()  # A notebook may have run an earlier version of the user's code.
         self.results, self.studies, self.options = results, studies, options
         self.group = new_group(options.command)
         self.cache = DataCache()

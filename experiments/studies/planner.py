@@ -6,8 +6,11 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from sni.data_scripts.sizes import Size
+from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import DataCache
+from sni.experiments.job.method_source import declared_settings
+from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import as_overrides, is_for_hydra, key_of, value_of
 from sni.experiments.job.resolving import resolve_job
 from sni.experiments.studies.configs import ConfigCache
@@ -36,11 +39,13 @@ class Planner:
         """Refuse a misspelt name or setting before any work is done."""
         cells = [cell for cell in self.study.cells() if cell.seed == 0]
         for cell in cells:
-            self.job(cell).key()
+            job = self.job(cell)
+            job.key()
+            self._check_grid(cell, job)
         changed = [item for item in self.study.overrides if not item.startswith("+")]
         added = {key_of(item) for item in self.study.overrides if item.startswith("+")}
         for key in [*map(key_of, changed), *self.study.vary]:
-            if cells and key not in added and all(self._lacks(cell, key) for cell in cells):
+            if cells and key not in added and not any(self._has_setting(c, key) for c in cells):
                 raise ValueError(f"no method of the study has the setting {key}")
 
     def job(self, cell: Cell, tuning: Tuning | None = None) -> Job:
@@ -65,6 +70,18 @@ class Planner:
         whole = self._whole_grid(cell)
         return {name: values for name, values in whole.items() if f"method.{name}" not in fixed}
 
+    def _check_grid(self, cell: Cell, job: Job) -> None:
+        """Refuse a grid over a setting that the method lacks, whose trials would all be skipped."""
+        grid = self._whole_grid(cell)
+        for name, values in grid.items():
+            if not isinstance(values, list) or not values:
+                raise ValueError(f"the grid of {cell.method} needs a list of values for {name}")
+        source = job.method_source
+        if isinstance(job.method, OutsideMethod):
+            source.with_arguments(**{name: values[0] for name, values in grid.items()}).build()
+        else:
+            refuse_unknown("method.", grid, declared_settings(source.name, source.target))
+
     def _build_job(self, cell: Cell, winners: dict[str, Value]) -> Job:
         overrides = [*self._overrides_of(cell), f"seed={cell.seed}"]
         if self._offline and "data.download" in self._configs.leaf_keys(cell.groups):
@@ -87,21 +104,32 @@ class Planner:
             for_all_methods.update(protocol.overrides)
         rank_caps, kept = [], []
         for override in (*cell.overrides, *point):
-            adds_its_key = override.startswith("+")
-            if adds_its_key or not self._lacks(cell, key_of(override)):
+            key = key_of(override)
+            if override.startswith("+") or self._is_in_config(cell, key):
                 kept.append(override)
-            elif override not in for_all_methods:
-                kept.append(override)  # It was meant for this method, so Hydra will refuse it.
-            elif key_of(override) == "method.rank" and not self._lacks(cell, "method.max_rank"):
-                rank_caps = [f"method.max_rank={value_of(override)}"]
+            elif override not in for_all_methods or self._has_setting(cell, key):
+                kept.append(f"++{override}")  # Hydra adds a key that the config lacks only so.
+            elif key == "method.rank" and self._has_setting(cell, "method.max_rank"):
+                prefix = "" if self._is_in_config(cell, "method.max_rank") else "++"
+                rank_caps = [f"{prefix}method.max_rank={value_of(override)}"]
         return [*rank_caps, *kept]  # The cap comes first, so that an explicit one beats it.
 
-    def _lacks(self, cell: Cell, key: str) -> bool:
-        """Return whether a key names a setting of a method, and the cell's method has none such."""
-        if not key.startswith("method."):
-            return False
+    def _is_in_config(self, cell: Cell, key: str) -> bool:
+        """Return False if a key belongs to the method, and the cell's method config lacks it."""
         leaves = self._configs.leaf_keys(cell.groups)
-        return key not in leaves and not any(leaf.startswith(f"{key}.") for leaf in leaves)
+        if not key.startswith("method.") or key in leaves:
+            return True
+        return any(leaf.startswith(f"{key}.") for leaf in leaves)
+
+    def _has_setting(self, cell: Cell, key: str) -> bool:
+        """Return whether a cell's config lists a key, or a method without one declares it."""
+        if self._is_in_config(cell, key):
+            return True
+        if cell.groups.method != "method=outside":
+            return False
+        target = [item for item in cell.overrides if key_of(item) == "method._target_"]
+        method = self._configs.composed(cell.groups, target).method
+        return key.removeprefix("method.") in declared_settings(cell.method, method._target_)
 
     def _whole_grid(self, cell: Cell) -> Grid:
         """Return `search`, or for a large set `search_large` unless the study changes `search`."""

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sni.boundary.checks import check_flag, check_integer, check_number
-from sni.experiments.job.composition import options, refuse_unknown
+from sni.experiments.job.composition import options, refuse_unknown, suggest
 from sni.experiments.job.overrides import as_overrides, is_local, key_of, last_of_each_key, quoted
+from sni.experiments.job.targets import split_file_target
+from sni.experiments.records.hints import shortened
 
 Value = bool | int | float | str | None
 # One value for each setting that a study varies, as in (("method.rank", 5),).
@@ -37,16 +39,30 @@ class Choice:
             raise ValueError(f"each {group} of a study needs a name, but {given} has none")
         name, overrides = str(given["name"]), _checked_overrides(given.get("overrides", []))
         if group not in map(key_of, overrides):
-            overrides = (*cls._from_name(group, name).overrides, *overrides)
+            named = cls._from_name(group, name)
+            return cls(named.name, (*named.overrides, *overrides))
         return cls(name, overrides)
 
     @classmethod
     def _from_name(cls, group: str, name: str) -> "Choice":
-        """Select a config by its name, or a user's data by its path."""
+        """Select a config by its name, a user's data by its path, or a method as FILE.py:NAME."""
+        if group == "method" and ":" in name:
+            return cls.for_target(name.rpartition(":")[2], name)
+        if group == "method" and name.endswith(".py"):
+            raise ValueError(f"name the function or imputer in the file too, as in {name}:NAME")
         is_path = not re.fullmatch(r"[\w-]+", name) or Path(name).is_file()
         if group == "data" and is_path and name not in options("data"):
             return cls(name, ("data=file", f"data.path={quoted(name)}"))
         return cls(name, (f"{group}={name}",))
+
+    @classmethod
+    def for_target(cls, name: str, target: str) -> "Choice":
+        """Select a method that has no config of its own; see `job.targets` for the target."""
+        path, attribute = split_file_target(target)
+        if path is not None:  # One spelling for each file, since it becomes part of a label.
+            target = f"{shortened(path.resolve())}:{attribute}"
+        selection = {"method": "outside", "method._target_": target, "method.name": name}
+        return cls(name, tuple(as_overrides(selection)))
 
     def as_written(self, group: str) -> object:
         """Return the shortest form that `parse` turns back into this choice."""
@@ -172,6 +188,19 @@ class Study:
             changes[list_name] = tuple({choice.name: choice for choice in both}.values())
         changes["overrides"] = tuple(last_of_each_key(self.overrides + other.overrides).values())
         return replace(self, **changes)
+
+    def with_grid(self, method: str, grid: Mapping[str, Sequence[Value]]) -> "Study":
+        """Return the study with these values to try for some settings of one of its methods."""
+        names = [choice.name for choice in self.methods]
+        if method not in names:
+            raise ValueError(
+                f"there is a grid for {method}, but no such method; {suggest(method, names)}"
+            )
+        added = as_overrides({f"method.search.{key}": list(values) for key, values in grid.items()})
+        methods = list(self.methods)
+        overrides = last_of_each_key([*methods[names.index(method)].overrides, *added])
+        methods[names.index(method)] = Choice(method, tuple(overrides.values()))
+        return replace(self, methods=tuple(methods))
 
     def only_on(self, data: Sequence[str]) -> "Study":
         """Return the study on just these data sets, or on all of its sets if none is named."""

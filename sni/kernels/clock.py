@@ -1,6 +1,8 @@
 """A stopwatch that leaves out compilation and enforces a time limit."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -48,7 +50,7 @@ class Progress(NamedTuple):
 
     Attributes:
         at: That time, on a scale that leaves out compilation.
-        seconds_left: What was then left of the clock's limit; infinite unless it has one and runs.
+        seconds_left: What was then left of the time limit; infinite if no clock with one ran.
     """
 
     at: float
@@ -62,8 +64,13 @@ class Progress(NamedTuple):
 _progress = Progress(0.0, math.inf)
 
 
-def _note_progress(at: float, seconds_left: float) -> None:
+def _note_progress(at: float, running: "Clock | None") -> None:
+    """Note the least that is left on the running clock and on those around it."""
     global _progress
+    seconds_left = math.inf
+    while running is not None:
+        seconds_left = min(seconds_left, running.seconds_left(at))
+        running = running._outer
     _progress = Progress(at, seconds_left)
 
 
@@ -80,19 +87,41 @@ class Clock:
         self.limit = math.inf if limit is None else limit
 
     def __enter__(self) -> "Clock":
+        self._outer: Clock | None = _running.get()
         self._token = _running.set(self)
         self._began = _now()
-        _note_progress(self._began, self.limit - self.seconds)
+        _note_progress(self._began, self)
         return self
 
     def __exit__(self, *_: object) -> None:
         ended = _now()
         self.seconds += ended - self._began
-        _note_progress(ended, math.inf)
+        _note_progress(ended, self._outer)
         _running.reset(self._token)
+
+    def seconds_left(self, now: float) -> float:
+        """Return what is left of a running clock's limit."""
+        return self.limit - self.seconds - (now - self._began)
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """Leave a block out of a fit's time, such as copying the data into another library's format."""
+    clock, began = _running.get(), _now()
+    token = _running.set(None)
+    _note_progress(began, None)
+    try:
+        yield
+    finally:
+        _running.reset(token)
+        ended = _now()
+        if clock is not None:
+            clock.seconds -= ended - began
+        _note_progress(ended, clock)
 
 
 def check_time_limit() -> None:
+    """Raise `TimeLimitReached` if the innermost running clock is past its limit."""
     clock = _running.get()
-    if clock is not None and clock.seconds + _now() - clock._began > clock.limit:
+    if clock is not None and clock.seconds_left(_now()) < 0:
         raise TimeLimitReached

@@ -3,6 +3,7 @@ import dataclasses
 import pytest
 from omegaconf import OmegaConf
 
+import sni
 from sni.experiments.job.composition import CONF_DIR, compose, options
 from sni.experiments.job.config import Job
 from sni.experiments.records import paper
@@ -19,7 +20,7 @@ def job_of(*overrides):
     return Job.from_config(compose(overrides))
 
 
-@pytest.mark.parametrize("name", options("method"))
+@pytest.mark.parametrize("name", sorted(set(options("method")) - {"outside"}))
 def test_every_method_config_builds_and_lists_its_fields(name):
     config = compose([f"method={name}"])
     built = 0
@@ -31,7 +32,8 @@ def test_every_method_config_builds_and_lists_its_fields(name):
             continue
         built += 1
         assert job.method_name == name
-        assert {field.name for field in dataclasses.fields(job.method)} <= set(config.method)
+        if isinstance(job.method, sni.Method):
+            assert {field.name for field in dataclasses.fields(job.method)} <= set(config.method)
     assert built
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from sni.experiments.job.own_code import digest_of_modules, forget_digests
+from sni.experiments.job.own_code import digest_of_modules
 
 FILES = {
     "mine.py": (
@@ -39,7 +39,6 @@ def project(tmp_path, monkeypatch):
 
 
 def digest(module="mine"):
-    forget_digests()
     return digest_of_modules((module,))
 
 
