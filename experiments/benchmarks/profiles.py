@@ -30,7 +30,7 @@ def main(argv: list[str]) -> None:
     rows = []
     for name in paper.METHODS:
         method = Job.from_config(compose([f"method={name}", f"data={data}"])).method
-        assert isinstance(job.method, sni.Method)
+        assert isinstance(method, sni.Method)
         _profile(method, centred)  # compiles its kernels
         row = _profile(method, centred)
         rows.append({"method": name, **row, "interpreter": row["calls"] * seconds_per_call})
