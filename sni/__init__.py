@@ -30,6 +30,7 @@ __all__ = [
     "Status",
     "Step",
     "TruncatedSVD",
+    "compare",
     "fit",
     "solve",
     "svd",
@@ -40,6 +41,7 @@ _LAZY = {
     "LowRankImputer": "estimators",
     "SavedModel": "saved_model",
     "TruncatedSVD": "estimators",
+    "compare": "experiments.comparing.from_python",
     "fit": "frames",
 }
 

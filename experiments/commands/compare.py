@@ -1,6 +1,7 @@
 """`sni compare`: tune methods with equal effort, run them on several seeds, and write a report."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.comparing import folders
 from sni.experiments.job.overrides import is_local, key_of, value_of
 from sni.experiments.studies.plan import Plan
-from sni.experiments.studies.results import Results
-from sni.experiments.studies.study import as_list
+from sni.experiments.studies.results import Results, writing_to
+from sni.experiments.studies.study import Study, as_list
 from sni.experiments.studies.study_file import read_study_file
 
 
@@ -25,13 +26,20 @@ def main(argv: list[str]) -> None:
         return
 
     options = study_options.run_options(arguments, "compare")
-    study = folders.study_for(folder, fields, options, extend=arguments.study is None)
+    folders.check_report_can_be_written(folder)
+    if arguments.study is None and (folder / folders.STUDY_FILE).exists():
+        print(f"going on with the study in {folder}; --results starts another", file=sys.stderr)
+        study = folders.saved_study(folder).extended(fields)
+    else:
+        study = Study.parse(folders.STUDY_NAME, fields)
+    study = folders.with_default_methods(study, options)
     for text in arguments.grid or ():
         study = study.with_grid(*_parse_grid(text))
     if arguments.dry_run:
         print_plan(Plan(folders.results_of(folder, study), [study], options))
         return
-    with folders.completed(folder, study, options) as (results, summary):
+    with writing_to(folder):
+        results, summary = folders.save_and_run(folder, study, options)
         _report(results)
     study_options.exit_if_unfinished(summary)
     folders.check_data_was_found(results)
@@ -76,7 +84,8 @@ def _parse_grid(text: str) -> tuple[str, dict[str, list[Any]]]:
 
 def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
     if study_file is None:
-        return folders.default_folder(fields)
+        study = Study.parse(folders.STUDY_NAME, fields)
+        return folders.default_folder([choice.name for choice in study.data], study.overrides)
     is_in_a_results_folder = (study_file.parent / "runs").is_dir()
     if study_file.name == folders.STUDY_FILE and is_in_a_results_folder:
         return study_file.parent

@@ -2,18 +2,15 @@
 
 import hashlib
 import re
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.planner import Planner
-from sni.experiments.studies.results import Results, writing_to
+from sni.experiments.studies.results import Results
 from sni.experiments.studies.running import StudySummary, run_study
 from sni.experiments.studies.study import Choice, Study
 from sni.experiments.studies.study_file import read_study_file, write_study_file
@@ -23,14 +20,13 @@ STUDY_FILE = "study.yaml"
 STUDY_NAME = "study"  # A comparison has only one.
 
 
-def default_folder(fields: Mapping[str, Any]) -> Path:
+def default_folder(data_names: Sequence[str], overrides: Sequence[str]) -> Path:
     """Name a folder after a study's data and overrides, so that the same command resumes it."""
-    study = Study.parse(STUDY_NAME, fields)
-    if not study.data:
+    if not data_names:
         raise ValueError("name a data set or a file, as in: sni compare --data ml100k")
-    name = "-".join(re.sub(r"\W+", "_", choice.name).strip("_")[-40:] for choice in study.data)
-    if study.overrides:
-        name += "-" + hashlib.sha256(" ".join(sorted(study.overrides)).encode()).hexdigest()[:6]
+    name = "-".join(re.sub(r"\W+", "_", data).strip("_")[-40:] for data in data_names)
+    if overrides:
+        name += "-" + hashlib.sha256(" ".join(sorted(overrides)).encode()).hexdigest()[:6]
     return PARENT / name[:120]
 
 
@@ -46,38 +42,19 @@ def results_of(folder: Path, study: Study) -> Results:
     return Results(folder, [study], "compare")
 
 
-def study_for(
-    folder: Path, fields: Mapping[str, Any], options: RunOptions, *, extend: bool
-) -> Study:
-    """Return the study to run in a folder.
-
-    With `extend`, the fields are added to any study that the folder holds. Otherwise they replace
-    it. A study that names no method gets the default ones.
-    """
-    has_study = (folder / STUDY_FILE).exists()
-    if not has_study and (folder / "README.md").exists():
-        raise FileExistsError(f"the report would replace {folder / 'README.md'}: choose --results")
-    if has_study and extend:
-        study = saved_study(folder).extended(fields)
-        print(
-            f"going on with {folder / STUDY_FILE}; --results starts another study", file=sys.stderr
+def check_report_can_be_written(folder: Path) -> None:
+    """Refuse a folder in which the report would replace somebody else's README."""
+    if (folder / "README.md").exists() and not (folder / STUDY_FILE).exists():
+        raise FileExistsError(
+            f"the report would replace {folder / 'README.md'}: choose another results folder"
         )
-    else:
-        study = Study.parse(STUDY_NAME, fields)
-    if not study.data:
-        raise ValueError("the study has no data: add --data NAME or --data FILE")
-    return study if study.methods else _with_default_methods(study, options)
 
 
-@contextmanager
-def completed(
-    folder: Path, study: Study, options: RunOptions
-) -> Iterator[tuple[Results, StudySummary]]:
-    """Save and run a study. The folder stays locked within the block, which writes the report."""
-    with writing_to(folder):
-        plan = Plan(results_of(folder, study), [study], options)
-        write_study_file(folder / STUDY_FILE, study)
-        yield plan.results, run_study(plan)
+def save_and_run(folder: Path, study: Study, options: RunOptions) -> tuple[Results, StudySummary]:
+    """Check a study, save it in its folder and run it. The caller holds the folder's lock."""
+    plan = Plan(results_of(folder, study), [study], options)
+    write_study_file(folder / STUDY_FILE, study)
+    return plan.results, run_study(plan)
 
 
 def check_data_was_found(results: Results) -> None:
@@ -86,8 +63,12 @@ def check_data_was_found(results: Results) -> None:
         raise FileNotFoundError(f"there is no data for {', '.join(sorted(absent))}; see above")
 
 
-def _with_default_methods(study: Study, options: RunOptions) -> Study:
-    """Add the default methods for the study's problem, which is completion or approximation."""
+def with_default_methods(study: Study, options: RunOptions) -> Study:
+    """Give a study that names no method the default ones for completion or approximation."""
+    if not study.data:
+        raise ValueError("the study has no data: name a data set or a file")
+    if study.methods:
+        return study
     with_sni = replace(study, methods=(Choice.parse("method", "sni"),))  # SNI does both.
     problem = Planner(with_sni, options).job(next(with_sni.cells())).data.problem
     names = read_study_file(CONF_DIR / "study" / "default_methods.yaml")[problem]

@@ -4,7 +4,7 @@ The files are merged here rather than composed by Hydra. Hydra keeps one global 
 caller's own Hydra program may hold, and it would let the working directory change the settings.
 """
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from functools import cache
 from typing import Any
 
@@ -34,18 +34,29 @@ def shipped_method(name: str, protocol: str) -> Method:
     return method
 
 
+def closest_config(method: Method, protocol: str = "fair") -> str | None:
+    """Return the name of the config for a method's class, or None if there is none.
+
+    Of several configs for one class, such as `sni` and `sni_ls`, it is the one that agrees with the
+    method in the most settings.
+    """
+
+    def agreement(name: str) -> int:
+        shipped = asdict(shipped_method(name, protocol))
+        return sum(value == getattr(method, key) for key, value in shipped.items())
+
+    names = [name for name, kind in _completion_classes().items() if kind is type(method)]
+    return max(names, key=agreement, default=None)
+
+
 def shipped_settings(method: Method, protocol: str) -> dict[str, Any]:
     """Return the settings that a run would give a method of this class.
 
-    Of several configs for one class, such as `sni` and `sni_ls`, the one that agrees most with the
-    method decides. A class without a config gets the protocol's stop rule, unless it fits its own
-    offsets: such a model is Bayesian or direct, and knows when to stop.
+    A class without a config gets the protocol's stop rule, unless it fits its own offsets: such a
+    model is Bayesian or direct, and knows when to stop.
     """
-    own = {field.name: getattr(method, field.name) for field in fields(method)}
-    names = [name for name, kind in _completion_classes().items() if kind is type(method)]
-    candidates = [asdict(shipped_method(name, protocol)) for name in names]
-    if candidates:
-        return max(candidates, key=lambda config: sum(config[key] == own[key] for key in own))
+    if name := closest_config(method, protocol):
+        return asdict(shipped_method(name, protocol))
     if method.fits_offsets:
         return {}
     plain = shipped_method(_PLAIN_METHOD, protocol)

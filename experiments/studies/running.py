@@ -67,7 +67,7 @@ def run_study(plan: Plan) -> StudySummary:
     if run.summary.reused:
         _say(
             f"Made {run.summary.made} new runs, and reused {run.summary.reused} earlier ones. "
-            "To repeat them all, add --rerun."
+            "--rerun, or rerun=True in Python, repeats them all."
         )
     return run.summary
 
