@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.experiments.support import write_ratings
+
 DOCS = Path(__file__).parents[2] / "docs"
 
 
@@ -43,6 +45,20 @@ def test_a_new_method_runs_from_the_command_line(workdir):
     metrics = json.loads(next(workdir.rglob("metrics.json")).read_text())
     assert metrics["rank"] == 3
     assert metrics["test_rmse"] < metrics["offsets_test_rmse"]
+
+
+def test_the_function_and_the_command_of_its_page_agree(workdir, sni_command, monkeypatch, capsys):
+    definition, call = blocks("python", "your-method.md")
+    (workdir / "mine.py").write_text(definition, "utf-8")
+    write_ratings(workdir / "ratings.csv")
+    command = blocks("sh", "your-method.md")[0].replace("ml100k", "ratings.csv")
+    sni_command(*shlex.split(command)[1:], "--seeds", 1)
+    monkeypatch.syspath_prepend(workdir)
+    names = {}
+    exec(call.replace('"ml100k"', '"ratings.csv"').replace("grids=", "seeds=1, grids="), names)
+    del sys.modules["mine"]
+    assert list(names["runs"].method) == ["filled_svd", "vbmf"]
+    assert "Made 0 new runs, and reused 5" in capsys.readouterr().err
 
 
 def test_the_example_on_the_methods_page_runs():
