@@ -59,7 +59,6 @@ def assemble(
     notes: list[Note] = []
     training_matrix = _as_matrix(training, axes, notes)
     test_matrix = None if test is None else _as_matrix(test, axes, notes)
-    _warn_if_all_equal(training_matrix.values, training.source, notes)
     if test_matrix is not None:
         test_matrix = _settle_overlap(training_matrix, test_matrix, keep_overlap, axes, notes)
         _report_new_ids(training_matrix, test_matrix, axes, notes)
@@ -149,15 +148,6 @@ def _average_repeats(
     notes.append(Note.warning(message))
     rows, cols = np.divmod(distinct, len(axes.col_ids))
     return Observations.from_triplets(rows, cols, means, shape=axes.shape)
-
-
-def _warn_if_all_equal(values: np.ndarray, source: str, notes: list[Note]) -> None:
-    if values.min() == values.max():
-        message = (
-            f"{source}: every value is {values[0]:g}, so the RMSE and the ranking of items are "
-            "meaningless; these methods need values that differ, not clicks or purchases alone"
-        )
-        notes.append(Note.warning(message))
 
 
 def _settle_overlap(

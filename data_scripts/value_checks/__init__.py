@@ -22,6 +22,13 @@ def check_values(ratings: Ratings, *, for_ratings: bool) -> tuple[Note, ...]:
     """
     if ratings.observations.nnz == 0:
         return ()
+    values = ratings.observations.values
+    if values.min() == values.max():
+        warning = (
+            f"every value is {values[0]:g}, so the RMSE and the ranking of items are meaningless; "
+            "these methods need values that differ, not clicks or purchases alone"
+        )
+        return (Note.warning(warning),)
     sample = Sample.of(ratings.observations)
     are_ratings = look_like_ratings(sample.values)
     warnings = [_size_warning(ratings, sample, are_ratings), unconnected_groups_warning(ratings)]

@@ -4,7 +4,6 @@ import argparse
 import bz2
 import gzip
 import lzma
-import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from sni.data_scripts.user_files import ReadOptions
 from sni.data_scripts.user_files.arrays import is_npy
 from sni.data_scripts.user_files.parquet import is_parquet
 from sni.experiments.commands import reading_flags
+from sni.experiments.commands.streams import print_bytes
 from sni.experiments.imputing.delimited_output import TextStyle, as_delimited, refuse_nested_cells
 from sni.experiments.imputing.filling import Filler, held_out_errors
 from sni.experiments.imputing.reading import GappyTable, read_table
@@ -55,7 +55,7 @@ def main(argv: list[str]) -> None:
     content = encode(_fill(filler, table, notes))
     _tell(notes)
     if output is None:
-        _print(content)
+        print_bytes([content])
         return
     if compress := _COMPRESSORS.get(output.suffix.lower()):
         content = compress(content)
@@ -139,14 +139,6 @@ def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:
     notes.extend(Note.warning(str(warning.message)) for warning in caught)
     notes.extend(describe_errors(table, held_out_errors(filler, table.values)))
     return filled
-
-
-def _print(content: bytes) -> None:
-    try:
-        sys.stdout.buffer.write(content)
-        sys.stdout.flush()
-    except BrokenPipeError:  # as with `| head`; Python would complain again when it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _tell(notes: list[Note]) -> None:

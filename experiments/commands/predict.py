@@ -2,7 +2,6 @@
 
 import argparse
 import codecs
-import os
 import sys
 import warnings
 from collections import Counter
@@ -21,7 +20,7 @@ from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.table import IdColumn
 from sni.experiments.commands import reading_flags
 from sni.experiments.commands.predictions_csv import csv_chunks, spreadsheet_text
-from sni.model.tables import for_a_fitted_model
+from sni.experiments.commands.streams import print_bytes
 from sni.saved_model import Predictions, SavedModel
 
 __all__ = ["main", "spreadsheet_text"]
@@ -49,7 +48,7 @@ def main(argv: list[str]) -> None:
 
     chunks = csv_chunks(blocks, raw_ids=args.raw_ids)
     if args.output is None:
-        _print(chunks)
+        print_bytes(chunk.encode() for chunk in chunks)
     else:
         # Without a byte-order mark, Excel would assume a code page.
         needs_mark = not args.raw_ids and not all(map(_are_ascii, ids))
@@ -121,7 +120,7 @@ def _refuse_to_overwrite(output: Path | None, inputs: list[Path | None]) -> None
 
 def _read_new_users(path: Path, options: ReadOptions) -> Ratings:
     reading = read_entries(path, options)
-    return for_a_fitted_model(assemble(reading, test=None, options=options, name="new users"))
+    return assemble(reading, test=None, options=options, name="new users")
 
 
 def _with_users(model: SavedModel, ratings: Ratings) -> SavedModel:
@@ -192,12 +191,3 @@ def _write(path: Path, chunks: Iterable[str], *, with_byte_order_mark: bool) -> 
             file.write(codecs.BOM_UTF8)
         file.writelines(chunk.encode() for chunk in chunks)
     _say(f"wrote {path}")
-
-
-def _print(chunks: Iterable[str]) -> None:
-    try:
-        for chunk in chunks:
-            sys.stdout.buffer.write(chunk.encode())
-        sys.stdout.flush()
-    except BrokenPipeError:  # as with `| head`; Python would complain again when it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

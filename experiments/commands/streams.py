@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, TextIO
 
@@ -14,6 +15,16 @@ def make_printing_safe(*, ignore_faults: bool = True) -> None:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
         if ignore_faults and stream is getattr(sys, f"__{name}__") and stream is not None:
             setattr(sys, name, _ForgivingStream(stream))
+
+
+def print_bytes(chunks: Iterable[bytes]) -> None:
+    """Write a command's product to standard output, and stop quietly if nobody reads it."""
+    try:
+        for chunk in chunks:
+            sys.stdout.buffer.write(chunk)
+        sys.stdout.flush()
+    except BrokenPipeError:  # As with `| head`. Python would complain again when it exits.
+        _discard_further_output(sys.stdout)
 
 
 class _ForgivingStream:
@@ -32,14 +43,15 @@ class _ForgivingStream:
         try:
             self._stream.write(text if is_unicode else text.translate(self._ASCII))
         except OSError:
-            self._discard_further_output()
+            _discard_further_output(self._stream)
         return len(text)
 
     def flush(self) -> None:
         try:
             self._stream.flush()
         except OSError:
-            self._discard_further_output()
+            _discard_further_output(self._stream)
 
-    def _discard_further_output(self) -> None:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+
+def _discard_further_output(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

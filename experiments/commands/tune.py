@@ -19,7 +19,7 @@ from sni.experiments.studies.plan import Family, Plan
 from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.running import run_study
-from sni.experiments.studies.study import GROUP_OF_LIST, Groups, Study
+from sni.experiments.studies.study import GROUP_OF_LIST, ConfigFiles, Study
 from sni.experiments.studies.winners import Tuning
 
 _DEFAULT_METHODS = (*paper.METHODS, "sni_ls", "offsets", "starting_svd")
@@ -65,7 +65,7 @@ def _study(arguments: argparse.Namespace, overrides: dict[str, str], options: Ru
     fields = {
         "methods": study_options.listed(arguments.method) or list(_DEFAULT_METHODS),
         "data": study_options.listed(arguments.data) or list(_DEFAULT_DATA),
-        "overrides": [item for key, item in overrides.items() if key not in Groups._fields],
+        "overrides": [item for key, item in overrides.items() if key not in ConfigFiles._fields],
         "time_limit": arguments.time_limit,
         "config_dir": arguments.config_dir,
         "seeds": 1,

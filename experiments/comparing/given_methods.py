@@ -74,9 +74,10 @@ def _target_in_a_file(method: Any) -> str | None:
     module = sys.modules.get(method.__module__)
     if module is None or module.__name__ == "__main__" or module.__package__:
         return None
-    if not is_users_module(module.__name__) or getattr(module, method.__name__, None) is not method:
+    name = method.__name__
+    if not is_users_module(module.__name__) or vars(module).get(name) is not method:
         return None
-    return f"{module.__file__}:{method.__name__}"
+    return f"{module.__file__}:{name}"
 
 
 def _stored(name: str, method: Any, folder: Path) -> str:

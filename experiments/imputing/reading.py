@@ -11,7 +11,7 @@ from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import ReadOptions, strays
 from sni.data_scripts.user_files.cells import cell_text, read_numbers
-from sni.data_scripts.user_files.column_names import TOTALS, TRIPLE, named_roles, names_ids
+from sni.data_scripts.user_files.column_names import TRIPLE, named_roles, names_a_total, names_ids
 from sni.data_scripts.user_files.evidence import ColumnSample, find_id_pairs, first_samples
 from sni.data_scripts.user_files.formats import read_cells
 from sni.data_scripts.user_files.gap_codes import suspected_codes
@@ -205,7 +205,7 @@ def _warn_of_gap_codes(
 def _warn_of_totals(table: CellTable, values: Array, notes: list[Note]) -> None:
     label = cell_text(table.columns[0][-1].as_py())
     is_sum = len(values) > 1 and strays.sums_up(values[-1], values[:-1].T)
-    if is_sum or label.casefold() in TOTALS:
+    if is_sum or names_a_total(label):
         message = (
             "the last row seems to sum up the others, but was read as data, which distorts the "
             "estimates; if it is a total or a mean, remove it"

@@ -28,6 +28,7 @@ class CompletionMetrics:
         timings: The times are medians of this many repeats.
         select_seconds: The time of the fit that chose the number of iterations.
         cold_test_entries: The test entries whose user or item was not in training.
+        unconnected_test_entries: Those whose user and item no training entries connect.
     """
 
     test_rmse: float | None = None
@@ -45,6 +46,7 @@ class CompletionMetrics:
     train_entries: int
     test_entries: int | None = None
     cold_test_entries: int | None = None
+    unconnected_test_entries: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

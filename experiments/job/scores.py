@@ -28,6 +28,9 @@ def test_scores(
             "test_entries": test.nnz,
             "cold_test_entries": int(predictor.is_cold(test.rows, test.cols).sum()),
         }
+        if predictor.islands is not None:
+            across = predictor.is_unconnected(test.rows, test.cols)
+            scores["unconnected_test_entries"] = int(across.sum())
         lowest, highest = ratings.scale
         if not ratings.scale_is_measured and 0 < highest - lowest < math.inf:
             scores["test_nmae"] = scores["test_mae"] / (highest - lowest)

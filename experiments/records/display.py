@@ -70,6 +70,11 @@ def _remarks(record: Record) -> Iterator[str]:
             f"{metrics['cold_test_entries']:,} of {metrics['test_entries']:,} test entries have "
             "a user or item not in training, and are predicted from the offsets"
         )
+    if metrics.get("unconnected_test_entries"):
+        yield (
+            f"{metrics['unconnected_test_entries']:,} of {metrics['test_entries']:,} test entries "
+            "span two unconnected groups, and are predicted from the offsets"
+        )
     if record.status == RunStatus.TIMEOUT and record.has_result:
         yield f"the search reached the time limit ({record.time_limit:g} s), and kept its best"
     elif record.status == RunStatus.TIMEOUT:

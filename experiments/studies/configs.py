@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Override, OverrideType
 from omegaconf import DictConfig, OmegaConf
 
 from sni.experiments.job.composition import compose, options, suggest, temporarily_set
-from sni.experiments.studies.study import Groups
+from sni.experiments.studies.study import ConfigFiles
 
 
 class ConfigCache:
@@ -22,35 +22,35 @@ class ConfigCache:
     def __init__(self, config_dir: str | None, local_overrides: Sequence[str]) -> None:
         self._config_dir, self._local_overrides = config_dir, local_overrides
         self._configs: dict[tuple[str, ...], DictConfig] = {}
-        self._leaf_keys: dict[Groups, set[str]] = {}
+        self._leaf_keys: dict[ConfigFiles, set[str]] = {}
 
-    def composed(self, groups: Groups, overrides: Sequence[str] = ()) -> DictConfig:
+    def composed(self, files: ConfigFiles, overrides: Sequence[str] = ()) -> DictConfig:
         """Return the config as Hydra composes it. It is shared, so it must not be changed."""
-        given = (*groups, *overrides)
+        given = (*files, *overrides)
         if given not in self._configs:
-            self._check_names(groups)
+            self._check_names(files)
             self._configs[given] = compose([*given, *self._local_overrides], self._config_dir)
         return self._configs[given]
 
-    def leaf_keys(self, groups: Groups) -> set[str]:
+    def leaf_keys(self, files: ConfigFiles) -> set[str]:
         """Return the dotted keys of all single values in these config files."""
-        if groups not in self._leaf_keys:
-            self._leaf_keys[groups] = set(_leaves(OmegaConf.to_container(self.composed(groups))))
-        return self._leaf_keys[groups]
+        if files not in self._leaf_keys:
+            self._leaf_keys[files] = set(_leaves(OmegaConf.to_container(self.composed(files))))
+        return self._leaf_keys[files]
 
     @contextmanager
-    def overridden(self, groups: Groups, overrides: Sequence[str]) -> Iterator[DictConfig]:
+    def overridden(self, files: ConfigFiles, overrides: Sequence[str]) -> Iterator[DictConfig]:
         """Give the config with these overrides, for use within the block only."""
         parsed = [_parse(override) for override in overrides]
-        if all(_sets_one_value(item, self.leaf_keys(groups)) for item in parsed):
-            config = self.composed(groups)
+        if all(_sets_one_value(item, self.leaf_keys(files)) for item in parsed):
+            config = self.composed(files)
             with temporarily_set(config, {item.key_or_group: item.value() for item in parsed}):
                 yield config
         else:
-            yield self.composed(groups, overrides)
+            yield self.composed(files, overrides)
 
-    def _check_names(self, groups: Groups) -> None:
-        for override in groups:
+    def _check_names(self, files: ConfigFiles) -> None:
+        for override in files:
             group, _, name = override.partition("=")
             known = options(group, self._config_dir)
             if name not in known:

@@ -84,16 +84,16 @@ class Planner:
 
     def _build_job(self, cell: Cell, winners: dict[str, Value]) -> Job:
         overrides = [*self._overrides_of(cell), f"seed={cell.seed}"]
-        if self._offline and "data.download" in self._configs.leaf_keys(cell.groups):
+        if self._offline and "data.download" in self._configs.leaf_keys(cell.config_files):
             overrides.append("data.download=false")
-        with self._configs.overridden(cell.groups, overrides) as config:
+        with self._configs.overridden(cell.config_files, overrides) as config:
             job = resolve_job(
-                config, [*cell.groups, *overrides], self.study.config_dir, self.cache, winners
+                config, [*cell.config_files, *overrides], self.study.config_dir, self.cache, winners
             )
         return job if job.time_limit else replace(job, time_limit=self.study.time_limit)
 
     def _overrides_of(self, cell: Cell) -> list[str]:
-        """Return the overrides that apply to a cell's method, besides its groups and its seed.
+        """Return the overrides that apply to a cell's method, besides its config files and seed.
 
         A setting that the study gives to all methods passes over those that lack it. But a rank
         for all becomes the cap of a method that finds its own rank.
@@ -116,7 +116,7 @@ class Planner:
 
     def _is_in_config(self, cell: Cell, key: str) -> bool:
         """Return False if a key belongs to the method, and the cell's method config lacks it."""
-        leaves = self._configs.leaf_keys(cell.groups)
+        leaves = self._configs.leaf_keys(cell.config_files)
         if not key.startswith("method.") or key in leaves:
             return True
         return any(leaf.startswith(f"{key}.") for leaf in leaves)
@@ -125,16 +125,16 @@ class Planner:
         """Return whether a cell's config lists a key, or a method without one declares it."""
         if self._is_in_config(cell, key):
             return True
-        if cell.groups.method != "method=outside":
+        if cell.config_files.method != "method=outside":
             return False
         target = [item for item in cell.overrides if key_of(item) == "method._target_"]
-        method = self._configs.composed(cell.groups, target).method
+        method = self._configs.composed(cell.config_files, target).method
         return key.removeprefix("method.") in declared_settings(cell.method, method._target_)
 
     def _whole_grid(self, cell: Cell) -> Grid:
         """Return `search`, or for a large set `search_large` unless the study changes `search`."""
         changes = [item for item in self._overrides_of(cell) if key_of(item).startswith(_GRID_KEYS)]
-        method = self._configs.composed(cell.groups, changes).method
+        method = self._configs.composed(cell.config_files, changes).method
         is_given = any(not key_of(item).startswith("method.search_large") for item in changes)
         grid = method.get("search")
         if grid and not is_given and self.size(cell).entries > _LARGE_ENTRIES:

@@ -71,7 +71,7 @@ class Choice:
         return {"name": self.name, "overrides": list(self.overrides)}
 
 
-class Groups(NamedTuple):
+class ConfigFiles(NamedTuple):
     """The three overrides that choose a cell's config files, such as "method=sni"."""
 
     method: str
@@ -86,7 +86,7 @@ class Cell:
     Attributes:
         study, method, data, protocol: Their names, as reports show them.
         point: The values of the settings that the study varies.
-        overrides: All that it has besides its groups, its point and its seed.
+        overrides: All that it has besides its config files, its point and its seed.
     """
 
     study: str
@@ -95,7 +95,7 @@ class Cell:
     protocol: str
     point: Point
     seed: int
-    groups: Groups
+    config_files: ConfigFiles
     overrides: tuple[str, ...]
 
     @property
@@ -117,7 +117,7 @@ class Cell:
         return value
 
     def _all_but_the_seed(self) -> list[str]:
-        return [*self.groups, *self.overrides, *as_overrides(self.point)]
+        return [*self.config_files, *self.overrides, *as_overrides(self.point)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -226,7 +226,7 @@ class Study:
                 overrides = last_of_each_key(
                     self.overrides + protocol.overrides + data.overrides + method.overrides
                 )
-                groups = Groups(*(overrides.pop(group) for group in Groups._fields))
+                config_files = ConfigFiles(*(overrides.pop(group) for group in ConfigFiles._fields))
                 yield Cell(
                     study=self.name,
                     method=method.name,
@@ -234,7 +234,7 @@ class Study:
                     protocol=protocol.name,
                     point=point,
                     seed=seed,
-                    groups=groups,
+                    config_files=config_files,
                     overrides=tuple(overrides.values()),
                 )
 

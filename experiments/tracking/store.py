@@ -5,6 +5,7 @@ import os
 import shlex
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -80,7 +81,10 @@ def import_mlflow() -> None:
     for name, value in _MLFLOW_DEFAULTS.items():
         os.environ.setdefault(name, value)
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # It announces every retry.
-    import mlflow  # noqa: F401
+    with warnings.catch_warnings():
+        # In a notebook it asks for widgets for progress bars, which sni does not use.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        import mlflow  # noqa: F401
 
 
 @dataclass(frozen=True)

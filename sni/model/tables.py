@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,6 @@ from sni.data_scripts.user_files.options import as_list
 from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.spelling import as_keyword
 from sni.data_scripts.user_files.table import CellTable, Entries
-
-_ALL_EQUAL = ": every value is "
 
 
 def read_table(
@@ -75,13 +72,7 @@ def read_more_ratings(table: Any, columns: Mapping[str, str], reading: dict[str,
     """Read a table for a model that was fitted with these `columns`, which it may have too."""
     if isinstance(table, Ratings):
         return table
-    return for_a_fitted_model(read_table(table, **(_present(columns, _labels(table)) | reading)))
-
-
-def for_a_fitted_model(ratings: Ratings) -> Ratings:
-    """Drop the warning that all values are equal. That spoils a fit, but not a new user."""
-    notes = tuple(note for note in ratings.notes if _ALL_EQUAL not in note.text)
-    return replace(ratings, notes=notes)
+    return read_table(table, **(_present(columns, _labels(table)) | reading))
 
 
 def read_pairs(table: Any, columns: Mapping[str, str]) -> tuple[Any, Any]:

@@ -70,8 +70,10 @@ def test_the_demo_draws_no_note():
 @pytest.mark.parametrize(
     "matrix", [[[np.nan]], [[3.0]], np.ones((9, 9)), np.zeros((9, 9)), np.eye(40)]
 )
-def test_matrices_with_nothing_to_measure_are_quiet(matrix):
-    assert warnings_of(np.array(matrix)) == []
+def test_matrices_with_nothing_to_measure_draw_a_warning_only_if_all_values_are_equal(matrix):
+    found = warnings_of(np.array(matrix))
+    is_constant = np.nanmin(matrix) == np.nanmax(matrix)
+    assert ["meaningless" in warning for warning in found] == ([True] if is_constant else [])
 
 
 @pytest.mark.parametrize(

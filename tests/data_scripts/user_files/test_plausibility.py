@@ -192,10 +192,6 @@ def test_a_blemish_in_the_ids_does_not_turn_triples_into_a_wide_table(read, firs
         read(text_of(rows, None))
 
 
-def test_equal_values_draw_a_warning(read):
-    assert "meaningless" in warnings_of(read(text_of([(u, i, 1) for u, i, _ in TRIPLES])))
-
-
 def test_header_rows_are_joined_where_none_tells_the_columns_apart(read):
     content = ",Spring,,Autumn,\nname,art,maths,art,maths\nAnn,1,2,3,4\nBob,2,,5,1\n"
     found = entries(read(content, header_rows=2))
