@@ -27,3 +27,9 @@ def test_it_runs_without_a_cache_folder_and_writes_no_machine_code_beside_itself
     )
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | nowhere
     assert subprocess.run([sys.executable, "-c", program], env=environment).returncode == 0
+
+
+def test_importing_sni_loads_none_of_the_slow_libraries():
+    slow = {"hydra", "matplotlib", "mlflow", "pandas", "scipy.stats", "sklearn"}
+    program = f"import sys, sni; print(*{slow} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == []

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
-from scipy.stats import pearsonr
 
 from sni.decomposition import svd
 
@@ -96,6 +95,8 @@ def _all_columns_agree(X: Array) -> bool:
 
 def _are_correlated(a: Array, b: Array) -> bool:
     """Apply Pearson's test to the rows in which both columns have a value."""
+    from scipy.stats import pearsonr  # At the top, it would slow every import of sni.
+
     in_both = ~np.isnan(a + b)
     a, b = a[in_both], b[in_both]
     if len(a) < 3 or min(a.var(), b.var()) < _MIN_VARIANCE:  # Two points are always on a line.
