@@ -192,6 +192,8 @@ class Job:
         method_settings, other_settings = [], []
         for override in self.overrides:
             group, _, setting = key_of(override).partition(".")
+            if key_of(override) in ("method.name", "method._target_"):
+                continue  # The name already tells which method it is.
             if group == "method" and setting:
                 method_settings.append(f"{setting}={value_of(override)}")
             elif setting:

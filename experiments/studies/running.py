@@ -29,22 +29,22 @@ class StudySummary:
     Attributes:
         made: How many trials and cells it ran.
         reused: How many it answered with an earlier run.
-        failures: Why each job failed, by the label of its cell.
+        failures: The name of each job that failed, with the reason.
         unlogged: Why MLflow lacks some of the runs, and what to do about it.
     """
 
     made: int = 0
     reused: int = 0
-    failures: dict[str, str] = field(default_factory=dict)
+    failures: list[tuple[str, str]] = field(default_factory=list)
     unlogged: str | None = None
 
     def problems(self) -> list[str]:
         """Return lines that name what went wrong. There are none if all went well."""
-        labels_by_reason = defaultdict(list)
-        for label, reason in self.failures.items():
-            labels_by_reason[reason].append(label)
-        lines = [f"{len(self.failures)} jobs failed:"] if self.failures else []
-        for reason, (first, *others) in labels_by_reason.items():
+        names_by_reason = defaultdict(list)
+        for name, reason in self.failures:
+            names_by_reason[reason].append(name)
+        lines = [f"{_count(len(self.failures), 'job')} failed:"] if self.failures else []
+        for reason, (first, *others) in names_by_reason.items():
             jobs = f"{first} and {len(others)} more" if others else first
             lines.append(f"  {jobs}: {reason}")
         if self.unlogged:
@@ -66,8 +66,8 @@ def run_study(plan: Plan) -> StudySummary:
         run.log_what_mlflow_lacks()
     if run.summary.reused:
         _say(
-            f"Made {run.summary.made} new runs, and reused {run.summary.reused} earlier ones. "
-            "--rerun, or rerun=True in Python, repeats them all."
+            f"Made {_count(run.summary.made, 'new run')}, and reused {run.summary.reused} from "
+            "before. To repeat them all, add --rerun, or rerun=True in Python."
         )
     return run.summary
 
@@ -147,7 +147,7 @@ class _StudyRun:
             self._fail(task, attempt.fault or "its data changed while the study ran")
         elif attempt.fault and not is_unlogged(task.folder):
             # The result stands, but a later step failed, such as saving the model.
-            self.summary.failures[task.cell.label] = attempt.fault
+            self.summary.failures.append((task.name, attempt.fault))
 
     def _collect(self, task: Task) -> bool:
         """Copy the record in a task's folder into the results, and return whether there was one."""
@@ -160,7 +160,7 @@ class _StudyRun:
         self._retire_stale_records([task])
         if task.rerun:  # The user has asked not to rely on the earlier run.
             self.results.retire([task.cell])
-        self.summary.failures[task.cell.label] = reason
+        self.summary.failures.append((task.name, reason))
         self.results.fail(task.cell, reason)
 
     def _retire_stale_records(self, tasks: list[Task]) -> None:
@@ -234,6 +234,10 @@ def _announce_if_long(tasks: Sequence[Task]) -> None:
             f"This is long: {describe_work(runnable)}. It resumes if it is stopped. "
             "--dry-run lists the jobs, and --launcher runs several at once."
         )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def _say(text: str) -> None:

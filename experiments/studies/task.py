@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import fingerprints_of
+from sni.experiments.job.overrides import as_overrides
 from sni.experiments.records import environment
 from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.studies.estimate import Estimate
@@ -41,6 +42,13 @@ class Task:
     @property
     def is_trial(self) -> bool:
         return self.cell.study == TRIALS_STUDY
+
+    @property
+    def name(self) -> str:
+        """What a message calls the task, such as "sni on ml1m (seed 0)"."""
+        which = "a tuning trial" if self.is_trial else f"seed {self.cell.seed}"
+        details = ", ".join([*as_overrides(self.cell.point), which])
+        return f"{self.cell.method} on {self.cell.data} ({details})"
 
     def accepts(self, record: Record | None) -> bool:
         """Return whether a record answers this task, so that the job need not run."""

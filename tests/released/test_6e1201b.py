@@ -38,7 +38,7 @@ def test_a_half_finished_comparison_runs_only_its_missing_cell(project, sni_comm
     sni_command("compare", "--results", "out")
     after = read_records(project / "out" / "runs" / "study.jsonl")
     assert len(before) == 3 and len(after) == 4 and all(record in after for record in before)
-    assert "Made 1 new runs, and reused 7 earlier ones" in capsys.readouterr().err
+    assert "Made 1 new run, and reused 7" in capsys.readouterr().err
     states = sorted(run.info.status for run in stored()[1])
     assert states == ["FINISHED"] * 4 + ["KILLED"]
 

@@ -80,7 +80,7 @@ def test_the_folder_is_extended_without_repeating_anything(
     monkeypatch.chdir(manuals.folder)
     monkeypatch.syspath_prepend(manuals.folder)
     sni_command("compare", "--results", "out", "--method", "offsets")
-    assert "Made 4 new runs, and reused 14 earlier ones" in capsys.readouterr().err
+    assert "Made 4 new runs, and reused 14" in capsys.readouterr().err
     assert len(stored()[1]) == 5 * 2
     assert len({row for row, _ in table(manuals.folder / "out")}) == 5
 
