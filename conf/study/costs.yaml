@@ -14,4 +14,9 @@ vbmf: {fair: [1.1, 0.3], as_released: [1.5, 0.3]}
 vbmf_large: {fair: [0.45, 0.5], as_released: [0.5, 0.5]}
 offsets: {fair: [0.03, 0.05], as_released: [0.03, 0.05]}
 starting_svd: {fair: [0.13, 0.15], as_released: [0.14, 0.15]}
+# The peers' are for the ranks in their grids.
+cmfrec: {fair: [4.0, 6], as_released: [2.0, 2]}
+cmfrec_implicit: {fair: [2.5, 6], as_released: [2.0, 5]}
+surprise: {fair: [9.0, 9], as_released: [7.0, 7]}
+myfm: {fair: [130, 170], as_released: [130, 170]}
 other: {fair: [3.0, 5], as_released: [3.0, 3]}

@@ -22,6 +22,7 @@ from sni.data_scripts import split
 from sni.kernels.threads import thread_count
 
 _LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
+_PEER_LIBRARIES = ("cmfrec", "scikit-surprise", "myfm")
 _BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _CODE_FOLDERS = ("sni", "baselines", "data_scripts", "experiments", "conf")
 
@@ -30,7 +31,7 @@ _CODE_FOLDERS = ("sni", "baselines", "data_scripts", "experiments", "conf")
 def describe() -> dict[str, Any]:
     """Return this process's environment, as a record stores it."""
     versions = {"python": platform.python_version()}
-    for library in _LIBRARIES:
+    for library in (*_LIBRARIES, *_PEER_LIBRARIES):
         with suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     return {
