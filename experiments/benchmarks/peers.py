@@ -6,12 +6,13 @@ from pathlib import Path
 from sni.boundary.checks import check_integer
 from sni.experiments.benchmarks import (
     options,
-    peer_libraries,
     peers_ratings,
     peers_record,
     peers_recovery,
+    peers_studies,
     peers_svd,
 )
+from sni.experiments.studies.options import RunOptions
 
 __all__ = ["main", "section"]
 
@@ -29,26 +30,34 @@ def main(argv: list[str]) -> None:
         "--only", nargs="+", action="extend", choices=_PARTS, help="the parts to run; default: all"
     )
     parser.add_argument(
-        "--at-most", type=int, metavar="N", help="stop `record` after N new runs; it resumes"
+        "--at-most",
+        type=int,
+        metavar="N",
+        help="stop `ratings` and `record` after N new runs each; they resume",
     )
     options.add_rerun(parser)
+    parser.add_argument(
+        "--retime",
+        action="store_true",
+        help="repeat the runs of `ratings` and `record` whose times cannot be trusted",
+    )
     chosen = parser.parse_args(argv)
     if chosen.at_most is not None:
         check_integer("--at-most", chosen.at_most)
-    names = [name for name in _PARTS if name in (chosen.only or _PARTS)]
-    if "ratings" in names:
-        peer_libraries.require()
-    elif "record" in names:
-        peer_libraries.require("cmfrec")
     folder = options.results_folder(chosen)
-    # The other parts do not resume, and measure everything each time.
-    resuming = {
-        "record": {"rerun": chosen.rerun, "at_most": chosen.at_most},
-        "svd": {"rerun": chosen.rerun},
-    }
-    for name in names:
-        _PARTS[name].run(folder, chosen.quick, **resuming.get(name, {}))
-        print(_PARTS[name].section(folder), end="\n\n", flush=True)
+    how = RunOptions(command="peers", rerun=chosen.rerun, retime=chosen.retime)
+    problems = []
+    for name in (name for name in _PARTS if name in (chosen.only or _PARTS)):
+        if name == "svd":
+            peers_svd.run(folder, chosen.quick, rerun=chosen.rerun)
+        elif name == "recovery":
+            peers_recovery.run(folder, chosen.quick)
+        else:
+            problems += peers_studies.run(folder, name, chosen.quick, how, chosen.at_most)
+        with suppress(FileNotFoundError):  # --at-most may have left it with nothing but trials.
+            print(_PARTS[name].section(folder), end="\n\n", flush=True)
+    if problems:
+        raise SystemExit("\n".join(problems))
 
 
 def section(results: Path) -> str:

@@ -1,117 +1,134 @@
-"""Test RMSE against time: vbmf, sni and sni_ls beside cmfrec, Surprise and myFM."""
+"""The section on RMSE and time: vbmf, sni and sni_ls beside cmfrec, Surprise and myFM."""
 
-import sys
 from pathlib import Path
 from statistics import fmean, median
-from typing import Any
 
-from sni.experiments.benchmarks import peer_libraries
-from sni.experiments.benchmarks.peers_race import NEGLIGIBLE_RMSE, QUICK, Budget, Row, race
-from sni.experiments.records import measurements
+from sni.experiments.benchmarks import peers_runs
+from sni.experiments.benchmarks.peers_runs import PartRuns, Run
 from sni.experiments.reports import figures, formats, labels
-from sni.experiments.reports.entry import Entry
 
-_NAME = "peers_ratings"
 _OWN = ("vbmf", "sni", "sni_ls")
 _OTHERS = {
-    "vbmf_plain": ("vbmf, features=0", "#F4A582", "*"),
-    "cmfrec": ("cmfrec", "#0072B2", "s"),
-    "cmfrec_implicit": ("cmfrec, implicit features", "#56B4E9", "D"),
-    "surprise": ("Surprise SVD", "#009E73", "^"),
-    "myfm": ("myFM", "#E69F00", "v"),
+    "vbmf_plain": {"label": "vbmf, features=0", "color": "#F4A582", "marker": "*"},
+    "cmfrec": {"label": "cmfrec", "color": "#0072B2", "marker": "s"},
+    "cmfrec_implicit": {"label": "cmfrec, implicit features", "color": "#56B4E9", "marker": "D"},
+    "surprise": {"label": "Surprise SVD", "color": "#009E73", "marker": "^"},
+    "myfm": {"label": "myFM", "color": "#E69F00", "marker": "v"},
 }
-_LABELS = {name: f"`{name}`" for name in _OWN} | {name: peer[0] for name, peer in _OTHERS.items()}
+_HEADER = ("Method", "Seeds", "Test RMSE", "Seconds", "Iterations", "Settings", "`vbmf` gets there")
 
-
-def run(results: Path, quick: bool) -> None:
-    rows = []
-    for name in ["demo"] if quick else ["ml100k", "ml1m"]:
-        for row in race(name, QUICK if quick else Budget()):
-            rows.append({"data": name} | row)
-            line = "{data} {method} seed {seed}: {rmse:.4f} in {seconds:.2f} s"
-            print(line.format(**rows[-1]), file=sys.stderr, flush=True)
-    measurements.save(results, _NAME, rows, peers=peer_libraries.versions())
+_METHOD = (
+    "All run in studies under the fair protocol, so they share its splits, clipping and rule for "
+    "unseen ids. A tuned method takes the best of its trials on the first seed's validation "
+    "entries. The grids of cmfrec (float32, conjugate gradients) and Surprise include the number "
+    "of iterations, and hold the settings that wider searches found on those entries. myFM is not "
+    "tuned. Surprise and myFM have only one thread, and being slow, one seed. `vbmf` and cmfrec's "
+    "implicit features also learn from which training entries exist; the others use only their "
+    "values. Times are of the final fit, without tuning or building each library's input. "
+    "A study scores the test entries only once, so the last column and the figure come from the "
+    "earlier fit that is scored on validation entries. That column divides a row's time by the "
+    "time at which `vbmf` first reaches the row's validation RMSE on the same split (the median "
+    "over seeds). Another library is scored only when it ends, so it is a single point."
+)
+_METHOD_OF_OLD_FILES = (
+    "All use the fair protocol's splits, clipping and cold-start rule. cmfrec (float32, "
+    "conjugate gradients) and Surprise are tuned on the first seed's validation entries, and "
+    "stop at the fewest iterations tried that come within 0.0003 of their best "
+    "there. myFM is not tuned and runs a fixed number of sweeps. Surprise and myFM have only "
+    "one thread, and being slow, one seed. `vbmf` and cmfrec's implicit features also learn "
+    "from which training entries exist; the others use only their values. "
+    "Times are of the final fit, without tuning or "
+    "building each library's input. The last column compares the time at which `vbmf` first "
+    "reaches a row's test RMSE on the same split (the median over seeds)."
+)
 
 
 def section(results: Path) -> str:
-    measured = measurements.load(results, _NAME)
-    sets: dict[str, dict[str, list[Row]]] = {}
-    for row in measured["rows"]:
-        sets.setdefault(row["data"], {}).setdefault(row["method"], []).append(row)
-    versions = ", ".join(f"{name} {version}" for name, version in measured["peers"].items())
-    parts = [
+    part = peers_runs.load(results, "ratings")
+    libraries = ", ".join(dict.fromkeys(run.library for run in part.runs if run.library))
+    origin = f"{part.origin}; {libraries}" if libraries else part.origin
+    blocks = [
         "### Rating prediction beside other libraries",
-        "All use the fair protocol's splits, clipping and cold-start rule. cmfrec (float32, "
-        "conjugate gradients) and Surprise are tuned on the first seed's validation entries, and "
-        f"stop at the fewest iterations tried that come within {NEGLIGIBLE_RMSE:g} of their best "
-        "there. myFM is not tuned and runs a fixed number of sweeps. Surprise and myFM have only "
-        "one thread, and being slow, one seed. `vbmf` and cmfrec's implicit features also learn "
-        "from which training entries exist; the others use only their values. "
-        "Times are of the final fit, without tuning or "
-        "building each library's input. The last column compares the time at which `vbmf` first "
-        "reaches a row's test RMSE on the same split (the median over seeds). "
-        f"{measurements.origin(measured)}; {versions}.",
-        _figure(sets, results),
+        f"{_METHOD_OF_OLD_FILES if part.is_from_old_file else _METHOD} {origin}.",
+        *part.what_is_lacking(),
+        _figure(part, results),
     ]
-    for name, methods in sets.items():
-        header = ["Method", "Seeds", "Test RMSE", "Seconds", "Iterations", "Settings"]
-        body = [_line(method, rows, methods["vbmf"]) for method, rows in methods.items()]
-        table = formats.markdown_table([*header, "`vbmf` gets there"], body)
-        parts += [f"**{labels.data_set(name)}**", table, _findings(methods)]
-    return "\n\n".join(parts)
+    for data, methods in part.by_data_and_method().items():
+        vbmf = methods.get("vbmf", [])
+        lines = [_line(method, runs, vbmf) for method, runs in methods.items()]
+        blocks += [f"**{labels.data_set(data)}**", formats.markdown_table(_HEADER, lines)]
+        if vbmf:
+            blocks.append(_findings(methods, vbmf))
+    return "\n\n".join(blocks)
 
 
-def speedup(rows: list[Row], vbmf: list[Row]) -> float:
-    """The median over seeds of a fit's time over vbmf's to the same RMSE; 0 if it never is."""
-    curves = {row["seed"]: row["curve"] for row in vbmf}
-    return median(
-        next((row["seconds"] / s for _, s, rmse in curves[row["seed"]] if rmse <= row["rmse"]), 0.0)
-        for row in rows
-    )
+def speedup(runs: list[Run], vbmf: list[Run]) -> float | None:
+    """Return how many times as fast `vbmf` reaches the score at which these runs' curves end.
+
+    It is the median over the seeds that both have, and None if there are none. A seed in which
+    `vbmf` never reaches the score counts as 0.
+    """
+    ratios = []
+    for run, ours in _paired_by_seed(runs, vbmf):
+        end = run.curve[-1]
+        reached = next((point for point in ours.curve if point.rmse <= end.rmse), None)
+        ratios.append(end.seconds / reached.seconds if reached else 0.0)
+    return median(ratios) if ratios else None
 
 
-def _line(method: str, rows: list[Row], vbmf: list[Row]) -> list[Any]:
-    error = Entry(tuple(row["rmse"] for row in rows))
-    settings = ", ".join(f"{name}={value}" for name, value in rows[0]["settings"].items())
-    trials, ratio = rows[0]["trials"], speedup(rows, vbmf)
+def _paired_by_seed(runs: list[Run], vbmf: list[Run]) -> list[tuple[Run, Run]]:
+    return [(run, ours) for run in runs for ours in vbmf if run.seed == ours.seed]
+
+
+def _label(method: str) -> str:
+    return f"`{method}`" if method in _OWN else _OTHERS[method]["label"]
+
+
+def _line(method: str, runs: list[Run], vbmf: list[Run]) -> list[object]:
+    first = runs[0]
+    settings = ", ".join(f"{name}={value}" for name, value in first.settings.items())
+    ratio = speedup(runs, vbmf)
+    if method == "vbmf" or ratio is None:
+        comparison = ""
+    else:
+        comparison = f"{ratio:.1f} times as fast" if ratio > 0 else "never"
     return [
-        _LABELS[method],
-        len(rows),
-        " ± ".join(formats.rmse(x) for x in (error.mean, error.std) if x is not None),
-        formats.seconds(median(row["seconds"] for row in rows)),
-        f"{median(row['iterations'] for row in rows):g}",
-        f"`{settings}`" + (f", best of {trials}" if trials else ""),
-        "" if method == "vbmf" else f"{ratio:.1f} times as fast" if ratio else "never",
+        _label(method),
+        len(runs),
+        peers_runs.mean_rmse(runs),
+        peers_runs.seconds(median(run.fit_seconds for run in runs), runs),
+        f"{median(run.iterations for run in runs):g}",
+        f"`{settings}`" + (f", best of {first.trials}" if first.trials else ""),
+        comparison,
     ]
 
 
-def _findings(methods: dict[str, list[Row]]) -> str:
-    vbmf = methods["vbmf"]
+def _findings(methods: dict[str, list[Run]], vbmf: list[Run]) -> str:
+    ahead = []
+    for method, runs in methods.items():
+        leads = [ours.test_rmse - run.test_rmse for run, ours in _paired_by_seed(runs, vbmf)]
+        if leads and fmean(leads) > 0:
+            ahead.append(f"{_label(method)} (by {fmean(leads):.4f})")
+    sentence = f"More accurate than `vbmf` on the same splits: {', '.join(ahead) or 'none'}."
+    if shares := [run.coverage for run in vbmf if run.coverage is not None]:
+        coverage = f"The 95% intervals of `vbmf` cover {fmean(shares):.1%} of the test ratings."
+        return f"{coverage} {sentence}"
+    return sentence
 
-    def lead(method: str) -> float:
-        rows = methods[method]
-        return fmean(ours["rmse"] - row["rmse"] for ours, row in zip(vbmf, rows, strict=False))
 
-    ahead = [f"{_LABELS[name]} (by {lead(name):.4f})" for name in methods if lead(name) > 0]
-    return (
-        f"The 95% intervals of `vbmf` cover {fmean(row['coverage'] for row in vbmf):.1%} of the "
-        f"test ratings. More accurate than `vbmf` on the same splits: {', '.join(ahead) or 'none'}."
-    )
-
-
-def _figure(sets: dict[str, dict[str, list[Row]]], results: Path) -> str:
-    figure, axes = figures.panels(len(sets), "Test RMSE against time, first seed")
-    for panel, (name, methods) in zip(axes, sets.items(), strict=True):
-        for method, (row, *_) in methods.items():
-            if method in _OTHERS:
-                label, colour, marker = _OTHERS[method]
-                style = {"label": label, "color": colour, "marker": marker}
-            else:
-                style = figures.style(method)
-            _, seconds, errors = zip(*row["curve"], strict=True)
+def _figure(part: PartRuns, results: Path) -> str:
+    entries = "test" if part.is_from_old_file else "validation"
+    sets = part.by_data_and_method()
+    title = f"{entries.capitalize()} RMSE against time, first seed"
+    figure, axes = figures.panels(len(sets), title)
+    for panel, (data, methods) in zip(axes, sets.items(), strict=True):
+        curves = {method: runs[0].curve for method, runs in methods.items()}
+        for method, curve in curves.items():
+            style = _OTHERS.get(method) or figures.style(method)
+            _, seconds, errors = zip(*curve, strict=True)
             panel.semilogx(seconds, errors, markevery=[-1], markersize=8, **style)
-        finals = [rows[0]["rmse"] for rows in methods.values()]
-        margin = max(finals) - min(finals) + 1e-3  # the first iterates would flatten the rest
+        finals = [curve[-1].rmse for curve in curves.values()]
+        margin = max(finals) - min(finals) + 1e-3  # The first iterates would flatten the rest.
         panel.set_ylim(min(finals) - 0.15 * margin, max(finals) + 0.8 * margin)
-        panel.set(title=labels.data_set(name), xlabel="seconds", ylabel="test RMSE")
-    return figures.save(figure, results, _NAME)
+        panel.set(title=labels.data_set(data), xlabel="seconds", ylabel=f"{entries} RMSE")
+    return figures.save(figure, results, "peers_ratings")

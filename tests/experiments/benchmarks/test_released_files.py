@@ -9,6 +9,7 @@ from sni.experiments.benchmarks import (
     commands,
     installations,
     iteration,
+    peers_ratings,
     peers_record,
     peers_svd,
     peers_svd_grid,
@@ -74,6 +75,15 @@ def test_the_svd_runs_are_reused(folder, monkeypatch, capsys):
     assert "stored rows reused: 36;" in capsys.readouterr().err
 
 
-def test_the_runs_beside_the_published_record_are_reused(folder, capsys):
-    peers_record.run(folder, quick=False)
-    assert "stored rows reused: 3" in capsys.readouterr().err  # 36, or 37 with Flixster at hand
+@pytest.mark.parametrize(
+    ("part", "text"),
+    [
+        (peers_ratings, "| myFM | 1 | 0.8979 | 7.41 | 200 | `rank=16` | 211.2 times as fast |"),
+        (peers_ratings, "The 95% intervals of `vbmf` cover 94.8% of the test ratings."),
+        (peers_record, "| MovieLens 100K, `u1` | `vbmf` | 3 | 0.8852 ± 0.0010 | 32 | 0.127 |"),
+        (peers_record, "17 fits scored on that split's validation entries chose `w_implicit=0.5,"),
+        (peers_record, "from 0.8714 to 0.8721; 12 of them beat the offsets' 0.8930."),
+    ],
+)
+def test_the_peers_files_still_render(folder, part, text):
+    assert text in part.section(folder)
