@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sni.data_scripts.generated import twins
+from sni.data_scripts.generated import low_rank, twins
 from sni.data_scripts.official.discovery import find
 from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.settings import whole_number
@@ -35,6 +35,12 @@ def _dense_size(config: DataConfig) -> Size:
     return Size(rows=side, cols=side, entries=side * side)
 
 
+def _low_rank_size(config: DataConfig) -> Size:
+    rows, cols = config["rows"], config["cols"]
+    entries = low_rank.training_entries(rows, cols, config["rank"], config["oversampling"])
+    return Size(rows, cols, entries)
+
+
 def _twin_size(config: DataConfig) -> Size:
     return Size(*twins.size(config["name"], config.get("fraction", 1.0)))
 
@@ -42,6 +48,7 @@ def _twin_size(config: DataConfig) -> Size:
 # Each generated set, with the function that works out its size from its config.
 _GENERATED: dict[str, Callable[[DataConfig], Size]] = {
     "demo": _demo_size,
+    "low_rank": _low_rank_size,
     "synthetic_a": _dense_size,
     "synthetic_b": _dense_size,
     "synthetic_c": _dense_size,

@@ -18,7 +18,12 @@ sensitivity_ranks: [2, 3, 5, 7, 10]
 sensitivity_seeds: 3
 small_sets: [demo]
 small_matrices: [synthetic_a]
+recovery_sets: [low_rank]
+recovery_size: 2000
+recovery_conditions: [1, 10, 100, 1000]
+recovery_seeds: 1
+recovery_timed_seeds: 3
 theorem_problems: 200
 phase_size: 200
-phase_grid: 8
+phase_grid: 4
 phase_trials: 3

@@ -13,7 +13,10 @@ trials: 3
 rating_overrides: []
 rank_sets: [demo]
 ranks: [2, 4, 8]
+recovery_sets: [low_rank]
+recovery_size: 150
+recovery_conditions: [100]
 theorem_problems: 40
 phase_size: 60
-phase_grid: 4
+phase_grid: 3
 phase_trials: 1

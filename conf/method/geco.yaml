@@ -1,10 +1,11 @@
 # GECO of Shalev-Shwartz, Gonen and Shamir (2011).
 #
 # Iterate k has rank k. Under fair, `rank` is therefore only a cap and validation chooses the rank,
-# which leaves the search to how each direction is found.
+# which leaves the search to how each direction is found. Under exact, the cap is the highest rank
+# that the other methods try.
 name: geco
 _target_: sni.baselines.GECO
-rank: ${by_protocol:16,10}
+rank: ${by_protocol:16,10,24}
 power_iterations: 30
 sign_iterations: ${by_protocol:0,5} # the sign candidate validates worse on centred ratings
 replacements: 20

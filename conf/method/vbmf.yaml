@@ -4,5 +4,6 @@ _target_: sni.baselines.VBMF
 rank: 30
 features: 16
 relaxation: 1.6
-max_iter: 200
-tol: 2.0e-4
+# Under exact, validation stands in for its stop rule, as for every other method.
+max_iter: ${by_protocol:200,200,${protocol.max_iter}}
+tol: ${by_protocol:2.0e-4,2.0e-4,${protocol.tol}}

@@ -4,5 +4,6 @@ _target_: sni.baselines.VBMFLarge
 rank: 126  # at most
 features: 256  # at most
 relaxation: 1.6
-max_iter: 200
-tol: 5.0e-4
+# Under exact, validation stands in for its stop rule, as for every other method.
+max_iter: ${by_protocol:200,200,${protocol.max_iter}}
+tol: ${by_protocol:5.0e-4,5.0e-4,${protocol.tol}}

@@ -9,7 +9,10 @@ damping: 5.0
 sweeps: 5
 clip: false
 select_iterations: true
-patience: 20
+# Ten times fair's, to outlast the plateau before a weak component is found. An iteration that is
+# over 0.1% worse than the best counts as four.
+patience: 200
 offsets_fallback: false
-max_iter: ${by_problem:2000,500}
+# Methods with a unit step need thousands of iterations when few entries are known.
+max_iter: ${by_problem:5000,500}
 tol: 0.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from omegaconf import OmegaConf
 
 from sni.experiments.job.composition import CONF_DIR, options, refuse_unknown, suggest
@@ -41,6 +42,11 @@ class Profile:
     sensitivity_seeds: int = 1
     small_sets: list[str] = field(default_factory=list)
     small_matrices: list[str] = field(default_factory=list)
+    recovery_sets: list[str] = field(default_factory=list)
+    recovery_size: int = 2000
+    recovery_conditions: list[float] = field(default_factory=list)
+    recovery_seeds: int = 1
+    recovery_timed_seeds: int = 1
 
     @classmethod
     def load(cls, name: str) -> "Profile":
@@ -55,9 +61,18 @@ class Profile:
     def studies(self) -> list[Study]:
         """Return the paper's studies at this profile's scale."""
         template = OmegaConf.load(CONF_DIR / "study" / "paper.yaml")
+        values = dataclasses.asdict(self) | self._phase_axes()
         filled: Any = OmegaConf.to_container(
-            OmegaConf.merge(template, {"profile": dataclasses.asdict(self)}), resolve=True
+            OmegaConf.merge(template, {"profile": values}), resolve=True
         )
         del filled["profile"]
         limit = {"time_limit": self.time_limit}
         return [Study.parse(name, limit | fields) for name, fields in filled.items()]
+
+    def _phase_axes(self) -> dict[str, list[float]]:
+        """Space the phase diagram's ranks and oversamplings geometrically, `phase_grid` of each."""
+        ranks = np.geomspace(2, max(2, self.phase_size / 10), self.phase_grid)
+        return {
+            "phase_ranks": sorted({round(rank) for rank in ranks}),
+            "phase_oversamplings": np.geomspace(1.25, 4, self.phase_grid).round(2).tolist(),
+        }
