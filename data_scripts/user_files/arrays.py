@@ -13,10 +13,11 @@ import scipy.sparse
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import check_magnitudes, without_codes
+from sni.data_scripts.user_files.contents import is_zip, opened_zip
 from sni.data_scripts.user_files.evidence import find_id_pairs, first_samples
 from sni.data_scripts.user_files.layouts import ambiguous_layout
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, StatedSize
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.triples import observed_entries, read_triples
 from sni.data_scripts.user_files.wide import read_wide
@@ -65,13 +66,24 @@ def _load_npy(raw: bytes, notes: list[Note]) -> np.ndarray:
     return array
 
 
+def without_npz_wrapping(raw: bytes, options: ReadOptions) -> bytes:
+    """Return the only array of an .npz archive as a .npy file, and any other file as it is."""
+    if is_zip(raw):
+        with opened_zip(raw, options) as archive:
+            names = archive.namelist()
+            if len(names) == 1 and names[0].endswith(".npy"):
+                return archive.read(names[0])
+    return raw
+
+
 def read_npz(raw: bytes, options: ReadOptions, notes: list[Note]) -> Entries:
     """Return the entries of a sparse matrix, or of the only array in the archive."""
+    raw = without_npz_wrapping(raw, options)
+    if not is_zip(raw):
+        return read_npy(raw, options, notes)
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             names = archive.namelist()
-            if len(names) == 1:
-                return read_npy(archive.read(names[0]), options, notes)
         if "format.npy" not in names:
             raise DataError(
                 f"holds {len(names)} arrays; save one array, or a matrix with scipy.sparse.save_npz"
@@ -121,7 +133,8 @@ def sparse_entries(
     values, is_coded = without_codes(stored.data.astype(np.float64), options, notes)
     check_magnitudes(values, lambda index: f"entry [{rows[index]}, {cols[index]}]")
     users, items = IdColumn.of_integers(rows), IdColumn.of_integers(cols)
-    return observed_entries(users, items, values, is_coded, notes)
+    entries = observed_entries(users, items, values, is_coded, notes)
+    return replace(entries, stated_size=StatedSize(m, n, first_id))
 
 
 def _check_is_real_matrix(matrix: np.ndarray) -> None:

@@ -9,7 +9,13 @@ from pathlib import Path
 from sni.boundary.ids import id_key
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.arrays import is_npy, npy_cells, read_npy, read_npz
+from sni.data_scripts.user_files.arrays import (
+    is_npy,
+    npy_cells,
+    read_npy,
+    read_npz,
+    without_npz_wrapping,
+)
 from sni.data_scripts.user_files.cells import read_ids
 from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
 from sni.data_scripts.user_files.contents import is_workbook, is_zip, read_contents
@@ -65,7 +71,7 @@ def checked_reading(
 ) -> Reading:
     """Call `read` with an empty list of notes, then make the checks that every format gets."""
     notes: list[Note] = []
-    with _errors_naming(source):
+    with errors_naming(source):
         entries = read(notes)
         if len(entries.values) == 0:
             raise DataError("is empty: every value is missing")
@@ -79,7 +85,7 @@ def checked_reading(
 def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, list[Note]]:
     """Return the users and items of a file of pairs, in its order, and notes on how it was read."""
     notes: list[Note] = []
-    with _errors_naming(str(path)):
+    with errors_naming(str(path)):
         table = _read_file(path, PAIR, options, notes)
         assert isinstance(table, CellTable)
         table = trimmed(table, options, notes)
@@ -94,8 +100,8 @@ def read_pairs(path: Path, options: ReadOptions) -> tuple[IdColumn, IdColumn, li
 def read_cells(path: Path, options: ReadOptions) -> tuple[bytes, CellTable | Entries, list[Note]]:
     """Return a file's unpacked bytes, its cells if it has any, and notes on how it was read."""
     notes: list[Note] = []
-    with _errors_naming(str(path)):
-        raw = read_contents(path, options, notes)
+    with errors_naming(str(path)):
+        raw = without_npz_wrapping(read_contents(path, options, notes), options)
         found: CellTable | Entries
         if is_npy(raw):
             found = npy_cells(raw, notes)
@@ -182,7 +188,7 @@ def _warn_of_misspelt_ids(labels: list[str], notes: list[Note]) -> None:
 
 
 @contextmanager
-def _errors_naming(source: str) -> Iterator[None]:
+def errors_naming(source: str) -> Iterator[None]:
     """Put the name of the source before the message of any DataError."""
     try:
         yield

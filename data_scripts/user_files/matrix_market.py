@@ -14,7 +14,7 @@ from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files.cells import read_numbers
 from sni.data_scripts.user_files.fields import DelimitedText, TextRow
 from sni.data_scripts.user_files.options import WHITESPACE, ReadOptions
-from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, shown
+from sni.data_scripts.user_files.table import CellTable, Entries, IdColumn, StatedSize, shown
 from sni.data_scripts.user_files.triples import observed_entries, refuse_missing
 
 _MARK = "%%matrixmarket"
@@ -76,7 +76,8 @@ def read_matrix_market(raw: bytes, options: ReadOptions, notes: list[Note]) -> E
         values = np.r_[values, banner.mirror_sign * values[mirrored]]
         is_coded = np.r_[is_coded, is_coded[mirrored]]
     users, items = IdColumn.of_integers(rows), IdColumn.of_integers(cols)
-    return observed_entries(users, items, values, is_coded, notes)
+    entries = observed_entries(users, items, values, is_coded, notes)
+    return replace(entries, stated_size=StatedSize(size.n_rows, size.n_cols, first_id=1))
 
 
 def _read_banner(lines: Iterator[TextRow]) -> _Banner:

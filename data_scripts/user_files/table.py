@@ -84,12 +84,22 @@ class IdColumn:
 
 
 @dataclass(frozen=True)
+class StatedSize:
+    """The size that a matrix format states, which counts rows and columns without entries too."""
+
+    n_rows: int
+    n_cols: int
+    first_id: int  # of both the rows and the columns
+
+
+@dataclass(frozen=True)
 class Entries:
     """The finite values of a file, each with its user and item. A pair may occur more than once."""
 
     users: IdColumn
     items: IdColumn
     values: np.ndarray
+    stated_size: StatedSize | None = None
 
 
 def _in_plain_type(column: pa.ChunkedArray) -> pa.ChunkedArray:

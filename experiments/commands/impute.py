@@ -23,8 +23,9 @@ from sni.experiments.commands import reading_flags
 from sni.experiments.commands.streams import print_bytes
 from sni.experiments.imputing.delimited_output import TextStyle, as_delimited, refuse_nested_cells
 from sni.experiments.imputing.filling import Filler, held_out_errors
-from sni.experiments.imputing.reading import GappyTable, read_table
+from sni.experiments.imputing.reading import read_table
 from sni.experiments.imputing.report import describe_errors
+from sni.experiments.imputing.table import GappyTable
 from sni.experiments.imputing.typed_output import as_npy, as_parquet
 
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
@@ -70,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Fill the gaps in a table's columns of numbers with sni.LowRankImputer, and "
         "report its error on held-out cells. Every other cell is copied.",
     )
-    parser.add_argument("table", type=Path, help="text, a workbook, JSON, Parquet or .npy")
+    parser.add_argument("table", type=Path, help="in any format that data=file reads")
     parser.add_argument(
         "--output", "-o", type=Path, metavar="FILE", help="default: print the table"
     )
@@ -119,7 +120,7 @@ def _encoder(
     if suffix in (".parquet", ".pq") and is_parquet(table.raw):
         return partial(as_parquet, table)
     if suffix in (".npy", ".parquet", ".pq"):
-        raise ValueError(f"a {suffix} file can only be written from another; name the output .csv")
+        raise ValueError(f"this input cannot be written as a {suffix} file; name the output .csv")
     refuse_nested_cells(table)
     delimiter = "\t" if suffix == ".tsv" else ","
     style = TextStyle.of(table, options, default_delimiter=delimiter, raw_text=raw_text)

@@ -31,7 +31,7 @@ _PAIRS_PER_BLOCK = 200_000
 def main(argv: list[str]) -> None:
     args = _parser().parse_args(argv)
     _refuse_to_overwrite(args.output, inputs=[args.model, args.pairs, args.new_users])
-    options = _read_options(args)
+    options = replace(reading_flags.read_options(args), skip_missing=args.skip_missing == "true")
     model, listed_users = SavedModel.load(args.model), None
     if args.new_users is not None:
         ratings = _read_new_users(args.new_users, options)
@@ -59,7 +59,6 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sni predict",
         description="Predict from a model saved with save_model=true, as CSV.",
-        conflict_handler="resolve",
     )
     parser.add_argument("model", type=Path, help="the model.npz of a run")
     task = parser.add_mutually_exclusive_group(required=True)
@@ -77,16 +76,10 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="never put an apostrophe before an id: for programs, not for spreadsheets",
     )
-    reading_flags.add_to(parser)
-    # These two replace flags that were made for wide tables alone.
-    reading = parser.add_argument_group("columns of the pairs and of the new users' ratings")
-    reading.add_argument("--layout", choices=["triples", "wide"], help="of the new users' ratings")
-    reading.add_argument(
-        "--ignore-columns", action="append", metavar="NAME_OR_POSITION", help="may be repeated"
+    parser.add_argument(
+        "--skip-missing", choices=["true", "false"], help="skip new users' blank ratings"
     )
-    reading.add_argument("--skip-missing", choices=["true", "false"], help="skip blank ratings")
-    for role in ("user", "item", "value"):
-        reading.add_argument(f"--{role}-column", type=_name_or_position, metavar="NAME_OR_POSITION")
+    reading_flags.add_to(parser)
     return parser
 
 
@@ -94,20 +87,6 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
-
-
-def _name_or_position(text: str) -> str | int:
-    return int(text) if text.isdecimal() else text
-
-
-def _read_options(args: argparse.Namespace) -> ReadOptions:
-    return replace(
-        reading_flags.read_options(args),
-        user_column=args.user_column,
-        item_column=args.item_column,
-        value_column=args.value_column,
-        skip_missing=args.skip_missing == "true",
-    )
 
 
 def _refuse_to_overwrite(output: Path | None, inputs: list[Path | None]) -> None:

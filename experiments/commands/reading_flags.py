@@ -4,6 +4,7 @@ import argparse
 import shlex
 
 from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.column_names import TRIPLE
 from sni.data_scripts.user_files.options import as_list
 from sni.data_scripts.user_files.spelling import as_flag
 
@@ -12,7 +13,11 @@ _LIST_KEYS = ("missing", "ignore_columns")
 
 
 def add_to(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the table (detected unless given)").add_argument
+    """Add the flags to a command. `read_options` collects what they were given."""
+    add = parser.add_argument_group("reading the input (detected unless given)").add_argument
+    add("--layout", choices=["triples", "wide"], help="a list of (user, item, value), or a table")
+    for role in TRIPLE:
+        add(f"--{role}-column", type=_name_or_position, metavar="NAME_OR_POSITION")
     add(
         "--missing",
         action="append",
@@ -23,11 +28,15 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         "--ignore-columns",
         action="append",
         metavar="NAME_OR_POSITION",
-        help="a column to copy without using or filling it; may be repeated",
+        help="a column that holds no data to use or fill; may be repeated",
     )
     add("--row-labels", choices=_TRUTH, help="whether the first column holds labels")
-    add("--layout", choices=["wide"], help="the table is not a list of (user, item, value)")
-    add("--sheet", type=_name_or_position, metavar="NAME_OR_POSITION", help="of a workbook")
+    add(
+        "--sheet",
+        type=_name_or_position,
+        metavar="NAME_OR_POSITION",
+        help="a workbook's sheet, or a MATLAB file's matrix",
+    )
     add("--header", choices=_TRUTH, help="whether the first row names the columns")
     add("--header-rows", type=int, metavar="N", help="for a header of several rows")
     add("--skip-lines", type=int, metavar="N", help="lines above the table")
@@ -40,12 +49,16 @@ def add_to(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
+    """Return the settings that the flags of `add_to` give."""
     ignored = _items(args.ignore_columns)
     return ReadOptions(
         missing=_items(args.missing),
         ignore_columns=None if ignored is None else list(map(_name_or_position, ignored)),
         row_labels=_TRUTH.get(args.row_labels),
         layout=args.layout,
+        user_column=args.user_column,
+        item_column=args.item_column,
+        value_column=args.value_column,
         sheet=args.sheet,
         header=_TRUTH.get(args.header),
         header_rows=args.header_rows,

@@ -17,7 +17,7 @@ from sni.data_scripts.user_files import ReadOptions
 from sni.data_scripts.user_files.cells import cell_text, is_number
 from sni.data_scripts.user_files.contents import is_workbook
 from sni.data_scripts.user_files.decoding import to_utf8
-from sni.experiments.imputing.reading import GappyTable, with_blank_rows
+from sni.experiments.imputing.table import GappyTable, with_blank_rows
 
 _DIGITS_OF_SPREAD = 5  # An estimate is written to this many digits of its column's deviation.
 _MOST_DECIMALS = 12

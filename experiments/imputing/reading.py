@@ -1,6 +1,6 @@
 """Read a table with the readers of `data=file`, and find the columns of numbers in it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,54 +10,60 @@ from numpy import ndarray as Array
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
 from sni.data_scripts.user_files import ReadOptions, strays
+from sni.data_scripts.user_files.arrays import npy_cells
 from sni.data_scripts.user_files.cells import cell_text, read_numbers
 from sni.data_scripts.user_files.column_names import TRIPLE, named_roles, names_a_total, names_ids
 from sni.data_scripts.user_files.evidence import ColumnSample, find_id_pairs, first_samples
-from sni.data_scripts.user_files.formats import read_cells
+from sni.data_scripts.user_files.formats import errors_naming, read_cells, read_entries
 from sni.data_scripts.user_files.gap_codes import suspected_codes
+from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.table import CellTable
 from sni.data_scripts.user_files.trimming import trimmed
 from sni.data_scripts.user_files.wide import names_row_labels
+from sni.experiments.imputing.laying_out import as_npy_file, labelled_cells, values_with_gaps
+from sni.experiments.imputing.table import GappyTable, with_blank_rows
 
 _WIDEST_TRIPLES = 4  # a user, an item, a value and perhaps a time
 _LISTED_COLUMNS = 5
-_USE_A_MODEL = (
-    "To predict chosen pairs of a large, sparse matrix, use `sni run data=file save_model=true` "
-    "and then `sni predict`"
-)
-
-
-@dataclass(frozen=True)
-class GappyTable:
-    """A file's cells, and the matrix of numbers among them."""
-
-    raw: bytes  # the file, unpacked
-    cells: CellTable  # every column, with any rows of the header after its first
-    columns: list[int]  # the columns of `cells` that `values` holds
-    titles: list[str]  # what messages call those columns
-    values: Array  # with NaN for a gap, and without the rows of the header
-    notes: list[Note]
-
-    @property
-    def first_row(self) -> int:
-        """The row of `cells` at which `values` starts."""
-        return self.cells.n_rows - len(self.values)
 
 
 def read_table(path: Path, options: ReadOptions) -> GappyTable:
     """Read a file, and note whatever the user should know about the reading."""
+    if options.layout == "triples" or (options.layout is None and options.chooses_columns):
+        return _read_list(path, replace(options, layout="triples"))
     # Of a file that might hold triples, a reader may keep only the columns that those need.
-    raw, cells, notes = read_cells(path, replace(options, layout="wide"))
-    try:
-        if not isinstance(cells, CellTable):
-            raise DataError(
-                "holds a matrix in a format that cannot be filled; save it as CSV or as a dense "
-                f".npy array. {_USE_A_MODEL}"
-            )
+    raw, cells, notes = read_cells(path, replace(options, layout="wide", skip_missing=True))
+    if not isinstance(cells, CellTable):
+        return _read_list(path, options)
+    with errors_naming(str(path)):
         options.check_entries(cells.n_rows * len(cells.columns))
-        return _with_numbers(raw, cells, options, notes)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
+        if options.layout == "wide" or not _holds_triples(trimmed(cells, options, []), options):
+            return _with_numbers(raw, cells, options, notes)
+    table = _read_list(path, replace(options, layout="triples"))
+    guess = (
+        f"{path} was taken for (user, item, value) triples, so the output has a row for each user "
+        "and a column for each item. If it is itself the table to fill, set "
+        f"{options.setting('layout', 'wide')}"
+    )
+    return replace(table, notes=[*table.notes, Note.warning(guess)])
+
+
+def _read_list(path: Path, options: ReadOptions) -> GappyTable:
+    """Read triples or a sparse matrix, as a table whose gaps are the pairs without a value."""
+    reading = read_entries(path, replace(options, skip_missing=True))
+    ratings = assemble(reading, test=None, options=options, name=path.name)
+    notes, size = list(ratings.notes), reading.entries.stated_size
+    with errors_naming(str(path)):
+        if size is not None:
+            raw = as_npy_file(ratings, size)
+            cells = npy_cells(raw, notes=[])
+            # The reader has already applied the settings, and warned of codes for a gap.
+            as_it_is = ReadOptions(missing=[], ignore_columns=[], header=False)
+            return _with_numbers(raw, cells, as_it_is, notes)
+        values = values_with_gaps(ratings)
+    cells = labelled_cells(ratings, values)
+    columns = list(range(1, len(cells.columns)))
+    return GappyTable(b"", cells, columns, list(map(cells.title, columns)), values, notes)
 
 
 def _with_numbers(
@@ -65,11 +71,6 @@ def _with_numbers(
 ) -> GappyTable:
     """Pick out the columns that can be filled, and convert them to numbers."""
     data = trimmed(cells, options, notes=[])
-    if options.layout is None and _holds_triples(data, options):
-        raise DataError(
-            "seems to list (user, item, value) triples, which have no gaps to fill. If it is a "
-            f"table to fill, set {options.setting('layout', 'wide')}. {_USE_A_MODEL}"
-        )
     columns = _columns_of_numbers(data, options, notes)
     values = _read_values(data, columns, options)
     if len(columns) == len(cells.columns) and data.n_rows == cells.n_rows:
@@ -92,23 +93,6 @@ def _with_numbers(
     _warn_of_totals(data, values, notes)
     in_cells = [cells.positions.index(data.positions[column]) for column in columns]
     return GappyTable(raw, cells, in_cells, titles, values, notes)
-
-
-def with_blank_rows(cells: CellTable) -> CellTable:
-    """Put back the rows of bare separators, which the readers leave out, except any at the end."""
-    numbers = cells.row_numbers()
-    # The numbers count lines, so they do not match the rows if a cell spans several lines.
-    if len(numbers) != cells.n_rows or numbers[-1] < cells.n_rows:
-        return cells
-    sources = np.full(numbers[-1] + 1, -1)
-    sources[numbers] = np.arange(cells.n_rows)
-    taken = pa.array(sources, mask=sources < 0)
-    return replace(
-        cells,
-        columns=[column.take(taken).fill_null("") for column in cells.columns],
-        place=lambda row: cells.place(int(sources[row])),
-        row_numbers=lambda: np.arange(len(sources)),
-    )
 
 
 def _holds_triples(table: CellTable, options: ReadOptions) -> bool:

@@ -5,7 +5,7 @@ from numpy import ndarray as Array
 
 from sni.data_scripts.notes import Note
 from sni.experiments.imputing.filling import HeldOutErrors
-from sni.experiments.imputing.reading import GappyTable
+from sni.experiments.imputing.table import GappyTable
 from sni.experiments.records.display import aligned
 
 _LISTED_COLUMNS = 20

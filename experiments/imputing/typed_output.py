@@ -10,7 +10,7 @@ import pyarrow.parquet
 from numpy import ndarray as Array
 
 from sni.data_scripts.datasets import DataError
-from sni.experiments.imputing.reading import GappyTable
+from sni.experiments.imputing.table import GappyTable
 
 
 def as_npy(table: GappyTable, filled: Array) -> bytes:

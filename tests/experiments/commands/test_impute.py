@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -269,18 +270,63 @@ def test_an_array_keeps_its_shape_type_and_known_cells():
     assert np.isnan(filled).sum(axis=0).tolist() == [0, 0, 60, 0, 0, 0]
 
 
+def stored_cells(gappy):
+    known = ~np.isnan(gappy)
+    return scipy.sparse.coo_array((gappy[known], np.nonzero(known)), shape=gappy.shape)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda file, gappy: np.savez_compressed(file, gappy),
+        lambda file, gappy: scipy.sparse.save_npz(file, stored_cells(gappy)),
+        lambda file, gappy: scipy.io.mmwrite(file, stored_cells(gappy)),
+        lambda file, gappy: scipy.io.mmwrite(file, gappy),
+        lambda file, gappy: scipy.io.savemat(file, {"M": stored_cells(gappy)}),
+    ],
+    ids=["dense npz", "sparse npz", "sparse mtx", "dense mtx", "sparse mat"],
+)
+def test_every_matrix_format_is_filled_as_its_array_is(save):
+    gappy = measurements(20)[1]
+    gappy[0], gappy[:, -1] = np.nan, np.nan  # A sparse format stores nothing of these.
+    expected = impute(saved(lambda file: np.save(file, gappy)), output="x.npy")
+    written = impute(saved(lambda file: save(file, gappy)), output="x.npy")
+    assert_allclose(np.load(io.BytesIO(written)), np.load(io.BytesIO(expected)))
+
+
+@pytest.mark.parametrize(
+    ("names", "flags"),
+    [
+        (["user", "item", "rating"], []),
+        (["who", "what", "size"], ["--layout", "triples"]),
+        (["who", "what", "size"], ["--value-column", "size"]),
+    ],
+)
+@pytest.mark.parametrize("lists_gaps", [False, True])
+def test_triples_are_filled_as_their_wide_table_is(names, flags, lists_gaps):
+    triples = pd.read_csv(io.StringIO(TEXT)).melt("name").set_axis(names, axis=1)
+    written = impute((triples if lists_gaps else triples.dropna()).to_csv(index=False), *flags)
+    found, expected = (pd.read_csv(io.BytesIO(csv), index_col=0) for csv in (written, impute(TEXT)))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_names=False)
+
+
+def test_triples_without_names_are_recognised_and_the_user_is_told(capsys):
+    written = impute("".join(f"{k // 9},{k % 9},{k % 5}\n" for k in range(80)))
+    assert np.shape(cells(written)) == (10, 10)
+    assert "--layout wide" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("user,item,rating\n1,1,5\n1,2,3\n2,1,4\n", "triples"),
-        ("".join(f"{k // 9},{k % 9},{k % 5}\n" for k in range(81)), "triples"),
-        (saved(lambda file: scipy.sparse.save_npz(file, scipy.sparse.eye(9).tocsr())), "predict"),
+        ("user,item,rating\n" + "".join(f"{k},{k},{k % 5}\n" for k in range(1001)), "sni predict"),
+        (saved(lambda file: scipy.sparse.save_npz(file, scipy.sparse.eye(2000))), "sni predict"),
         ("name,city\nann,Oslo\nbob,\n", "no column that holds numbers"),
         ("a,b\n1.5,inf\n2,\n", "infinite"),
         ('{"a": 1.5, "tags": ["x"]}\n{"a": null, "tags": []}\n', "'tags' holds lists"),
         ("", "is empty"),
     ],
-    ids=["named triples", "bare triples", "sparse", "text", "infinite", "nested", "empty"],
+    ids=["wide triples", "wide sparse", "text", "infinite", "nested", "empty"],
 )
 def test_what_cannot_be_filled_is_refused(content, cause):
     assert cause in refusal(content)
