@@ -19,6 +19,7 @@ from sni.data_scripts.user_files.formats import read_entries
 from sni.data_scripts.user_files.ratings import assemble
 from sni.data_scripts.user_files.table import IdColumn
 from sni.experiments.commands import reading_flags
+from sni.experiments.commands.output_checks import check_output
 from sni.experiments.commands.predictions_csv import csv_chunks, spreadsheet_text
 from sni.experiments.commands.streams import print_bytes
 from sni.saved_model import Predictions, SavedModel
@@ -30,7 +31,8 @@ _PAIRS_PER_BLOCK = 200_000
 
 def main(argv: list[str]) -> None:
     args = _parser().parse_args(argv)
-    _refuse_to_overwrite(args.output, inputs=[args.model, args.pairs, args.new_users])
+    if args.output is not None:
+        check_output(args.output, inputs=[args.model, args.pairs, args.new_users])
     options = replace(reading_flags.read_options(args), skip_missing=args.skip_missing == "true")
     model, listed_users = SavedModel.load(args.model), None
     if args.new_users is not None:
@@ -87,14 +89,6 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
     return int(text)
-
-
-def _refuse_to_overwrite(output: Path | None, inputs: list[Path | None]) -> None:
-    if output is None or not output.exists():
-        return
-    for source in inputs:
-        if source is not None and output.samefile(source):
-            raise ValueError(f"--output would overwrite the input file {source}")
 
 
 def _read_new_users(path: Path, options: ReadOptions) -> Ratings:

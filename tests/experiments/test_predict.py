@@ -104,7 +104,7 @@ def test_the_output_file_is_safe_unless_raw_ids_are_asked_for(predict, tmp_path)
     assert [row["user"] for row in rows] == ["007", "=1+1", 'a,"b";c', "Zoë"]
 
 
-@pytest.mark.parametrize("output", ["pairs.csv", "./model.npz", "link"])
+@pytest.mark.parametrize("output", ["pairs.csv", "./model.npz", "link", "absent/../pairs.csv"])
 def test_an_input_is_never_overwritten(predict, tmp_path, output):
     (tmp_path / "link").symlink_to("pairs.csv")
     with pytest.raises(ValueError, match="overwrite"):

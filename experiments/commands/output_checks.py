@@ -1,0 +1,18 @@
+"""Refuse an `--output` that could only fail, or do harm, once the command's work is done."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
+    """Raise an error if the output is an input under any name, or cannot be a file."""
+    target = output.resolve()  # where `atomic_write` writes, even by way of missing/../
+    for source in inputs:
+        if source is not None and source.exists() and target.exists() and target.samefile(source):
+            raise ValueError(
+                f"--output would overwrite the input file {source}; choose another name"
+            )
+    if target.is_dir():
+        raise ValueError(f"--output must name a file, but {output} is a folder")
+    if not target.parent.is_dir():
+        raise ValueError(f"cannot write {output}: its folder does not exist")
