@@ -14,16 +14,23 @@ MIN_GROUP_SHARE = 0.01
 SCATTERED_SHARE = 0.2
 
 
+def are_more_than_strays(groups: Groups) -> bool:
+    """Say whether enough entries lie outside the largest group to deserve a warning."""
+    if groups.count < 2:
+        return False
+    largest, second = groups.entry_counts[:2]
+    total = groups.entry_counts.sum()
+    has_second_group = second >= max(MIN_GROUP_ENTRIES, MIN_GROUP_SHARE * total)
+    is_scattered = total - largest >= SCATTERED_SHARE * total
+    return bool(has_second_group or is_scattered)
+
+
 def unconnected_groups_warning(ratings: Ratings) -> str | None:
     groups = connected_groups(ratings.observations)
-    if groups.count < 2:
+    if not are_more_than_strays(groups):
         return None
     largest, second = groups.entry_counts[:2]
     total = ratings.observations.nnz
-    has_second_group = second >= max(MIN_GROUP_ENTRIES, MIN_GROUP_SHARE * total)
-    is_scattered = total - largest >= SCATTERED_SHARE * total
-    if not (has_second_group or is_scattered):
-        return None
     return (
         f"the entries form {groups.count:,} unconnected groups, which share no user and no item. "
         f"Of the {total:,} entries, the group of user {_first_user(ratings, groups, 0)} has "

@@ -20,11 +20,12 @@ from sni.data_scripts.user_files import ReadOptions
 from sni.data_scripts.user_files.arrays import is_npy
 from sni.data_scripts.user_files.parquet import is_parquet
 from sni.experiments.commands import reading_flags
+from sni.experiments.commands.output_checks import check_output
 from sni.experiments.commands.streams import print_bytes
 from sni.experiments.imputing.delimited_output import TextStyle, as_delimited, refuse_nested_cells
 from sni.experiments.imputing.filling import Filler, held_out_errors
 from sni.experiments.imputing.reading import read_table
-from sni.experiments.imputing.report import describe_errors
+from sni.experiments.imputing.report import describe_errors, warn_of_groups
 from sni.experiments.imputing.table import GappyTable
 from sni.experiments.imputing.typed_output import as_npy, as_parquet
 
@@ -45,7 +46,8 @@ def main(argv: list[str]) -> None:
     source = args.table.expanduser()
     output = None if args.output is None else args.output.expanduser()
     if output is not None:
-        _check_output(output, source)
+        check_output(output, inputs=[source])
+        _check_format(output)
 
     options = reading_flags.read_options(args)
     table = read_table(source, options)
@@ -92,15 +94,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _check_output(output: Path, source: Path) -> None:
-    """Refuse before the fit what could only fail, or do harm, after it."""
-    target = output.resolve()  # where `atomic_write` writes, even by way of missing/../
-    if target.exists() and source.exists() and target.samefile(source):
-        raise ValueError(f"--output would overwrite the input file {source}; choose another name")
-    if target.is_dir():
-        raise ValueError(f"--output must name a file, but {output} is a folder")
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {output}: its folder does not exist")
+def _check_format(output: Path) -> None:
     if _format_suffix(output) in _UNWRITABLE.split():
         raise ValueError(f"cannot write {_format_suffix(output)} files; name the output .csv")
 
@@ -138,6 +132,7 @@ def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:
     rows, columns = filled.shape
     notes.append(Note(f"filled {gaps:,} gap(s) in {rows:,} rows and {columns:,} numeric columns"))
     notes.extend(Note.warning(str(warning.message)) for warning in caught)
+    notes.extend(warn_of_groups(table))
     notes.extend(describe_errors(table, held_out_errors(filler, table.values)))
     return filled
 

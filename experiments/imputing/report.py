@@ -4,9 +4,12 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.data_scripts.notes import Note
+from sni.data_scripts.value_checks.unconnected import are_more_than_strays
 from sni.experiments.imputing.filling import HeldOutErrors
 from sni.experiments.imputing.table import GappyTable
 from sni.experiments.records.display import aligned
+from sni.groups import connected_groups
+from sni.observations import Observations
 
 _LISTED_COLUMNS = 20
 
@@ -27,6 +30,22 @@ def describe_errors(table: GappyTable, errors: HeldOutErrors | None) -> list[Not
     return notes
 
 
+def warn_of_groups(table: GappyTable) -> list[Note]:
+    """Warn of unconnected groups. No known cell lies between them, so no held-out one does."""
+    rows, cols = np.nonzero(~np.isnan(table.values))
+    known = Observations.from_triplets(rows, cols, np.ones(len(rows)), shape=table.values.shape)
+    groups = connected_groups(known)
+    if not are_more_than_strays(groups):
+        return []
+    first, second = (table.titles[np.argmax(groups.of_col == group)] for group in (0, 1))
+    message = (
+        f"the known cells form {groups.count:,} groups that share no row and no column, such as "
+        f"those of {first} and {second}. Nothing in the table supports an estimate for a row of "
+        "one group in a column of another, and the held-out error says nothing about those"
+    )
+    return [Note.warning(message)]
+
+
 def _by_column(table: GappyTable, errors: HeldOutErrors) -> str:
     gaps, scored = np.isnan(table.values).sum(axis=0), np.unique(errors.columns)
     most_gaps = np.sort(scored[np.argsort(-gaps[scored], kind="stable")[:_LISTED_COLUMNS]])
@@ -37,7 +56,10 @@ def _by_column(table: GappyTable, errors: HeldOutErrors) -> str:
         figures = [f"{_rms(of[cells]):.3g}" for of in (errors.of_imputer, errors.of_means)]
         rows.append([table.titles[column], *counts, *figures])
     if len(scored) > len(most_gaps):
-        return f"{aligned(rows)}\nand {len(scored) - len(most_gaps):,} columns with no more gaps"
+        omitted = len(scored) - len(most_gaps)
+        return (
+            f"{aligned(rows)}\nThese columns have the most gaps; {omitted:,} others are not listed."
+        )
     return aligned(rows)
 
 

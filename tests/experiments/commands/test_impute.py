@@ -357,3 +357,12 @@ def test_a_failed_write_leaves_the_earlier_output_whole(monkeypatch):
         impute(TEXT)
     assert Path("filled.csv").read_text() == "earlier"
     assert sorted(map(str, Path().iterdir())) == ["filled.csv", "table"]
+
+
+@pytest.mark.parametrize("is_split", [False, True])
+def test_groups_that_share_no_row_or_column_draw_a_warning(is_split, capsys):
+    gappy = measurements(20)[1]
+    if is_split:
+        gappy[:10, :3], gappy[10:, 3:] = np.nan, np.nan
+    impute(saved(lambda file: np.save(file, gappy)))
+    assert ("share no row and no column" in capsys.readouterr().err) == is_split
