@@ -26,6 +26,10 @@ __all__ = ["LowRankImputer", "TruncatedSVD"]
 _FLOATS = [np.float64, np.float32]
 _DEFAULT_MAX_RANK = 20
 _NOT_A_TIME = float(np.iinfo(np.int64).min)  # what NaT becomes when times are cast to numbers
+_TIMES_AS_NUMBERS = (
+    "Convert them to numbers first, so that NaT becomes NaN: divide durations by "
+    "np.timedelta64(1, 's'), and subtract a starting date from dates before that"
+)
 
 
 class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -196,12 +200,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 def _validated(estimator: BaseEstimator, X: Any, **checks: Any) -> Any:
     """Convert and check X as scikit-learn does, and refuse the NaT that it lets through."""
-    X = validate_data(estimator, X, **checks)
+    try:
+        X = validate_data(estimator, X, **checks)
+    except np.exceptions.DTypePromotionError as error:
+        raise ValueError(
+            f"X has columns that are not numbers, such as dates or durations. {_TIMES_AS_NUMBERS}"
+        ) from error
     if not scipy.sparse.issparse(X) and np.any(X == _NOT_A_TIME):
         raise ValueError(
-            "X holds dates or durations with NaT, which would be read as -9.2e18. Convert them to "
-            "numbers first, so that NaT becomes NaN: divide durations by np.timedelta64(1, 's'), "
-            "and subtract a starting date from dates before that"
+            "X holds dates or durations with NaT, which would be read as -9.2e18. "
+            + _TIMES_AS_NUMBERS
         )
     return X
 

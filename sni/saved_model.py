@@ -5,7 +5,7 @@ take or return a table import it themselves.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set, ValuesView
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
@@ -81,7 +81,10 @@ class SavedModel:
             users, items = read_pairs(users, self.metadata.get("columns", {}))
         # With the index of the pairs, a column of the result can be assigned to their table.
         index = next((ids.index for ids in (users, items) if hasattr(ids, "iloc")), None)
-        users, items = id_array(users), id_array(items)
+        has_a_set = any(isinstance(ids, set | frozenset) for ids in (users, items))
+        users, items = _asked_ids(users), _asked_ids(items)
+        if users.ndim == items.ndim == 1 and has_a_set:
+            raise TypeError("a set has no order, so it can only be paired with a single id")
         if users.ndim == items.ndim == 1 and len(users) != len(items):
             raise ValueError(f"got {len(users)} users but {len(items)} items")
         users, items = map(np.array, np.broadcast_arrays(*np.atleast_1d(users, items)))
@@ -101,7 +104,8 @@ class SavedModel:
         Items are ranked before clipping, and those that the fit never saw are left out.
         """
         check_integer("n", n)
-        return self._top_blocks(self._users if users is None else np.atleast_1d(id_array(users)), n)
+        asked = self._users if users is None else np.atleast_1d(_asked_ids(users))
+        return self._top_blocks(asked, n)
 
     def with_users(self, ratings: Any, **reading: Any) -> "SavedModel":
         """Return a model that also knows the users in a table of ratings, without a refit.
@@ -159,13 +163,15 @@ class SavedModel:
     def __repr__(self) -> str:
         predictor, (m, n) = self.predictor, self.training.shape
         low, high = predictor.scale
-        facts = [f"{interaction_factors(predictor)[1].shape[1]} factors"]
+        facts = [_counted(interaction_factors(predictor)[1].shape[1], "factor", "factors")]
         facts.append(f"clipped to [{low:g}, {high:g}]" if high - low < math.inf else "not clipped")
         if isinstance(predictor.factors, Posterior):
             facts.append("with std")
         if predictor.islands is not None:
             facts.append(f"{predictor.islands.of_col.max() + 1:,} unconnected groups")
-        size = f"SavedModel of {m:,} users, {n:,} items and {self.training.nnz:,} entries"
+        users, items = _counted(m, "user", "users"), _counted(n, "item", "items")
+        entries = _counted(self.training.nnz, "entry", "entries")
+        size = f"SavedModel of {users}, {items} and {entries}"
         return "\n  ".join([size, ", ".join(facts), *_describe_fit(self.metadata)])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -228,6 +234,11 @@ class _ModelWithUsers(SavedModel):
         return object.__new__, (SavedModel,), self.__getstate__()
 
 
+def _asked_ids(ids: Any) -> Array:
+    """Return one id or any collection of them as an array. NumPy would take a set for one id."""
+    return id_array(list(ids) if isinstance(ids, Set | ValuesView | Iterator) else ids)
+
+
 def _ids_of(ratings: Ratings) -> tuple[Array, Array]:
     m, n = ratings.observations.shape
     return (
@@ -255,6 +266,10 @@ def _doubts(
             f"model's scale of {low:g} to {high:g}; they were used as they are"
         )
     return list(map(Note.warning, doubts))
+
+
+def _counted(count: int, singular: str, plural: str) -> str:
+    return f"{count:,} {singular if count == 1 else plural}"
 
 
 def _describe_fit(metadata: dict[str, Any]) -> list[str]:

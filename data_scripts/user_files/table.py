@@ -1,6 +1,6 @@
 """The two forms a file passes through: a table of cells, then a list of entries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -106,12 +106,18 @@ def _in_plain_type(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return a column in a type that Arrow's functions accept, with its text trimmed."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
-    if getattr(column.type, "extension_name", None) == "arrow.uuid":
-        texts = [None if cell is None else str(cell) for cell in column.to_pylist()]
-        return pa.chunked_array([pa.array(texts, pa.string())])
+    extension = getattr(column.type, "extension_name", None)
+    if extension == "arrow.uuid":
+        return _as_text(column.to_pylist())
+    if extension in ("pandas.period", "pandas.interval"):  # Only pandas knows how to spell these.
+        return _as_text(column.to_pandas().to_numpy(object, na_value=None))
     if column.type in (pa.string(), pa.large_string(), pa.string_view(), pa.null()):
         return pc.utf8_trim_whitespace(column.cast(pa.string()))
     return column.cast(pa.float32()) if column.type == pa.float16() else column
+
+
+def _as_text(cells: Iterable[object]) -> pa.ChunkedArray:
+    return pa.chunked_array([[None if cell is None else str(cell) for cell in cells]], pa.string())
 
 
 def shown(value: object) -> str:

@@ -1,7 +1,7 @@
 """Read the tables that a model is given in Python, by the rules for files."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from typing import Any
 
@@ -82,7 +82,7 @@ def read_pairs(table: Any, columns: Mapping[str, str]) -> tuple[Any, Any]:
     elif hasattr(table, "__arrow_c_stream__") and not isinstance(table, pd.DataFrame | pd.Series):
         table = pa.table(table).to_pandas()
     if not isinstance(table, pd.DataFrame):
-        pairs = np.asarray(table, dtype=object)
+        pairs = np.asarray(list(table) if isinstance(table, Set | Iterator) else table, object)
         if pairs.shape != (0,) and pairs.shape[1:] != (2,):
             raise TypeError("predict needs users and items, or one table or list of such pairs")
         users, items = pairs.reshape(-1, 2).T

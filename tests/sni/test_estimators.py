@@ -210,3 +210,9 @@ def test_text_and_masked_indices_are_not_taken_for_numbers():
 def test_importing_sni_loads_neither_scikit_learn_nor_pandas():
     code = "import sys, sni; sni.SavedModel; assert not {'sklearn', 'pandas'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_durations_beside_numbers_are_refused_with_the_remedy():
+    frame = pd.DataFrame({"wait": DURATIONS[:, 2], "size": [1.0, 2.0, 3.0, 4.0]})
+    with pytest.raises(ValueError, match="Convert them to numbers"):
+        LowRankImputer().fit(frame)

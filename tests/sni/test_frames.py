@@ -162,3 +162,17 @@ def test_a_frame_indexed_by_day_answers_to_its_own_index_and_to_text():
     by_day = PIVOT.set_axis(pd.date_range("2024-01-01", periods=len(PIVOT)))
     model = sni.fit(by_day, method=QUICK)
     assert model.predict([*by_day.index, "2024-01-01"], PIVOT.columns[0]).n_cold == 0
+
+
+@pytest.mark.parametrize(
+    "index", [pd.period_range("2024-01", periods=20, freq="M"), pd.interval_range(0, 20)]
+)
+def test_periods_and_intervals_are_ids_by_their_text(index):
+    model = sni.fit(PIVOT.set_axis(index), method=QUICK)
+    assert set(model.row_ids) == set(map(str, index))
+
+
+def test_a_model_of_one_user_describes_itself_in_the_singular():
+    one_user = pd.DataFrame({"user": "ann", "item": range(20), "rating": np.arange(20) % 5 + 1})
+    with warnings.catch_warnings(action="ignore"):
+        assert "of 1 user, 20 items" in repr(sni.fit(one_user, method=QUICK))

@@ -144,3 +144,15 @@ def test_a_pickle_holds_no_derived_tables():
     before = len(pickle.dumps(model))
     model.recommend()
     assert len(pickle.dumps(model)) == before
+
+
+@pytest.mark.parametrize("collect", [set, iter, lambda ids: dict.fromkeys(ids).keys()])
+def test_ids_and_pairs_may_come_in_any_collection(collect):
+    assert set(MODEL.predict("bob", collect([10, 200])).items) == {10, 200}
+    assert set(MODEL.predict(collect([("bob", 10), ("ann", 200)])).items) == {10, 200}
+    assert set(MODEL.recommend(collect(["eve", "flo"]))["user"]) == {"eve", "flo"}
+
+
+def test_a_set_is_not_paired_with_a_list_in_an_arbitrary_order():
+    with pytest.raises(TypeError, match="no order"):
+        MODEL.predict(["ann", "bob"], {10, 200})
