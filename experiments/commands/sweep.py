@@ -119,7 +119,7 @@ def _jobs_of(sweep: _StartedSweep) -> Iterator[_SweptJob]:
     for folder in sorted({path.parent for path in sweep.folder.rglob("job.json")}):
         job_file, record = read_job_file(folder), read_record(folder)
         if job_file and job_file.group == sweep.group:
-            is_from_this_sweep = record is not None and record.identity == job_file.record_id
+            is_from_this_sweep = record is not None and record.unique_id == job_file.record_id
             yield _SweptJob(job_file, record if is_from_this_sweep else None)
 
 

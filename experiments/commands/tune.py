@@ -48,7 +48,7 @@ def main(argv: list[str]) -> None:
     for family in plan.families:
         winners = plan.tuning_of(family)
         if winners is None or winners.trials == 0:
-            untuned.append(family.first_cell)
+            untuned.append(f"{family.first_cell.method} on {family.first_cell.data}")
             continue
         _print_winners(family, winners)
         if _serves_later_runs(family, options):
@@ -56,8 +56,8 @@ def main(argv: list[str]) -> None:
         else:
             print("  not kept, since it was found under overrides: pass it to `sni run`")
     study_options.exit_if_unfinished(summary)
-    for cell in untuned:
-        raise ValueError(f"no trial of {cell.method} on {cell.data} finished")
+    if untuned:
+        raise ValueError(f"no trial finished for {', '.join(untuned)}")
 
 
 def _study(arguments: argparse.Namespace, overrides: dict[str, str], options: RunOptions) -> Study:

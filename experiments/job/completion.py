@@ -76,8 +76,9 @@ def evaluate(
         fitter = OutsideFitter(method=method, time_limit=time_limit, **shared)
     validation, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
 
-    first_fit, last_fit = validation or final, final or validation
-    assert first_fit is not None and last_fit is not None
+    # A run may lack either fit. Its curve is the first fit's, and the rest is the last one's.
+    fits = [fit for fit in (validation, final) if fit is not None]
+    first_fit, last_fit = fits[0], fits[-1]
     metrics = CompletionMetrics(
         best_rmse=ratings.best_rmse,
         validation_rmse=validation.rmse if validation else None,

@@ -56,6 +56,11 @@ class DataSource:
         """Return the size of a named set without loading it, or None if only loading can tell."""
         return expected_size({"name": self.name, **self.arguments})
 
+    @property
+    def is_known_only_by_loading(self) -> bool:
+        """Whether its name and settings leave its size and content open, as for a user's file."""
+        return self.expected_size() is None
+
     def is_at_hand(self) -> bool:
         """Return False for one of the paper's sets whose files are not on this machine."""
         if self.name not in RATING_SETS or "data_dir" not in self.arguments:
@@ -180,9 +185,10 @@ def identity_of(data: Data) -> dict[str, Any]:
     }
 
 
-def fingerprints_of(identity: Mapping[str, Any]) -> dict[str, str]:
-    """Return the digests of the data's content, out of the result of `identity_of`."""
-    return {key: value for key, value in identity.items() if key.endswith("fingerprint")}
+def have_same_content(identity: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Return whether two results of `identity_of` agree in every fingerprint that both have."""
+    shared = {"fingerprint", "test_fingerprint"} & identity.keys() & other.keys()
+    return all(identity[name] == other[name] for name in shared)
 
 
 def _as_known_matrix(ratings: Ratings) -> KnownMatrix:

@@ -38,7 +38,7 @@ class MethodSource:
     def build(self) -> Method | OutsideMethod:
         """Find the method and give it its settings."""
         found = locate(self.target)
-        if not is_method_of_ours(found):
+        if not is_iterative_method(found):
             return outside_method(self.name, found, self.arguments)
         refuse_unknown("method.", self.arguments, _field_names(found))
         if isinstance(found, Method):
@@ -51,7 +51,7 @@ class MethodSource:
         return code_digest(self.target)
 
 
-def is_method_of_ours(found: object) -> bool:
+def is_iterative_method(found: object) -> bool:
     """Return whether a target is a subclass of `sni.Method`, or an instance of one."""
     return isinstance(found, Method) or (isinstance(found, type) and issubclass(found, Method))
 
@@ -59,7 +59,7 @@ def is_method_of_ours(found: object) -> bool:
 def declared_settings(name: str, target: str) -> list[str]:
     """Return the names of the settings that a target declares, even if no config lists them."""
     found = locate(target)
-    if is_method_of_ours(found):
+    if is_iterative_method(found):
         return _field_names(found)
     return outside_method(name, found, {}).setting_names()
 

@@ -21,7 +21,7 @@ from numpy import ndarray as Array
 
 from sni import Observations
 from sni.experiments.job.composition import refuse_unknown
-from sni.experiments.job.own_code import is_installed
+from sni.experiments.job.user_code import is_installed
 from sni.kernels import cgroup
 from sni.kernels.clock import TimeLimitReached, off_the_clock
 

@@ -63,7 +63,9 @@ class OutsideFitter:
             predict = self.method.fit(train, self.seed)
         status, predictor, history = Status.TIMEOUT, None, []
         if predict is not None and clock.seconds <= clock.limit:
-            status, history = Status.CONVERGED, [Step(1, clock.seconds, None, None, None)]
+            unmeasured = dict.fromkeys(["products", "train_rmse", "validation"])
+            status = Status.CONVERGED
+            history = [Step(iteration=1, seconds=clock.seconds, **unmeasured)]
             predictor = _OutsidePredictor(
                 **vars(replace(offsets_only, islands=find_islands(train))),
                 ask_method=partial(self.method.predictions, predict),

@@ -34,7 +34,7 @@ def resolve_job(
     """
     job = Job.from_config(config, overrides, config_dir)
     winners = dict(winners or {})
-    needs_its_data = job.protocol is not None and job.data.expected_size() is None
+    needs_its_data = job.protocol is not None and job.data.is_known_only_by_loading
     if needs_its_data:
         stored = tuned.find(job, cache.facts(job.data).identity["fingerprint"])
         winners = (stored.settings if stored else {}) | winners

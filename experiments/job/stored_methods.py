@@ -18,7 +18,7 @@ from typing import Any
 import cloudpickle
 
 from sni.boundary.atomic import atomic_write
-from sni.experiments.job import own_code
+from sni.experiments.job import user_code
 
 SUFFIX = ".pkl"
 _VERSION = 1
@@ -48,7 +48,7 @@ class StoredMethod:
         """Pickle a function or an object, and find out what it depends on."""
         describer = _Describer()
         describer.dump(method)
-        modules = {name for name in describer.modules if own_code.is_users_module(name)}
+        modules = {name for name in describer.modules if user_code.is_users_module(name)}
         if not isinstance(method, FunctionType | type):
             modules.add(type(method).__module__)  # So a new version of its library counts too.
         modules -= {"__main__", "builtins", "functools"}
@@ -56,7 +56,7 @@ class StoredMethod:
             pickled=cloudpickle.dumps(method),
             digest=hashlib.sha256(describer.description.getvalue()).hexdigest()[:12],
             modules=sorted(modules),
-            folders=sorted({str(folder) for folder in own_code.import_folders(modules)}),
+            folders=sorted({str(folder) for folder in user_code.import_folders(modules)}),
             python=_python_version(),
         )
 

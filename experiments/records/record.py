@@ -71,7 +71,7 @@ class Record:
     error: str | None = None
 
     @property
-    def identity(self) -> str:
+    def unique_id(self) -> str:
         """The record's own id. In version 1, the MLflow run's id served as that."""
         return self.id or str(self.run_id)
 
@@ -83,6 +83,13 @@ class Record:
     def is_trial(self) -> bool:
         """Whether the run was for tuning, and so never scored the test entries."""
         return not self.settings.get("protocol", {}).get("score_test", True)
+
+    @property
+    def whole_data(self) -> dict[str, Any]:
+        """What `data` says of the whole data set. A sample's test set is empty, so it says less."""
+        if "sample_entries" in self.settings:
+            return {"fingerprint": self.data["fingerprint"]}
+        return self.data
 
     @property
     def has_result(self) -> bool:
@@ -103,8 +110,8 @@ class Record:
         return is_complete(self.status) and is_short and self.metrics.get("timings", 1) == 1
 
     @property
-    def is_final(self) -> bool:
-        """Whether the run need not be tried again. A timeout or a divergence is an answer too."""
+    def is_reusable(self) -> bool:
+        """Whether the run gave an answer about its method. A timeout or a divergence is one too."""
         return self.status not in (RunStatus.RUNNING, RunStatus.FAILED, RunStatus.INTERRUPTED)
 
     def to_json(self) -> str:

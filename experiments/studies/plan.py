@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import DataCache, fingerprints_of
+from sni.experiments.job.data import DataCache
 from sni.experiments.job.targets import forget_loaded_code
 from sni.experiments.records import environment
 from sni.experiments.studies import tuning
@@ -95,7 +95,7 @@ class Plan:
     def _family(self, planner: Planner, cells: list[Cell]) -> Family:
         first = cells[0]
         job = planner.job(first)
-        if job.data.expected_size() is None:
+        if job.data.is_known_only_by_loading:
             identity = self.cache.facts(job.data).identity
             self.results.check_same_data(first.study, job.data.settings(), identity)
         is_tuned = self.options.tuning_only or tuning.is_tunable(job)
@@ -116,12 +116,12 @@ class Plan:
             yield self._task(family.planner, trial.cell, job)
 
     def _task(self, planner: Planner, cell: Cell, job: Job) -> Task:
-        is_timed = planner.study.timed and cell.study != tuning.TRIALS_STUDY
+        is_timed = planner.study.timed and not cell.is_trial
         if is_timed:
             job = replace(job, timings=max(job.timings, _TIMINGS))
-        fingerprints = None
-        if job.data.expected_size() is None:
-            fingerprints = fingerprints_of(self.cache.facts(job.data).identity)
+        data_identity = None
+        if job.data.is_known_only_by_loading:
+            data_identity = self.cache.facts(job.data).identity
         key, name = job.key(), re.sub(r"[^\w-]", "_", job.method_name)[:40]
         return Task(
             cell=cell,
@@ -130,7 +130,7 @@ class Plan:
             estimate=estimate(job, self.cache.size(job.data)),
             folder=(self.results.jobs_folder / f"{name}-{key}").absolute(),
             group=self.group,
-            fingerprints=fingerprints,
+            data_identity=data_identity,
             rerun=self.options.rerun,
             retime=self.options.retime and is_timed,
             required_code=environment.describe()["code"] if self.options.afresh else None,

@@ -13,6 +13,7 @@ from sni.experiments.job.method_source import declared_settings
 from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import as_overrides, is_for_hydra, key_of, value_of
 from sni.experiments.job.resolving import resolve_job
+from sni.experiments.job.targets import check_neighbours_are_used
 from sni.experiments.studies.configs import ConfigCache
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.study import Cell, Study, Value
@@ -42,6 +43,8 @@ class Planner:
             job = self.job(cell)
             job.key()
             self._check_grid(cell, job)
+        for cell in cells:  # Only now are all the users' files loaded.
+            check_neighbours_are_used(self.job(cell).method_source.target)
         changed = [item for item in self.study.overrides if not item.startswith("+")]
         added = {key_of(item) for item in self.study.overrides if item.startswith("+")}
         for key in [*map(key_of, changed), *self.study.vary]:
@@ -135,9 +138,9 @@ class Planner:
         """Return `search`, or for a large set `search_large` unless the study changes `search`."""
         changes = [item for item in self._overrides_of(cell) if key_of(item).startswith(_GRID_KEYS)]
         method = self._configs.composed(cell.config_files, changes).method
-        is_given = any(not key_of(item).startswith("method.search_large") for item in changes)
+        changes_search = any(not key_of(item).startswith("method.search_large") for item in changes)
         grid = method.get("search")
-        if grid and not is_given and self.size(cell).entries > _LARGE_ENTRIES:
+        if grid and not changes_search and self.size(cell).entries > _LARGE_ENTRIES:
             grid = method.get("search_large") or grid
         values: Any = OmegaConf.to_container(grid, resolve=True) if grid else {}
         return dict(values)

@@ -10,7 +10,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from sni.experiments.job.data import fingerprints_of
+from sni.experiments.job.data import have_same_content
 from sni.experiments.job.settings import as_stored
 from sni.experiments.records.files import read_versioned, write_atomically
 from sni.experiments.records.record import RECORD_VERSION, Record, read_records, write_records
@@ -24,8 +24,9 @@ _STATE_VERSION = 2
 class Results:
     """The records of some studies, as they are stored in a folder.
 
-    `runs/STUDY.jsonl` holds each study's records, and `runs/state.json` the last three attributes.
-    `jobs/` has a folder for each job, which no report needs.
+    `runs/STUDY.jsonl` holds each study's records. `runs/state.json` holds `unavailable`, `failed`
+    and `tuning`, and `kind` under the name "profile". `jobs/` has a folder for each job, which no
+    report needs.
 
     Attributes:
         kind: The profile or command that owns the folder, so that no other writes into it.
@@ -77,8 +78,8 @@ class Results:
 
     def add(self, cell: Cell, record: Record) -> None:
         """Store a cell's record, in place of any that it had."""
-        self.check_same_data(cell.study, record.settings["data"], record.data)
-        record = replace(record, version=RECORD_VERSION, id=record.identity, cell=cell.label)
+        self.check_same_data(cell.study, record.settings["data"], record.whole_data)
+        record = replace(record, version=RECORD_VERSION, id=record.unique_id, cell=cell.label)
         is_timed = cell.study in self.studies and self.studies[cell.study].timed
         if "protocol" in record.settings and not is_timed:
             record = replace(record, curve={})  # In completion, only a race in time needs it.
@@ -113,9 +114,10 @@ class Results:
         self, study: str, settings: dict[str, Any], identity: dict[str, Any]
     ) -> None:
         """Refuse data whose content differs from that of stored runs with the same settings."""
-        settings, fingerprints = as_stored(settings), fingerprints_of(identity)
+        settings = as_stored(settings)
         for other in self._all_records(study):
-            if other.settings["data"] == settings and fingerprints_of(other.data) != fingerprints:
+            is_same_source = other.settings["data"] == settings
+            if is_same_source and not have_same_content(other.whole_data, identity):
                 raise ValueError(
                     f"{self.folder} would mix runs on two different copies of "
                     f"{settings.get('path') or settings['name']}: use another --results folder"
@@ -129,7 +131,7 @@ class Results:
                 for record in self.records(study)
             }
             for record in one_of_each.values():
-                self.check_same_data(study, record.settings["data"], record.data)
+                self.check_same_data(study, record.settings["data"], record.whole_data)
 
     def save_state(self) -> None:
         """Write `runs/state.json`."""

@@ -62,7 +62,7 @@ def run_study(plan: Plan) -> StudySummary:
     with closing(_StudyRun(plan)) as run:
         run.complete(plan.trial_tasks(), stage="tuning")
         run.store_winners()
-        run.complete(run.without_the_untunable(plan.cell_tasks()), stage="running")
+        run.complete(plan.cell_tasks(), stage="running")
         run.log_what_mlflow_lacks()
     if run.summary.reused:
         _say(
@@ -80,6 +80,8 @@ class _StudyRun:
         self.summary = StudySummary()
         self._launcher = launcher_for(plan.options)
         self._absent_data: set[str] = set()
+        self._data_faults: dict[str, str | None] = {}  # For each set that has been tried.
+        self._tuning_faults: dict[str, str] = {}  # For each family whose trials all failed.
         self._is_store_checked = False
 
     def close(self) -> None:
@@ -88,38 +90,32 @@ class _StudyRun:
     def complete(self, tasks: list[Task], stage: str) -> None:
         """Give each task a record or a reason for having none, and run only what must run."""
         # The workers of a command that was killed may have finished tasks that nobody collected.
-        due = [task for task in self.plan.missing(tasks) if not self._collect(task)]
-        due = self._with_data(due)
+        for task in self.plan.missing(tasks):
+            self._collect(task)
+        missing = self.plan.missing(tasks)
+        self._load_each_data_set(missing)
+        due = []
+        for task in missing:
+            if task.cell.data in self._absent_data:
+                continue
+            if reason := self._why_it_cannot_run(task):
+                self._fail(task, reason)
+            else:
+                due.append(task)
         if due:
             self._launch(due, stage)
-        for task in tasks:
-            record = self.results.record(task.cell)
-            if record is not None and task.accepts(record):
-                self.results.forget_failure(task.cell)
-                if record.group == task.group:
-                    self.summary.made += 1
-                else:
-                    self.summary.reused += 1
+        self._count_finished(tasks)
 
     def store_winners(self) -> None:
-        """Write into the results folder how each family was tuned."""
+        """Write into the results folder how each family was tuned, and note where that failed."""
         for family in self.plan.families:
             tuning = self.plan.tuning_of(family)
             if tuning is not None and family.first_cell.data not in self._absent_data:
                 self.results.tuning[family.first_cell.family] = tuning
+                if tuning.has_failed:
+                    reason = f"no trial gave a score: {self._why_no_trial_scored(family)}"
+                    self._tuning_faults[family.first_cell.family] = reason
         self.results.save_state()
-
-    def without_the_untunable(self, tasks: list[Task]) -> list[Task]:
-        """Fail the cells whose trials all failed, since they have no settings. Return the rest."""
-        reasons = {}
-        for family in self.plan.families:
-            tuning = self.plan.tuning_of(family)
-            if tuning and tuning.has_failed and family.first_cell.data not in self._absent_data:
-                reasons[family.first_cell.family] = self._why_no_trial_scored(family)
-        for task in self.plan.missing(tasks):
-            if task.cell.family in reasons:
-                self._fail(task, f"no trial gave a score: {reasons[task.cell.family]}")
-        return [task for task in tasks if task.cell.family not in reasons]
 
     def log_what_mlflow_lacks(self) -> None:
         """Log the runs that finished while the store was away, in this command or an earlier."""
@@ -186,25 +182,28 @@ class _StudyRun:
         record = self.results.record(cell)
         return (record.error or record.status) if record else "not run"
 
-    def _with_data(self, tasks: list[Task]) -> list[Task]:
-        """Return the tasks whose data can be loaded. The others are skipped, or fail.
+    def _why_it_cannot_run(self, task: Task) -> str | None:
+        return self._data_faults.get(task.cell.data) or self._tuning_faults.get(task.cell.family)
 
-        Each rating set is loaded here once, so that several workers do not all download it.
-        """
-        faults: dict[str, str | None] = {}
+    def _count_finished(self, tasks: list[Task]) -> None:
+        """Count the tasks that now have their record, and forget their earlier failures."""
         for task in tasks:
-            name = task.cell.data
-            if task.job.protocol and name not in faults and name not in self._absent_data:
-                faults[name] = self._try_to_load(task)
-        ready = []
+            record = self.results.record(task.cell)
+            if record is not None and task.accepts(record):
+                self.results.forget_failure(task.cell)
+                if record.group == task.group:
+                    self.summary.made += 1
+                else:
+                    self.summary.reused += 1
+
+    def _load_each_data_set(self, tasks: list[Task]) -> None:
+        """Find out which rating sets can be loaded, before several workers all download one."""
         for task in tasks:
-            if fault := faults.get(task.cell.data):
-                self._fail(task, fault)
-            elif task.cell.data not in self._absent_data:
-                ready.append(task)
-        self.results.unavailable = (self.results.unavailable - faults.keys()) | self._absent_data
+            if task.job.protocol and task.cell.data not in self._data_faults:
+                self._data_faults[task.cell.data] = self._try_to_load(task)
+        self.results.unavailable -= self._data_faults.keys()
+        self.results.unavailable |= self._absent_data
         self.results.save_state()
-        return ready
 
     def _try_to_load(self, task: Task) -> str | None:
         """Load a task's whole data set, and return why that fails, if the user can mend it."""

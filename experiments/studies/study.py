@@ -18,6 +18,8 @@ Value = bool | int | float | str | None
 # One value for each setting that a study varies, as in (("method.rank", 5),).
 Point = tuple[tuple[str, Value], ...]
 
+TRIALS_STUDY = "tuning"  # All tuning trials are stored as the cells of a study of this name.
+
 # A study's three lists of choices, each with the Hydra config group that it chooses from.
 GROUP_OF_LIST = {"methods": "method", "data": "data", "protocols": "protocol"}
 
@@ -97,6 +99,10 @@ class Cell:
     seed: int
     config_files: ConfigFiles
     overrides: tuple[str, ...]
+
+    @property
+    def is_trial(self) -> bool:
+        return self.study == TRIALS_STUDY
 
     @property
     def label(self) -> str:
@@ -253,6 +259,6 @@ def _checked_overrides(given: object) -> tuple[str, ...]:
     if not isinstance(given, list | tuple) or not all("=" in str(item) for item in given):
         raise ValueError(f"overrides must be a list of key=value, not {given!r}")
     overrides = tuple(map(str, given))
-    for override in filter(is_local, overrides):
-        raise ValueError(f"{key_of(override)} is no part of a study: give it on the command line")
+    if local := next(filter(is_local, overrides), None):
+        raise ValueError(f"{key_of(local)} is no part of a study: give it on the command line")
     return overrides

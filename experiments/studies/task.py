@@ -3,15 +3,15 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sni.experiments.job.config import Job
-from sni.experiments.job.data import fingerprints_of
+from sni.experiments.job.data import have_same_content
 from sni.experiments.job.overrides import as_overrides
 from sni.experiments.records import environment
 from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.studies.estimate import Estimate
 from sni.experiments.studies.study import Cell
-from sni.experiments.studies.tuning import TRIALS_STUDY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class Task:
         key: The job's key when the study was planned.
         folder: Where the job leaves its files. Nothing else writes there.
         group: The name that this command gives to the runs that it makes.
-        fingerprints: Those of a user's files, which may have been edited since an earlier run.
+        data_identity: That of a user's file, which may have been edited since an earlier run.
         rerun: No run of an earlier command is reused.
         retime: No run of an earlier command is reused unless its time can be trusted.
         required_code: If given, only a run with this digest of sni's numerical code is reused.
@@ -34,14 +34,14 @@ class Task:
     estimate: Estimate
     folder: Path
     group: str
-    fingerprints: dict[str, str] | None = None
+    data_identity: dict[str, Any] | None = None
     rerun: bool = False
     retime: bool = False
     required_code: str | None = None
 
     @property
     def is_trial(self) -> bool:
-        return self.cell.study == TRIALS_STUDY
+        return self.cell.is_trial
 
     @property
     def name(self) -> str:
@@ -52,16 +52,16 @@ class Task:
 
     def accepts(self, record: Record | None) -> bool:
         """Return whether a record answers this task, so that the job need not run."""
-        if record is None or not record.is_final or record.key != self.key:
+        if record is None or not record.is_reusable or record.key != self.key:
             return False
-        if self.fingerprints is not None and fingerprints_of(record.data) != self.fingerprints:
+        if self.data_identity and not have_same_content(record.whole_data, self.data_identity):
             return False
         had_less_time = (record.time_limit or 0) < (self.job.time_limit or 0)
         if record.status == RunStatus.TIMEOUT and had_less_time:
             return False
         if record.group == self.group:
             return True  # This command made it, and a second attempt would be no better.
-        if self.rerun or _is_a_trial_that_scored_the_offsets(record):
+        if self.rerun or _is_an_old_trial_that_fell_back(record):
             return False
         if self.retime and not _is_well_timed(record):
             return False
@@ -94,6 +94,9 @@ def _is_well_timed(record: Record) -> bool:
     return is_from_here and not record.shared_cores and not record.lacks_repeats
 
 
-def _is_a_trial_that_scored_the_offsets(record: Record) -> bool:
-    """Recognise a trial of an earlier release, whose score is not that of its own settings."""
+def _is_an_old_trial_that_fell_back(record: Record) -> bool:
+    """Recognise a trial that earlier releases gave the offsets' score, because that was better.
+
+    Such a score says nothing about the trial's settings. The trial has 0 iterations.
+    """
     return record.is_trial and record.has_result and record.metrics["iterations"] == 0

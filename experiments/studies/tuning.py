@@ -11,11 +11,10 @@ from sni.experiments.job.config import Job
 from sni.experiments.job.overrides import as_overrides, key_of
 from sni.experiments.records.record import Record
 from sni.experiments.studies.planner import Grid, Planner
-from sni.experiments.studies.study import Cell, Value
+from sni.experiments.studies.study import TRIALS_STUDY, Cell, Value
 from sni.experiments.studies.winners import Tuning
 
 MethodSettings = dict[str, Value]
-TRIALS_STUDY = "tuning"  # All trials are stored as the cells of a study of this name.
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ class Mirror:
         self._tag({_COMPLETE_TAG: "true"})
 
     def _create_run(self, record: Record) -> "Run":
-        tags = {_RECORD_TAG: record.identity, "sni.key": record.key}
+        tags = {_RECORD_TAG: record.unique_id, "sni.key": record.key}
         began = _milliseconds(record.started)
         return self._client.create_run(self.connection.id, began, tags, record.title[:_LONGEST_KEY])
 
@@ -104,7 +104,7 @@ class Mirror:
         """Tag the run with its command, data, code and machine."""
         tags = {
             "sni.format": record.version,
-            _RECORD_TAG: record.identity,
+            _RECORD_TAG: record.unique_id,
             "command": record.command,
             "group": record.group,
             "data": record.data | {"notes": "\n".join(notes) or None},
@@ -130,7 +130,7 @@ class Mirror:
 
     def _files(self, record: Record, folder: Path | None, scratch: Path) -> Iterator[Path]:
         """Yield the files to attach, and make in `scratch` those that the folder lacks."""
-        replace(record, id=record.identity, run_id=self.run_id).save(scratch)
+        replace(record, id=record.unique_id, run_id=self.run_id).save(scratch)
         yield scratch / "record.json"
         # A folder that is used again may still hold the files of an earlier run.
         earliest = (record.started or 0) - _CLOCK_SKEW_SECONDS
@@ -198,8 +198,8 @@ def mark_as_killed(connection: Connection, record_id: str) -> None:
 
 
 def _find_run(connection: Connection, record: Record) -> "Run | None":
-    """Return the run that mirrors a record, even if the user has deleted it."""
-    runs = list(connection.runs(_query_for(record.identity), deleted=True))
+    """Return the run that mirrors a record, even if the user has deleted it. Drop any twins."""
+    runs = list(connection.runs(_query_for(record.unique_id), deleted=True))
     if not runs and record.run_id:  # Runs of format 1 have no tag with their record's id.
         query = f"attributes.run_id = '{_safe_in_a_query(record.run_id)}'"
         runs = list(connection.runs(query, deleted=True))

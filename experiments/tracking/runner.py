@@ -1,7 +1,7 @@
 """Running one job from start to end.
 
-The record is written and printed first. The saved model, the plot and the MLflow run all follow
-from it, and a failure in any of them cannot lose the result.
+After the fit, the record is written and printed first. The saved model, the plot and the finished
+MLflow run all follow from it, and a failure in any of them cannot lose the result.
 """
 
 import signal
@@ -31,7 +31,9 @@ from sni.experiments.tracking.live import LiveRun
 from sni.experiments.tracking.mirror import finished_records
 from sni.experiments.tracking.store import Store, StoreError, with_advice
 
-_NOT_LOGGED_YET = "the run was cut off"  # It stays in job.json only if that is what happens.
+# job.json gives this reason from the start of a run until it is logged. So it stays there only if
+# the process dies in between.
+_CUT_OFF = "the run was cut off"
 _MANY_ENTRIES = 50_000_000  # From here on, even the first iteration takes long.
 
 
@@ -55,7 +57,7 @@ class JobContext:
     quiet: bool = False
     cache: DataCache = field(default_factory=DataCache)
     can_reuse: Callable[[Record], bool] | None = None
-    earlier_records: Callable[[], Iterable[Record]] = tuple
+    earlier_records: Callable[[], Iterable[Record]] = lambda: ()
     around_fit: Callable[[Record], AbstractContextManager[object]] = nullcontext
 
 
@@ -124,20 +126,20 @@ class _Runner:
         """Look for a finished run of this job, and prefer one whose time can be trusted."""
         if self.context.can_reuse is None or self.job.save_model:
             return None
-        untimed = None
+        with_shared_cores = None
         for record in chain(self.context.earlier_records(), self._records_in_store()):
             is_same_job = record.key == self.draft.key and record.data == self.draft.data
             if is_same_job and self.context.can_reuse(record):
                 if not record.shared_cores:
                     return record
-                untimed = untimed or record
-        return untimed
+                with_shared_cores = with_shared_cores or record
+        return with_shared_cores
 
     def reuse(self, record: Record) -> FinishedJob:
         """Put a finished run's record into the folder, and log it if this store lacks it."""
-        self.job_file = replace(self.job_file, record_id=record.identity)
+        self.job_file = replace(self.job_file, record_id=record.unique_id)
         self.live = LiveRun(self.store, record, self.job_file.notes, killed_run=None)
-        replace(self.job_file, unlogged=_NOT_LOGGED_YET).save(self.folder)
+        replace(self.job_file, unlogged=_CUT_OFF).save(self.folder)
         record.save(self.folder)
         self._say(f"{display.describe_result(record)}\n  finished earlier, so not run again")
         try:
@@ -151,7 +153,7 @@ class _Runner:
         at_once = self.job.save_model or size_of(self.data).entries > _MANY_ENTRIES
         self.live.begin(at_once=at_once, store_must_answer=self.context.group is None)
         try:
-            replace(self.job_file, unlogged=_NOT_LOGGED_YET).save(self.folder)
+            replace(self.job_file, unlogged=_CUT_OFF).save(self.folder)
             with self.context.around_fit(self.draft), CoreWatch() as cores:
                 outcome = self.job.evaluate(self.data, self.live.watch)
         except BaseException as error:
@@ -264,7 +266,7 @@ def _killed_run_in(folder: Path) -> str | None:
     """Return the id of a run that began in this folder and was killed before it left a record."""
     with suppress(ValueError, TypeError):  # Damaged files are about to be replaced anyway.
         job_file, record = read_job_file(folder), read_record(folder)
-        if job_file and (record is None or record.identity != job_file.record_id):
+        if job_file and (record is None or record.unique_id != job_file.record_id):
             return job_file.record_id
     return None
 

@@ -68,9 +68,9 @@ class Syncer:
 
     def _log(self, record: Record, folder: Path | None, job_file: JobFile | None) -> str | None:
         """Return the id of the record's MLflow run, or None if it was seen before or has failed."""
-        if record.identity in self._seen_records:
+        if record.unique_id in self._seen_records:
             return None
-        self._seen_records.add(record.identity)
+        self._seen_records.add(record.unique_id)
         try:
             store = self._store_for(record, folder, job_file)
             connection = self._connect(store)
@@ -99,7 +99,7 @@ class Syncer:
             connection = self._connect(store)
             with store.guard():
                 self._experiments_by_store[store.uri] = experiments_by_record(connection)
-        experiment = self._experiments_by_store[store.uri].get(record.identity, usual_experiment)
+        experiment = self._experiments_by_store[store.uri].get(record.unique_id, usual_experiment)
         return replace(store, experiment=experiment)
 
     def _connect(self, store: Store) -> Connection:

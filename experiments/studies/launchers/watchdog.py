@@ -69,7 +69,8 @@ def _timer_kept_set(file: IO[str], time_limit: float) -> Iterator[None]:
     before_the_fit, done = last_progress(), threading.Event()
 
     def set_timer() -> None:
-        # Never more than the limit, because compiled code may keep the thread from waking again.
+        # Compiled code may keep this thread from ever waking again. So the timer is always set, and
+        # for at most the limit and the grace.
         seconds = time_limit
         if (progress := last_progress()) is not before_the_fit:
             seconds = min(seconds, seconds_allowed(progress, time_limit))

@@ -29,6 +29,10 @@ from sni.experiments.tracking.store import StoreUnsuited, import_mlflow
 
 SECONDS_TO_STOP = 2.0  # For a worker that is told to stop, before it is killed.
 _PARENT_POLL_SECONDS = 0.5
+_CODE_HAS_CHANGED = (
+    "its code on disk differs from the code that the study has loaded: start the study again, "
+    "and in a notebook restart the kernel first"
+)
 
 
 def serve(connection: Connection, study_pid: int, has_own_cores: bool) -> None:
@@ -85,7 +89,7 @@ def _attempt(task: Task, connection: Connection, cache: DataCache, has_own_cores
                 return Attempt()
             watchdog.clear(task.folder)
             if task.job.key() != task.key:
-                return Attempt("its code changed after the study began, so start the study again")
+                return Attempt(_CODE_HAS_CHANGED)
             return Attempt(run_job(task.job, task.folder, context).fault)
     except BaseException as error:  # A method's call of sys.exit() must not end the worker either.
         if os.environ.get("SNI_DEBUG"):

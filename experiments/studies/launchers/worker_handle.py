@@ -158,7 +158,7 @@ def _has_record(task: Task, draft: Record) -> bool:
     """Return whether the worker wrote its record before it died."""
     with suppress(ValueError):
         record = read_record(task.folder)
-        return record is not None and record.identity == draft.identity
+        return record is not None and record.unique_id == draft.unique_id
     return False
 
 

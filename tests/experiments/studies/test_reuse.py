@@ -105,3 +105,12 @@ def test_sync_finds_the_runs_in_their_experiment_without_the_jobs_folders(projec
     shutil.rmtree(project / "out" / "jobs")
     sni_command("sync", "out")
     assert (len(stored(experiment="own")[1]), stored()[1]) == (2, [])
+
+
+def test_trials_on_a_sample_of_a_file_count_and_are_reused(project, sni_command, capsys):
+    on_a_sample = {"methods": ["offsets"], "trials": 2, "tuning_entries": 2000}
+    (project / "s.yaml").write_text(json.dumps(STUDY | on_a_sample))
+    sni_command(*COMPARE)
+    assert "sample of rows with 2,000 entries" in (project / "out" / "README.md").read_text("utf-8")
+    sni_command(*COMPARE)
+    assert "Made 0 new runs, and reused 3" in capsys.readouterr().err

@@ -24,21 +24,21 @@ def digest_of_modules(modules: Iterable[str]) -> str | None:
 
     None means that none of them has a file to read.
     """
-    sources = own_sources(modules)
-    if not sources:
+    paths = sorted(set(user_modules(modules).values()))
+    if not paths:
         return None
     # Names and empty files are left out, so that a method in one module keeps the digest that
     # earlier releases stored for it.
-    contents = [sources[path] for path in sorted(sources) if sources[path].strip()]
+    contents = [content for content in map(_content_of, paths) if content.strip()]
     return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
 
 
-def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
-    """Return the content of each file of the user's that importing these modules may run."""
+def user_modules(modules: Iterable[str]) -> dict[str, Path]:
+    """Return the file of each module of the user's that importing these modules may run."""
     waiting = list(modules)
-    own_packages = {_package_of(name) for name in waiting}
+    users_packages = {_package_of(name) for name in waiting}
     seen: set[str] = set()
-    sources: dict[Path, bytes] = {}
+    found: dict[str, Path] = {}
     while waiting:
         name = waiting.pop()
         if name in seen or _package_of(name) == "sni":
@@ -47,17 +47,14 @@ def own_sources(modules: Iterable[str]) -> dict[Path, bytes]:
         if "." in name:  # Importing a module runs its package's __init__.py first.
             waiting.append(name.rpartition(".")[0])
         path = _file_of(name)
-        if path is None or (_package_of(name) not in own_packages and is_installed(path)):
+        if path is None or (_package_of(name) not in users_packages and is_installed(path)):
             continue
-        sources[path] = path.read_bytes()
+        found[name] = path
         if path.suffix == ".py":
+            package = name if path.stem == "__init__" else name.rpartition(".")[0]
             with suppress(SyntaxError, ValueError):  # Importing it will report the mistake.
-                text = decode_source(sources[path])
-                # The encoding and the line endings of a file do not count.
-                sources[path] = (text.removesuffix("\n") + "\n").encode()
-                package = name if path.stem == "__init__" else name.rpartition(".")[0]
-                waiting.extend(_imports_in(text, package))
-    return sources
+                waiting.extend(_imports_in(decode_source(path.read_bytes()), package))
+    return found
 
 
 def is_users_module(name: str) -> bool:
@@ -80,6 +77,14 @@ def is_installed(path: Path) -> bool:
         return True
     folders = (sysconfig.get_path("stdlib"), site.getusersitepackages())
     return any(path.resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
+
+
+def _content_of(path: Path) -> bytes:
+    """Return a module's bytes. The encoding and the line endings of a source file do not count."""
+    if path.suffix == ".py":
+        with suppress(SyntaxError, ValueError):
+            return (decode_source(path.read_bytes()).removesuffix("\n") + "\n").encode()
+    return path.read_bytes()
 
 
 def _package_of(module: str) -> str:

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from sni.experiments.job.own_code import digest_of_modules
+from sni.experiments.job import targets
+from sni.experiments.job.user_code import digest_of_modules
 
 FILES = {
     "mine.py": (
@@ -67,3 +68,33 @@ def test_a_method_in_one_file_keeps_the_digest_of_earlier_releases(project):
 
 def test_a_built_in_method_has_no_digest():
     assert digest("sni.splitting") is None
+
+
+def test_two_classes_of_one_module_differ(project):
+    (project / "twins.py").write_text("import sni\nclass A(sni.SNI): ...\nclass B(sni.SNI): ...\n")
+    assert targets.code_digest("twins.A") == digest("twins") != targets.code_digest("twins.B")
+    del sys.modules["twins"]
+
+
+@pytest.fixture
+def two_versions(tmp_path):
+    """The targets of two files, each of which has its own `helpers.py`."""
+    for version in (1, 2):
+        (tmp_path / f"v{version}").mkdir()
+        (tmp_path / f"v{version}" / "helpers.py").write_text(f"VERSION = {version}\n")
+        (tmp_path / f"v{version}" / "m.py").write_text("from helpers import VERSION\n")
+    yield [f"{tmp_path}/v{version}/m.py:VERSION" for version in (1, 2)]
+    targets.forget_loaded_code()
+
+
+def test_two_helpers_of_one_name_are_refused_in_one_study(two_versions):
+    first, second = two_versions
+    targets.check_neighbours_are_used(first)
+    with pytest.raises(ValueError, match=r"v2/m\.py imports helpers, but would get .*v1"):
+        targets.check_neighbours_are_used(second)
+
+
+def test_they_can_follow_each_other_in_one_notebook(two_versions):
+    for version, target in enumerate(two_versions, start=1):
+        targets.forget_loaded_code()
+        assert targets.locate(target) == version
