@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import FrameType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -88,9 +89,10 @@ class OutsideMethod:
         except TimeLimitReached:
             raise
         except Exception as error:
-            frames = traceback.extract_tb(error.__traceback__)
-            own = [frame for frame in frames if _is_users_file(frame.filename)]
-            place = f", in line {own[-1].lineno} ({own[-1].name})" if own else ""
+            place = ""
+            for frame, line in traceback.walk_tb(error.__traceback__):
+                if _is_users_frame(frame):  # The innermost of them is kept.
+                    place = f", in line {line} ({frame.f_code.co_name})"
             raise OutsideMethodError(
                 f"{self.name} raised {type(error).__name__} {when}{place}: {error}"
             ) from error
@@ -215,5 +217,6 @@ def _seed_global_generators(seed: int) -> None:
     random.seed(seed)
 
 
-def _is_users_file(name: str) -> bool:
-    return not is_installed(Path(name)) and name != __file__ and "contextlib" not in name
+def _is_users_frame(frame: FrameType) -> bool:
+    is_in_sni = str(frame.f_globals.get("__name__")).startswith("sni.")
+    return not is_in_sni and not is_installed(Path(frame.f_code.co_filename))

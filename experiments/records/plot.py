@@ -34,6 +34,7 @@ def plot_convergence(record: Record, path: Path) -> None:
     axes.set_xlabel("iteration")
     title = record.title + (" (synthetic)" if record.data["synthetic"] else "")
     axes.set_title(title, parse_math=False, fontsize=10 if len(title) < 70 else 7)
-    figure.legend(loc="lower center", ncols=3, frameon=False)
+    if axes.lines:  # An outside method without validation has nothing to draw.
+        figure.legend(loc="lower center", ncols=3, frameon=False)
     with atomic_write(path) as file:
         figure.savefig(file, format="png", dpi=110)

@@ -7,6 +7,7 @@ or a time is one id whether it is an object or ISO 8601 text: midnight without a
 """
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time
@@ -40,11 +41,16 @@ def id_text(value: object) -> str:
                 "store ids as integers or text"
             )
         return str(int(value)) if value == int(value) else str(value)
-    if isinstance(value, UUID):
+    if isinstance(value, UUID) or _is_a_period(value):
         return str(value)
     if isinstance(value, date | np.datetime64):
         return _date_text(value)
     raise TypeError(f"an id must be text, a number, a UUID or a date, not {type(value).__name__}")
+
+
+def _is_a_period(value: object) -> bool:
+    """Recognise a period of pandas, such as the month 2024-01, without importing pandas."""
+    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Period)
 
 
 def id_key(value: object) -> str:

@@ -73,3 +73,7 @@ def test_a_missing_date_is_refused(missing):
 
 def test_a_uuid_is_its_text():
     assert id_text(UUID(int=10)) == "00000000-0000-0000-0000-00000000000a"
+
+
+def test_a_period_is_its_text():
+    assert list(IdIndex(np.array(["2024-01"], object)).locate([pd.Period("2024-01")])) == [0]
