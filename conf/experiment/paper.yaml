@@ -22,6 +22,7 @@ recovery_sets: [low_rank]
 recovery_size: 2000
 recovery_conditions: [1, 10, 100, 1000]
 recovery_seeds: 1
+recovery_timed_conditions: [1, 10, 100, 1000]
 recovery_timed_seeds: 3
 theorem_problems: 200
 phase_size: 200

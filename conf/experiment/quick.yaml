@@ -16,6 +16,7 @@ ranks: [2, 4, 8]
 recovery_sets: [low_rank]
 recovery_size: 150
 recovery_conditions: [100]
+recovery_timed_conditions: [100]
 theorem_problems: 40
 phase_size: 60
 phase_grid: 3

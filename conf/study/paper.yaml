@@ -150,7 +150,7 @@ recovery_times:
   methods: [sni, sni_ls, lmafit, lrgeomcg, rp]
   data: ${profile.recovery_sets}
   protocols: [exact]
-  vary: {data.condition: "${profile.recovery_conditions}"}
+  vary: {data.condition: "${profile.recovery_timed_conditions}"}
   overrides: ["data.rows=${profile.recovery_size}", "data.cols=${profile.recovery_size}",
     data.oversampling=5, protocol.max_iter=2500]
   seeds: ${profile.recovery_timed_seeds}

@@ -39,7 +39,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument(
         "--retime",
         action="store_true",
-        help="repeat the runs of `ratings` and `record` whose times cannot be trusted",
+        help="repeat the runs whose times cannot be trusted, except those of `svd`",
     )
     chosen = parser.parse_args(argv)
     if chosen.at_most is not None:
@@ -51,7 +51,7 @@ def main(argv: list[str]) -> None:
         if name == "svd":
             peers_svd.run(folder, chosen.quick, rerun=chosen.rerun)
         elif name == "recovery":
-            peers_recovery.run(folder, chosen.quick)
+            problems += peers_recovery.run(folder, chosen.quick, how)
         else:
             problems += peers_studies.run(folder, name, chosen.quick, how, chosen.at_most)
         with suppress(FileNotFoundError):  # --at-most may have left it with nothing but trials.

@@ -1,138 +1,158 @@
-"""Exact recovery of noiseless matrices: sni and sni_ls beside LMaFit and LRGeomCG."""
+"""The time to recover a noiseless matrix: the study `recovery_times` of conf/study/paper.yaml."""
 
 import math
-import sys
-from contextlib import suppress
-from itertools import product
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-import sni
-from sni import baselines
-from sni.experiments.records import measurements
+from sni.experiments.records import environment, measurements
+from sni.experiments.records.record import Record, read_records
 from sni.experiments.reports import figures, formats, labels
-from sni.kernels.linalg import random_basis
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.results import Results, writing_to
+from sni.experiments.studies.running import run_study
 
-_NAME = "peers_recovery"
+_STUDY = "recovery_times"
+_RELEASED_FILE = "peers_recovery"  # Older results folders have this benchmark file instead.
 _TARGET = 1e-8
-_OVERSAMPLING = 5
-_CONDITIONS = (1, 10, 100, 1000)
-_CURVE_POINTS = 40
-_FULL = {"size": 2000, "rank": 10, "seeds": 3, "unit_steps": 2000, "max_iter": 600}
-_QUICK = {"size": 150, "rank": 3, "seeds": 1, "unit_steps": 500, "max_iter": 150}
-
-Row = dict[str, Any]
 
 
-class _Reached(Exception):
-    pass
+class _Run(NamedTuple):
+    """One run, as the table and the figure show it.
+
+    Attributes:
+        error: The least that it reached.
+        iterations, seconds: What it took to reach the target, if it did.
+        curve: Pairs of seconds and error.
+    """
+
+    method: str
+    condition: float
+    error: float
+    iterations: float
+    seconds: float
+    curve: list[tuple[float, float]]
 
 
-def run(results: Path, quick: bool) -> None:
-    plan, rows = _QUICK if quick else _FULL, []
-    shared: dict[str, Any] = {"rank": plan["rank"], "tol": 0.0, "max_iter": plan["max_iter"]}
-    methods = {
-        "sni": sni.SNI(**shared | {"max_iter": plan["unit_steps"]}),
-        "sni_ls": sni.SNI(step="line_search", **shared),
-        "lmafit": baselines.LMaFit(**shared),
-        "lrgeomcg": baselines.LRGeomCG(svd_tol=1e-3, **shared),
-    }
-    for condition, seed in product(_CONDITIONS, range(plan["seeds"])):
-        print(f"condition number {condition}, seed {seed}", file=sys.stderr, flush=True)
-        data, truth = problem(plan["size"], plan["rank"], condition, seed)
-        for name, method in methods.items():
-            row = {"method": name, "condition": condition, "seed": seed}
-            rows.append(row | recover(method, data, truth, seed))
-    measurements.save(results, _NAME, rows, plan=plan)
-
-
-def problem(
-    size: int, rank: int, condition: float, seed: int
-) -> tuple[sni.Observations, sni.LowRank]:
-    """Uniformly drawn entries of a matrix with random bases and geometric singular values."""
-    rng = np.random.default_rng([seed, size])  # not the stream that a method's start draws from
-    U, V = (random_basis(size, rank, rng, np.dtype(np.float64)) for _ in range(2))
-    truth = sni.LowRank(U, np.diag(size * np.geomspace(1, 1 / condition, rank)), V)
-    count = _OVERSAMPLING * rank * (2 * size - rank)
-    rows, cols = np.divmod(rng.choice(size * size, count, replace=False), size)
-    return sni.Observations.from_triplets(rows, cols, truth.predict(rows, cols), truth.shape), truth
-
-
-def recover(method: sni.Method, data: sni.Observations, truth: sni.LowRank, seed: int) -> Row:
-    """Run until the relative residual reaches the target, or the method's budget ends."""
-    scale, curve, last = data.norm() / math.sqrt(data.nnz), [], sni.LowRank.zeros(data.shape)
-
-    def keep(model: sni.LowRank) -> float:
-        nonlocal last
-        last = model
-        return 0.0
-
-    def watch(step: sni.Step) -> None:
-        assert step.train_rmse is not None
-        curve.append([round(step.seconds, 5), float(f"{step.train_rmse / scale:.4g}")])
-        if step.train_rmse <= _TARGET * scale:
-            raise _Reached
-
-    with suppress(_Reached):
-        sni.solve(method, data, seed=seed, validation=keep, progress=watch)
-    shown = np.unique(np.geomspace(1, len(curve), _CURVE_POINTS).round().astype(int)) - 1
-    return {
-        "iterations": len(curve),
-        "seconds": curve[-1][0],
-        "residual": curve[-1][1],
-        "error": last.distance(truth) / truth.norm(),
-        "curve": [curve[k] for k in shown] if seed == 0 else [],
-    }
+def run(folder: Path, quick: bool, options: RunOptions) -> list[str]:
+    """Make the runs that the folder lacks, and return lines on what went wrong."""
+    profile = Profile.load("quick" if quick else "paper")
+    studies = [study for study in profile.studies() if study.name == _STUDY]
+    with writing_to(folder):
+        results = Results(folder, studies, profile.name)
+        return run_study(Plan(results, studies, options)).problems()
 
 
 def section(results: Path) -> str:
-    measured = measurements.load(results, _NAME)
+    """Show the study's records, or else the benchmark file of an older release."""
+    records = read_records(results / "runs" / f"{_STUDY}.jsonl")
+    if records := [record for record in records if record.curve.get("validation_rmse")]:
+        runs, text = list(map(_run_of, records)), _describe_study(records)
+        error_label = "validation RMSE"
+    else:
+        measured = measurements.load(results, _RELEASED_FILE)
+        runs = [
+            _Run(error=row["residual"], **{key: row[key] for key in _Run._fields if key != "error"})
+            for row in measured["rows"]
+        ]
+        text, error_label = _describe_file(measured), "relative residual"
+    cells: dict[float, dict[str, list[_Run]]] = {}
+    for each in sorted(runs, key=lambda each: each.condition):
+        cells.setdefault(each.condition, {}).setdefault(each.method, []).append(each)
+    figure = _figure(cells, error_label, results)
+    return f"### Time to recover a planted matrix\n\n{text}\n\n{_table(cells)}\n\n{figure}"
+
+
+def _run_of(record: Record) -> _Run:
+    curve = record.curve
+    iterations, seconds = _cost_of_target(curve)
+    return _Run(
+        method=record.settings["method"]["name"],
+        condition=record.settings["data"]["condition"],
+        error=min(curve["validation_rmse"]),
+        iterations=iterations,
+        seconds=seconds,
+        curve=list(zip(curve["seconds"], curve["validation_rmse"], strict=True)),
+    )
+
+
+def _cost_of_target(curve: dict[str, list[float]]) -> tuple[float, float]:
+    """Return the iterations and the seconds to the target, or infinity if it was not reached.
+
+    A stored curve skips iterations. Between two of its rows, the error is taken to fall by a
+    constant factor.
+    """
+    errors = curve["validation_rmse"]
+    row = next((row for row, error in enumerate(errors) if error <= _TARGET), None)
+    if row is None:
+        return math.inf, math.inf
+    before, share = max(row - 1, 0), 1.0
+    if row > 0 and errors[row] > 0:
+        share = math.log(errors[before] / _TARGET) / math.log(errors[before] / errors[row])
+    iterations, seconds = (
+        curve[name][before] + share * (curve[name][row] - curve[name][before])
+        for name in ("iteration", "seconds")
+    )
+    return math.ceil(iterations), seconds
+
+
+def _describe_study(records: list[Record]) -> str:
+    data, method = records[0].settings["data"], records[0].settings["method"]
+    seeds = len({record.settings["seed"] for record in records})
+    machines = dict.fromkeys(environment.hardware(record.environment) for record in records)
+    text = (
+        f"Iterations and seconds to a validation RMSE of {_TARGET:g} on synthetic, noiseless "
+        f"{data['rows']:,} × {data['cols']:,} matrices of rank {data['rank']} with entries of mean "
+        f"square 1; the median of {seeds} seed(s). There are {data['oversampling']} times as many "
+        "entries as degrees of freedom, of which a tenth are held out for validation. The limit is "
+        f"{method['max_iter']:,} iterations, and each method's own start is on the clock. "
+        f"`sni bench peers --only recovery`, on {' and '.join(machines)}."
+    )
+    if any(record.shared_cores for record in records):
+        text += " Some runs shared their cores, so their times are too long; `--retime` mends that."
+    return text
+
+
+def _describe_file(measured: dict) -> str:
     plan = measured["plan"]
-    cells: dict[int, dict[str, list[Row]]] = {}
-    for row in measured["rows"]:
-        cells.setdefault(row["condition"], {}).setdefault(row["method"], []).append(row)
-    names = [labels.METHODS[method] for method in next(iter(cells.values()))]
-    table = formats.markdown_table(
-        ["Condition number", *names],
-        [[condition, *map(_cell, methods.values())] for condition, methods in cells.items()],
-    )
-    errors = [row["error"] for row in measured["rows"] if row["residual"] <= _TARGET]
-    check = (
-        f" Every run that reached it is within {max(errors):.0e} of the whole matrix."
-        if errors
-        else ""
-    )
     return (
-        f"### Exact recovery beside LMaFit and LRGeomCG\n\nIterations and seconds to a relative "
-        f"residual of {_TARGET:g} on synthetic, noiseless {plan['size']:,} × {plan['size']:,} "
-        f"matrices of rank {plan['rank']}, with {_OVERSAMPLING} times as many entries as degrees "
-        f"of freedom; the median of {plan['seeds']} seed(s). Stop rules are off, the "
-        f"limit is {plan['max_iter']:,} iterations ({plan['unit_steps']:,} for SNI), and each "
-        "method's own start is on the clock. The line search grows its rank from 0, which is what "
-        f"carries it through the ill-conditioned cases; the others keep a fixed rank.{check} "
-        f"{measurements.origin(measured)}."
-        f"\n\n{table}\n\n{_figure(cells, results)}"
+        f"Iterations and seconds to a relative residual of {_TARGET:g} on synthetic, noiseless "
+        f"{plan['size']:,} × {plan['size']:,} matrices of rank {plan['rank']}, with 5 times as "
+        f"many entries as degrees of freedom; the median of {plan['seeds']} seed(s). The limit is "
+        f"{plan['max_iter']:,} iterations ({plan['unit_steps']:,} for SNI), and each method's own "
+        f"start is on the clock. {measurements.origin(measured)}."
     )
 
 
-def _cell(rows: list[Row]) -> str:
-    reached = [row for row in rows if row["residual"] <= _TARGET]
+def _table(cells: dict[float, dict[str, list[_Run]]]) -> str:
+    methods = list(dict.fromkeys(method for row in cells.values() for method in row))
+
+    def lines() -> Iterator[list[object]]:
+        for condition, row in cells.items():
+            yield [condition, *(_cell(row[name]) if name in row else "–" for name in methods)]
+
+    return formats.markdown_table(["Condition number", *map(labels.method, methods)], lines())
+
+
+def _cell(runs: list[_Run]) -> str:
+    reached = [each for each in runs if each.error <= _TARGET]
     if not reached:
-        return f"not reached ({median(row['residual'] for row in rows):.0e})"
-    count, seconds = (median(row[key] for row in reached) for key in ("iterations", "seconds"))
-    share = "" if len(reached) == len(rows) else f" ({len(reached)} of {len(rows)} seeds)"
+        return f"not reached ({median(each.error for each in runs):.0e})"
+    count = median(each.iterations for each in reached)
+    seconds = median(each.seconds for each in reached)
+    share = "" if len(reached) == len(runs) else f" ({len(reached)} of {len(runs)} seeds)"
     return f"{count:,.0f} in {formats.seconds(seconds)} s{share}"
 
 
-def _figure(cells: dict[int, dict[str, list[Row]]], results: Path) -> str:
+def _figure(cells: dict[float, dict[str, list[_Run]]], error_label: str, results: Path) -> str:
     title = "Recovery of synthetic noiseless matrices, first seed"
     figure, axes = figures.panels(len(cells), title, sharex=True, sharey=True)
     for panel, (condition, methods) in zip(axes, cells.items(), strict=True):
-        for method, (row, *_) in methods.items():
-            panel.loglog(*zip(*row["curve"], strict=True), markevery=[-1], **figures.style(method))
+        for method, (first, *_) in methods.items():
+            panel.loglog(*zip(*first.curve, strict=True), markevery=[-1], **figures.style(method))
         panel.set(title=f"Condition number {condition}", xlabel="seconds")
-    axes[0].set_ylabel("relative residual")
-    return figures.save(figure, results, _NAME)
+    axes[0].set_ylabel(error_label)
+    return figures.save(figure, results, _RELEASED_FILE)

@@ -1,93 +1,139 @@
-"""The report of `sni compare`: a table and figures for each contest, then what to know of them."""
+"""The report of `sni compare`: who won, the tables and figures, then what to know of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from sni.experiments.reports import contest_figures, formats, labels, remarks
+from sni.experiments.reports import contest_figures, figures, formats, labels, remarks, variations
 from sni.experiments.reports.contest import Contest, contests
-from sni.experiments.reports.entry import Entry, difference
+from sni.experiments.reports.contest_table import contest_table
 from sni.experiments.reports.escaping import for_file_name, for_html, for_markdown
-from sni.experiments.reports.formats import NumberFormat, bullet_list, write_page
+from sni.experiments.reports.formats import bullet_list, write_page
+from sni.experiments.reports.headline import headline
 from sni.experiments.reports.table import ReportTable
+from sni.experiments.reports.variations import Variation
 from sni.experiments.studies.results import Results
+
+# A part of the report has a heading and one main table.
+_Part = Contest | Variation
 
 
 def render(results: Results, study: str) -> str:
-    """Write the report into the folder, and return its tables and problems for the terminal."""
-    tables, problems = _tables(results, study), remarks.problems(results, study)
-    write_page(results.folder / "README.md", _page(results, study, tables, problems))
+    """Write the report into the folder, and return the result of `as_text`."""
+    write_page(results.folder / "README.md", _page(results, study))
     return as_text(results, study)
 
 
 def as_text(results: Results, study: str) -> str:
-    """Return the main tables and any problems, for a terminal. No file is written."""
-    texts = [table.to_text() for table in _tables(results, study).values()]
+    """Return who won, the main tables and any problems, for a terminal. No file is written."""
+    tables = [_main_table(part, name).to_text() for name, part in _parts(results, study).items()]
+    texts = [headline(contests(results, study)), *tables]
     if problems := remarks.problems(results, study):
         texts.append("\n".join(problems))
     return "\n\n".join(texts)
 
 
 def as_html(results: Results, study: str) -> str:
-    """Return the same as `as_text`, for a notebook. No file is written."""
-    blocks = [table.to_html() for table in _tables(results, study).values()]
+    """Return the same as `as_text` with the main figures, for a notebook. No file is written."""
+    blocks = [f"<p><strong>{for_html(headline(contests(results, study)))}</strong></p>"]
+    for name, part in _parts(results, study).items():
+        blocks.append(_main_table(part, name).to_html())
+        if isinstance(part, Variation):
+            blocks += map(figures.as_html, variations.score_figures(part))
+        else:
+            blocks.append(figures.as_html(contest_figures.scores(part)))
     if problems := remarks.problems(results, study):
         items = "".join(f"<li>{for_html(line)}</li>" for line in problems)
         blocks.append(f"<ul>{items}</ul>")
     return "<div>\n" + "\n".join(blocks) + "\n</div>"
 
 
-def _tables(results: Results, study: str) -> dict[Contest, ReportTable]:
+def _parts(results: Results, study: str) -> dict[str, _Part]:
+    """Return the parts by the names of their files: the title, with a number if that is taken."""
     results.check_unmixed()
-    names = _file_names(contests(results, study))
-    return {contest: _table(contest, name) for contest, name in names.items()}
-
-
-def _file_names(every: list[Contest]) -> dict[Contest, str]:
-    """Name each contest's files after its title, with a number if that name is taken."""
-    names: dict[Contest, str] = {}
-    for number, contest in enumerate(every):
-        name = for_file_name(contest.title)
-        while name in names.values():
+    every: Sequence[_Part] = variations.variations(results, study) or contests(results, study)
+    parts: dict[str, _Part] = {}
+    for number, part in enumerate(every):
+        name = for_file_name(part.title)
+        while name in parts:
             name += f"_{number}"
-        names[contest] = name
-    return names
+        parts[name] = part
+    return parts
 
 
-def _page(
-    results: Results, study: str, tables: dict[Contest, ReportTable], problems: list[str]
-) -> Iterator[str]:
+def _main_table(part: _Part, name: str) -> ReportTable:
+    if isinstance(part, Contest):
+        return contest_table(part, name)
+    score = part.score
+    return variations.table(part, name, score.metric, score.label, score.number_format)
+
+
+def _page(results: Results, study: str) -> Iterator[str]:
+    parts = _parts(results, study)
     yield "# Comparison"
+    yield for_markdown(headline(contests(results, study)))
+    for name, part in parts.items():
+        yield f"## {for_markdown(part.title)}"
+        if len(parts) > 1:
+            yield for_markdown(headline(part.contests if isinstance(part, Variation) else [part]))
+        yield _main_table(part, name).publish(results.folder)
+        if isinstance(part, Variation):
+            yield from _variation_details(results, part, name)
+        else:
+            yield from _contest_figures(part, name)
+    if problems := remarks.problems(results, study):
+        yield "## Problems"
+        yield bullet_list(problems)
+    if tuning := remarks.tuning_table(results, study):
+        yield "## Settings chosen by tuning"
+        yield (
+            "They were chosen on the first seed's validation entries. Where the seeds split one "
+            "data set, some of those are test entries of the other seeds. A method that is not "
+            "listed has no settings to try."
+        )
+        yield tuning
+    yield "## How to read this report"
+    yield from _explanations(parts)
+    yield remarks.machines_table(results, study)
     yield (
         "Generated by `sni compare` from [study.yaml](study.yaml) and the records in [runs](runs). "
         "The tables are also in [tables](tables) as LaTeX and CSV. Edits here are overwritten."
     )
-    for contest, table in tables.items():
-        yield f"## {for_markdown(contest.title)}"
-        yield table.publish(results.folder)
-        yield from _figures(contest, table.name)
-    if problems:
-        yield "## Problems"
-        yield bullet_list(problems)
-    if tuning := remarks.tuning_table(results, study):
-        yield "## Tuning"
-        yield (
-            "On the first seed's validation entries, some of which are test entries of the other "
-            "seeds. A method that is not listed has no grid."
-        )
-        yield tuning
-    yield "## Method"
+
+
+def _explanations(parts: dict[str, _Part]) -> Iterator[str]:
     yield (
-        "Differences are paired by seed, and an interval that excludes zero is a difference on "
-        "this data set; the splits overlap, so it says nothing of other data. The common score is "
-        "the worst of the methods' best scores in each seed, on the validation entries, leaving "
-        "out methods of one step. Times exclude loading, compilation and scoring. Runs that shared "
-        "their cores give no time: `sni compare --retime` repeats them."
+        "In each seed, all methods get the same entries, so differences are taken seed by seed. "
+        "One is beyond the noise if its 95% t interval excludes zero. That describes this data, "
+        "and says nothing of other data."
     )
-    yield remarks.machines_table(results, study)
+    if any(part.score.logarithmic for part in parts.values()):
+        yield (
+            "Relative errors span orders of magnitude, so they are averaged and compared by their "
+            "logarithms. All those below 1e-12 (1e-5 in float32) are rounding error, and tie."
+        )
+    yield (
+        "Times exclude loading, compilation and scoring. Where a table gives the seconds to reach "
+        "a score, that score is the worst of the methods' best ones in each seed, leaving out "
+        "methods of one step. Runs that shared their cores give no time: `sni compare --retime` "
+        "repeats them."
+    )
 
 
-def _figures(contest: Contest, name: str) -> Iterator[str]:
+def _variation_details(results: Results, variation: Variation, name: str) -> Iterator[str]:
+    """Show the figures, and then the MAE and the times if any run has them."""
+    for number, figure in enumerate(variations.score_figures(variation), start=1):
+        yield figures.save(figure, results.folder, f"scores_{name}_{number}")
+    for metric, label, number_format in (
+        ("test_mae", "test MAE", variation.score.number_format),
+        ("fit_seconds", "seconds to fit", formats.seconds),
+    ):
+        table = variations.table(variation, f"{name}_{metric}", metric, label, number_format)
+        if any(entry.values for row in table.rows.values() for entry in row.values()):
+            yield table.publish(results.folder)
+
+
+def _contest_figures(contest: Contest, name: str) -> Iterator[str]:
     """Show the scores, then the scores against time, and say what the second one lacks."""
-    yield contest_figures.scores(contest, contest.title, name)
+    yield figures.save(contest_figures.scores(contest), contest.results.folder, f"scores_{name}")
     against_time = contest_figures.score_against_time(contest, contest.title, name)
     yield against_time
     timed = contest_figures.timed_methods(contest)
@@ -104,51 +150,3 @@ def _figures(contest: Contest, name: str) -> Iterator[str]:
         yield f"There is no figure against time, because {why}"
     elif not against_time:
         yield "There is no figure against time, because fewer than two methods have a result."
-
-
-def _table(contest: Contest, name: str) -> ReportTable:
-    """Give each method's score, its difference from the reference method's, and its times."""
-    methods, score = contest.methods, contest.score
-    method_labels = labels.distinct_methods(methods)
-    scores = {method: contest.entry(method, score.metric) for method in methods}
-    complete = [method for method in methods if scores[method].complete_mean is not None]
-    reference = (complete or methods)[0]
-    common = contest.common_score(methods)
-    target = "common score" if common.score.mean is None else score.number_format(common.score.mean)
-
-    gap_column = f"minus {method_labels[reference]}"
-    fit_column, target_column = "fit, s", f"s to {target}"
-    number_formats: dict[str, NumberFormat] = {
-        score.label: score.number_format,
-        gap_column: score.difference_format,
-        fit_column: formats.seconds,
-        target_column: formats.seconds,
-    }
-    rows = {}
-    for method in methods:
-        row = dict.fromkeys(number_formats, Entry()) | {score.label: scores[method]}
-        if scores[method].values:  # otherwise the first column says why, and the rest stay blank
-            row[fit_column] = contest.entry(method, "fit_seconds")
-            row[target_column] = common.seconds[method]
-            if method != reference:
-                row[gap_column] = difference(scores[method], scores[reference])
-        rows[method_labels[method]] = row
-    return ReportTable(
-        name=name,
-        caption=_caption(contest),
-        row_heading="Method",
-        rows=rows,
-        number_format=number_formats,
-    )
-
-
-def _caption(contest: Contest) -> str:
-    seeds = len(contest.cells(method=contest.methods[0]))
-    sentences = [
-        f"{contest.title}: mean ± standard deviation over {seeds} "
-        f"{'seed' if seeds == 1 else 'seeds'}; differences ± their 95% interval."
-    ]
-    if overrides := contest.results.studies[contest.study].overrides:
-        sentences.append(f"With {' '.join(overrides)}.")
-    sentences += remarks.caveats(contest.results, contest.cells(), shows_times=True)
-    return " ".join(sentences)

@@ -1,12 +1,10 @@
-"""The two figures of a contest: its scores, and its scores against time.
-
-Each is written into the results folder, and its Markdown is returned.
-"""
+"""The two figures of a contest: its scores, and its scores against time."""
 
 import textwrap
 from collections import Counter
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from sni.experiments.records.record import Record
 from sni.experiments.reports import figures, labels
@@ -17,11 +15,11 @@ from sni.experiments.reports.summaries import score_curve
 _LABEL_WIDTH = 30  # in characters; a longer name is wrapped
 
 
-def scores(contest: Contest, title: str, name: str) -> str:
+def scores(contest: Contest) -> Figure:
     """Draw each method's score in every seed, and their mean. This needs no times."""
     score, method_labels = contest.score, labels.distinct_methods(contest.methods)
-    entries = {method: contest.entry(method, score.metric) for method in contest.methods}
-    figure, (panel,) = figures.panels(1, title)
+    entries = {method: contest.scores(method) for method in contest.shown_order()}
+    figure, (panel,) = figures.panels(1, contest.title)
     figure.set_figheight(1.6 + 0.45 * len(entries))
     for line, (method, entry) in enumerate(entries.items()):
         colour = figures.style(method)["color"]
@@ -34,16 +32,16 @@ def scores(contest: Contest, title: str, name: str) -> str:
     values = [value for entry in entries.values() for value in entry.values]
     if not values:
         panel.set_xticks([])
-    elif score.logarithmic and min(values) > 0:
+    elif score.logarithmic:
         panel.set_xscale("log")
-    panel.set_yticks(range(len(entries)), [_wrapped(label) for label in method_labels.values()])
+    panel.set_yticks(range(len(entries)), [_wrapped(method_labels[method]) for method in entries])
     panel.set_ylim(len(entries) - 0.5, -0.5)  # the first method on top, as in the table
     panel.set_xlabel(f"{score.label}: a dot for each seed, and a bar at the mean")
-    return figures.save(figure, contest.results.folder, f"scores_{name}")
+    return figure
 
 
 def score_against_time(contest: Contest, title: str, name: str) -> str:
-    """Draw one seed's curves beside the final scores and times.
+    """Draw one seed's curves beside the final scores and times; save that, and return Markdown.
 
     Times are worth drawing if they compare two methods, or trace the course of a study's only
     method. Otherwise this returns no Markdown, and removes the figure of an earlier report.
@@ -104,7 +102,7 @@ def _draw_curves(panel: Axes, runs: dict[str, Record], score: Score) -> None:
 def _draw_final_fits(panel: Axes, contest: Contest, methods: list[str]) -> None:
     score = contest.score
     for method in methods:
-        seconds, error = contest.entry(method, "fit_seconds"), contest.entry(method, score.metric)
+        seconds, error = contest.entry(method, "fit_seconds"), contest.scores(method)
         panel.semilogx(seconds.mean, error.mean, markersize=8, **figures.style(method))
     if score.logarithmic:
         panel.set_yscale("log")

@@ -73,6 +73,8 @@ class Entry:
         limits: Those that bound in any seed.
         interval: Half the width of a confidence interval, shown in place of the deviation.
         printed: The paper's figure, with the paper's digits.
+        geometric: The values are positive and span orders of magnitude. Their mean is then the
+            geometric one, and their range is shown in place of a deviation.
     """
 
     values: tuple[float, ...] = ()
@@ -81,14 +83,19 @@ class Entry:
     limits: frozenset[Limit] = frozenset()
     interval: float | None = None
     printed: str = ""
+    geometric: bool = False
 
     @property
     def mean(self) -> float | None:
-        return statistics.fmean(self.values) if self.values else None
+        if not self.values:
+            return None
+        return (statistics.geometric_mean if self.geometric else statistics.fmean)(self.values)
 
     @property
     def std(self) -> float | None:
-        return statistics.stdev(self.values) if len(self.values) > 1 else None
+        return (
+            statistics.stdev(self.values) if len(self.values) > 1 and not self.geometric else None
+        )
 
     @property
     def complete_mean(self) -> float | None:
@@ -119,6 +126,12 @@ def difference(other: Entry, reference: Entry) -> Entry:
         return paired
     quantile = float(scipy.stats.t.ppf(0.975, len(gaps) - 1))
     return replace(paired, interval=quantile * paired.std / math.sqrt(len(gaps)))
+
+
+def in_powers_of_ten(errors: Entry, floor: float) -> Entry:
+    """Take the logarithm of each error. All those below the floor count as the floor, and tie."""
+    logarithms = tuple(math.log10(max(value, floor)) for value in errors.values)
+    return replace(errors, values=logarithms, geometric=False)
 
 
 def sign_of(gap: Entry) -> Sign:

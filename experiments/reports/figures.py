@@ -1,5 +1,8 @@
 """What all figures share: each method's style, the layout of panels, and saving."""
 
+import base64
+import html
+import io
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -73,7 +76,24 @@ def path_of(folder: Path, name: str) -> Path:
 
 
 def save(figure: Figure, folder: Path, name: str) -> str:
-    """Add one legend for all panels, write the file, and return the Markdown that shows it."""
+    """Write the figure into a results folder, and return the Markdown that shows it."""
+    path = path_of(folder, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _write_png(figure, path)
+    return f"![{for_markdown(figure.get_suptitle())}](figures/{path.name})"
+
+
+def as_html(figure: Figure) -> str:
+    """Return an element that holds the image itself. Its white ground suits a dark theme too."""
+    png = io.BytesIO()
+    _write_png(figure, png)
+    source = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    description = html.escape(figure.get_suptitle())
+    return f'<img src="{source}" alt="{description}" style="max-width: min(100%, 720px)">'
+
+
+def _write_png(figure: Figure, target: Path | io.BytesIO) -> None:
+    """Add one legend for all panels, and write the image."""
     handle_of: dict[str, Any] = {}
     for panel in figure.axes:
         handles, texts = panel.get_legend_handles_labels()
@@ -81,10 +101,7 @@ def save(figure: Figure, folder: Path, name: str) -> str:
     if handle_of:
         place: Any = "outside right center"  # which Matplotlib's type stubs do not list
         figure.legend(handle_of.values(), handle_of.keys(), loc=place, frameon=False)
-    path = path_of(folder, name)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110, metadata={"Software": None})
-    return f"![{for_markdown(figure.get_suptitle())}](figures/{path.name})"
+    figure.savefig(target, format="png", dpi=110, metadata={"Software": None})
 
 
 def _spare_style(method: str) -> _Style:

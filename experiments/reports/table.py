@@ -24,6 +24,7 @@ class ReportTable:
         row_heading: The heading of the first column, which holds the rows' labels.
         rows: The entries, by the label of their row and then of their column.
         number_format: One for all columns, or one for each.
+        shows_spread: If not, only the CSV file says how the seeds differ.
     """
 
     name: str
@@ -31,6 +32,7 @@ class ReportTable:
     row_heading: str
     rows: dict[str, dict[str, Entry]]
     number_format: NumberFormat | dict[str, NumberFormat]
+    shows_spread: bool = True
 
     def publish(self, folder: Path) -> str:
         """Write the table into `folder/tables` in every format, and return the Markdown."""
@@ -110,7 +112,10 @@ class ReportTable:
         lines = [[self.row_heading, *self._columns()]]
         for row, entries in self.rows.items():
             if not any(self._has_only(reason, row) for reason in _NOT_WORTH_A_ROW):
-                texts = (_text(entry, self._format_of(column)) for column, entry in entries.items())
+                texts = (
+                    _text(entry, self._format_of(column), self.shows_spread)
+                    for column, entry in entries.items()
+                )
                 lines.append([row, *texts])
         return lines
 
@@ -120,14 +125,20 @@ class ReportTable:
         return self.number_format
 
 
-def _text(entry: Entry, number_format: NumberFormat) -> str:
+def _text(entry: Entry, number_format: NumberFormat, shows_spread: bool) -> str:
     """Write an entry as in "0.9127 ± 0.0031†, 4 of 5 seeds (0.9501)"."""
     figure = "" if entry.mean is None else number_format(entry.mean)
-    spread = entry.std if entry.interval is None else entry.interval
-    if spread is not None:
-        figure += f" ± {number_format(spread).lstrip('+')}"
+    if shows_spread:
+        figure += _spread(entry, number_format)
     text = ", ".join(part for part in (figure + entry.marks, entry.note) if part)
     return f"{text} ({entry.printed})" if entry.printed else text
+
+
+def _spread(entry: Entry, number_format: NumberFormat) -> str:
+    if entry.geometric and len(entry.values) > 1:
+        return f" ({number_format(min(entry.values))} to {number_format(max(entry.values))})"
+    spread = entry.std if entry.interval is None else entry.interval
+    return "" if spread is None else f" ± {number_format(spread).lstrip('+')}"
 
 
 def _html_row(tag: str, texts: list[str]) -> str:
@@ -141,6 +152,10 @@ def _csv_fields(entry: Entry) -> dict[str, str]:
         return "" if value is None else f"{value:.6g}"
 
     notes = [entry.note, *(limit.meaning for limit in Limit if limit in entry.limits)]
+    if entry.geometric and len(entry.values) > 1:
+        notes.append(
+            f"geometric mean of {digits(min(entry.values))} to {digits(max(entry.values))}"
+        )
     return {
         "mean": digits(entry.mean),
         "std": digits(entry.std),

@@ -46,6 +46,7 @@ class Profile:
     recovery_size: int = 2000
     recovery_conditions: list[float] = field(default_factory=list)
     recovery_seeds: int = 1
+    recovery_timed_conditions: list[float] = field(default_factory=list)
     recovery_timed_seeds: int = 1
 
     @classmethod

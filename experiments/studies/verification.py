@@ -25,6 +25,12 @@ _MAGNIFYING_METHODS = ("geco", "lmafit", "lrgeomcg", "rp", "scgrass")
 _TOLERANCE_MAGNIFIED = 0.02
 # A relative error may be off by a share of itself, plus the rounding error of float64.
 _ERROR_SHARE, _ERROR_FLOOR = 0.02, 1e-13
+# Under the exact protocol, errors below these are rounding error, and any two of them agree.
+# Variational Bayes computes in float32, whatever the data's precision.
+_ROUNDING_LEVEL, _ROUNDING_LEVEL_FLOAT32 = 1e-12, 1e-5
+_FLOAT32_METHODS = ("vbmf", "vbmf_large")
+# There, on another processor, a run that has not converged may end this many times as far away.
+_UNCONVERGED_FACTOR = 3
 _SECONDS_PER_ENTRY = 2e-8  # To generate or to split the data.
 
 
@@ -128,6 +134,8 @@ class Verifier:
                 continue  # The record is older than this metric.
             if then is None or now is None:
                 agree = then is now
+            elif record.settings.get("protocol", {}).get("name") == "exact":
+                agree = _exact_errors_agree(then, now, record)
             else:
                 agree = abs(now - then) <= _tolerance(name, then, record)
             if not agree:
@@ -138,8 +146,22 @@ def is_repeatable(record: Record) -> bool:
     """Return whether this machine can repeat a run.
 
     Only rounding error leads away from the complement start, so such a run needs its own machine.
+    So does a completion that ends further from the matrix than zero is, since its path is chaotic.
     """
-    return record.settings.get("start") != "complement" or _rounds_as_here(record)
+    has_run_away = "protocol" in record.settings and (record.metrics.get("relative_error") or 0) > 1
+    needs_its_machine = has_run_away or record.settings.get("start") == "complement"
+    return not needs_its_machine or _rounds_as_here(record)
+
+
+def _exact_errors_agree(recorded: float, repeated: float, record: Record) -> bool:
+    """Compare two errors under the exact protocol, which span many orders of magnitude."""
+    in_float32 = record.settings["method"]["name"] in _FLOAT32_METHODS
+    level = _ROUNDING_LEVEL_FLOAT32 if in_float32 else _ROUNDING_LEVEL
+    lower, higher = sorted(max(error, level) for error in (recorded, repeated))
+    # A run that converged on noisy data ends below the noise, and at the same point anywhere.
+    has_converged = record.metrics["relative_error"] < record.settings["data"].get("noise", 0)
+    is_stable = has_converged or _rounds_as_here(record)
+    return higher <= lower * (1 + _ERROR_SHARE if is_stable else _UNCONVERGED_FACTOR)
 
 
 def _tolerance(metric: str, recorded: float, record: Record) -> float:

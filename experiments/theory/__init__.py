@@ -9,7 +9,7 @@ from sni.experiments.records import environment, measurements
 from sni.experiments.records.measurements import Row
 from sni.experiments.records.resuming import ResumableRows
 from sni.experiments.studies.profile import Profile
-from sni.experiments.theory import flows, orders, phase, theorems
+from sni.experiments.theory import flows, orders, theorems
 
 
 class _Measurement(NamedTuple):
@@ -35,12 +35,10 @@ def run_missing_checks(results: Path, profile: Profile, *, afresh: bool) -> None
 
 
 def _checks(profile: Profile) -> dict[str, list[_Measurement]]:
-    """Plan each check. The rows of `theorems` and `phase` are totals, and so are made together."""
+    """Plan each check. The rows of `theorems` are totals, and so are made together."""
     problems = profile.theorem_problems
     seeds = range(max(1, problems // 10))  # each of these problems takes much longer
-    grid = {"size": profile.phase_size, "grid": profile.phase_grid, "trials": profile.phase_trials}
     theorem_settings = theorems.SETTINGS | {"problems": problems}
-    phase_settings = grid | {"iterations": phase.ITERATIONS, "recovered": phase.RECOVERED}
     return {
         "theorems": [_Measurement({}, theorem_settings, partial(theorems.measure, problems))],
         "flows": [
@@ -51,7 +49,6 @@ def _checks(profile: Profile) -> dict[str, list[_Measurement]]:
             _Measurement({"seed": seed}, orders.SETTINGS, partial(orders.measure, seed))
             for seed in seeds
         ],
-        "phase": [_Measurement({}, phase_settings, partial(phase.measure, **grid))],
     }
 
 

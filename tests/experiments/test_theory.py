@@ -8,7 +8,7 @@ from sni.experiments.benchmarks.iteration import plain_iterates
 from sni.experiments.job.approximation import complement_start
 from sni.experiments.records import environment, measurements
 from sni.experiments.studies.profile import Profile
-from sni.experiments.theory import flows, orders, phase, run_missing_checks, theorems
+from sni.experiments.theory import flows, orders, run_missing_checks, theorems
 from tests.sni.problems import observe, random_model
 
 M = np.random.default_rng(0).standard_normal((30, 20))
@@ -39,7 +39,7 @@ def test_each_sub_step_equals_its_flow():
 def check(tmp_path, monkeypatch):
     """Runs the checks without their arithmetic, and returns the measurements that were made."""
     made = []
-    for module in (theorems, flows, orders, phase):
+    for module in (theorems, flows, orders):
         name = module.__name__.rpartition(".")[2]
         monkeypatch.setattr(
             module, "measure", lambda *given, name=name, **_: made.append((name, *given)) or [{}]
@@ -71,4 +71,4 @@ def test_only_afresh_repeats_the_checks_of_other_code(check, monkeypatch):
     changed = environment.describe() | {"code": "edited"}
     monkeypatch.setattr(environment, "describe", lambda: changed)
     assert check(10) == []
-    assert len(check(10, afresh=True)) == 4
+    assert len(check(10, afresh=True)) == 3

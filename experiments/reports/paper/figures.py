@@ -6,7 +6,9 @@ from sni.experiments.records import measurements, paper
 from sni.experiments.reports import labels
 from sni.experiments.reports.figures import panels, save, style
 from sni.experiments.studies.results import Results
-from sni.experiments.theory import phase
+
+RECOVERED = 1e-3  # The relative error below which a phase diagram counts a matrix as recovered.
+_RELEASED_ITERATIONS = 500
 
 
 def error_against_products(results: Results) -> str:
@@ -48,16 +50,16 @@ def rmse_against_rank(results: Results) -> str:
     return save(figure, results.folder, "rmse_rank")
 
 
-def phase_diagram(results: Results) -> str:
-    """Draw for which ranks and shares of entries each method recovers a matrix exactly."""
+def released_phase_diagram(results: Results) -> str:
+    """Draw the phase diagram of an older results folder, which has it in benchmarks/phase.json."""
     if not (rows := measurements.stored_rows(results.folder, "phase")):
         return ""
     size, trials = (rows[0]["measured_with"][key] for key in ("size", "trials"))
     ranks, fractions = (sorted({row[key] for row in rows}) for key in ("rank", "fraction"))
     methods = list(dict.fromkeys(row["method"] for row in rows))
     title = (
-        f"Recovery of synthetic {size} × {size} matrices to {phase.RECOVERED:g} within "
-        f"{phase.ITERATIONS} iterations (grey: fewer entries than unknowns)"
+        f"Recovery of synthetic {size} × {size} matrices to {RECOVERED:g} within "
+        f"{_RELEASED_ITERATIONS} iterations (grey: fewer entries than unknowns)"
     )
     figure, axes = panels(len(methods), title, sharey=True)
     for panel, method in zip(axes, methods, strict=True):

@@ -12,6 +12,7 @@ from sni.experiments.reports.paper import (
     claims_completion,
     claims_theory,
     figures,
+    recovery,
     sensitivity,
     tables,
 )
@@ -27,6 +28,7 @@ _LINKED_PAGES = {
     "sensitivity": "What the paper leaves open, varied",
     "details": "Paired differences, times to a common RMSE, iterations, tuning and hardware",
     "beyond": "Yardsticks, our other methods, and other libraries",
+    "recovery": "Recovering planted low-rank matrices, and the phase diagram",
     "performance": "Speed and memory",
 }
 
@@ -55,6 +57,7 @@ def render(results: Results, profile: Profile, benchmarks: dict[str, str]) -> No
         "sensitivity": sensitivity.page(results, profile),
         "details": _details_page(results, time_figures),
         "beyond": _beyond_page(results, profile, benchmarks),
+        "recovery": recovery.page(results, profile),
         "performance": _performance_page(benchmarks),
     }
     for name, blocks in pages.items():
@@ -168,7 +171,6 @@ def _details_page(results: Results, time_figures: list[str]) -> Iterator[str]:
     yield from time_figures
     yield figures.rmse_against_rank(results)
     yield figures.error_against_products(results)
-    yield figures.phase_diagram(results)
     if tuning := remarks.tuning_table(results, "completion"):
         yield "## Tuning"
         yield tuning

@@ -1,4 +1,5 @@
-import numpy as np
+import contextlib
+
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -10,7 +11,8 @@ from sni.experiments.records import measurements
 def two_parts(tmp_path_factory):
     """A folder into which the parts `recovery` and `svd` were run, one after the other."""
     folder = tmp_path_factory.mktemp("peers")
-    peers.main(["--quick", "--results", str(folder), "--only", "recovery"])
+    with contextlib.chdir(folder):  # MLflow's store goes there too.
+        peers.main(["--quick", "--results", str(folder), "--only", "recovery"])
     with threadpool_limits(1):
         peers.main(["--quick", "--results", str(folder), "--only", "svd"])
     return folder
@@ -34,11 +36,3 @@ def test_the_recovery_part_shows_its_misses_and_its_figure(two_parts):
 def test_every_svd_solver_reaches_the_target(two_parts):
     rows = measurements.stored_rows(two_parts, "peers_svd")
     assert [row["error"] <= 1e-10 for row in rows if "solver" in row] == [True] * 5
-
-
-def test_the_recovery_problem_is_as_stated():
-    data, truth = peers_recovery.problem(100, 3, 50, 0)
-    values = np.linalg.svd(truth.to_dense(), compute_uv=False)
-    assert data.nnz == 5 * 3 * 197
-    assert values[0] / values[2] == pytest.approx(50)
-    np.testing.assert_allclose(data.values, truth.to_dense()[data.rows, data.cols])

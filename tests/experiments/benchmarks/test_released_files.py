@@ -11,6 +11,7 @@ from sni.experiments.benchmarks import (
     iteration,
     peers_ratings,
     peers_record,
+    peers_recovery,
     peers_svd,
     peers_svd_grid,
     profiles,
@@ -19,7 +20,9 @@ from sni.experiments.benchmarks import (
 from sni.experiments.benchmarks.installations import Installation, Which
 from sni.experiments.records import measurements
 from sni.experiments.records.resuming import ResumableRows
+from sni.experiments.reports.paper import recovery
 from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.results import Results
 from sni.experiments.theory import run_missing_checks
 from tests.conftest import ROOT
 
@@ -44,6 +47,16 @@ def folder(tmp_path, monkeypatch):
 )
 def test_a_file_of_c556705_still_renders(benchmark, text):
     assert text in benchmark.section(C556705)
+
+
+def test_the_recovery_file_still_renders(folder):
+    assert "| 100 | not reached (2e-02) | 40 in 0.150 s |" in peers_recovery.section(folder)
+
+
+def test_the_phase_diagram_still_renders(folder):
+    profile = Profile.load("paper")
+    page = "".join(recovery.page(Results(folder, profile.studies(), "paper"), profile))
+    assert "200 × 200 matrices to 0.001 within 500 iterations" in page
 
 
 def test_the_theory_checks_are_reused(folder, capsys):

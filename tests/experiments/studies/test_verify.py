@@ -89,3 +89,15 @@ def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, mon
         path.write_text(json.dumps(fields))
     with pytest.raises(SystemExit, match=r"(?s)table2_fair.csv is not.*test_rmse is"):
         sni_command(*verify)
+
+
+@pytest.mark.parametrize(
+    ("recorded", "cpu", "passes", "fails"),
+    [(1e-15, None, 5e-13, 1e-11), (1e-4, None, 1.01e-4, 1.1e-4), (1e-4, "other", 2e-4, 4e-4)],
+)
+def test_exact_errors_must_agree_above_rounding_level(recorded, cpu, passes, fails):
+    [record] = PUBLISHED.records("recovery", method="sni")[:1]
+    machine = environment.describe() | ({"cpu": cpu} if cpu else {})
+    record = replace(record, metrics={"relative_error": recorded}, environment=machine)
+    assert verification._exact_errors_agree(recorded, passes, record)
+    assert not verification._exact_errors_agree(recorded, fails, record)

@@ -157,7 +157,7 @@ def test_a_killed_study_repeats_no_cell_and_loses_none(launcher, workdir, sni_co
     finished = [run for run in stored()[1] if run.info.status == "FINISHED"]
     assert sorted(run.data.tags["sni.record"] for run in finished) == sorted(r.id for r in cells)
     if launcher != "basic":
-        assert table(workdir / "out")["SNI", "fit, s"]["note"] == "not timed alone"
+        assert table(workdir / "out")["SNI", "seconds to fit"]["note"] == "not timed alone"
 
 
 def test_a_worker_loads_the_data_once_for_all_its_cells(workdir, sni_command, monkeypatch):
