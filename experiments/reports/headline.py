@@ -106,7 +106,8 @@ def _of_several(outcomes: list[_Outcome]) -> str:
         clauses.append(f"first place is shared in {len(ties)}{among}")
     if unopposed := sum(len(outcome.winners) + len(outcome.leads) < 2 for outcome in outcomes):
         clauses.append(f"fewer than two methods have a result in {unopposed}")
-    unranked = list(dict.fromkeys(name for outcome in outcomes for name in outcome.unranked))
+    decided = (outcome for outcome in outcomes if outcome.winners)
+    unranked = list(dict.fromkeys(name for outcome in decided for name in outcome.unranked))
     left_out = f"; a missing result leaves out {_listed(unranked)} in some" if unranked else ""
     return f"Of {len(outcomes)} comparisons, {_listed(clauses)}{left_out}."
 

@@ -65,9 +65,9 @@ class Variation:
         varied = first.results.studies[first.study].vary
         return {key: values for key, values in varied.items() if len(values) > 1}
 
-    def at(self, settings: dict[str, Value]) -> Contest:
-        """Return the contest that has these values."""
-        return next(each for each in self.contests if settings.items() <= dict(each.point).items())
+    def having(self, settings: dict[str, Value]) -> list[Contest]:
+        """Return the contests in which these settings have these values."""
+        return [each for each in self.contests if settings.items() <= dict(each.point).items()]
 
 
 def variations(results: Results, study: str) -> list[Variation]:
@@ -128,7 +128,7 @@ def score_figures(variation: Variation, shading: Shading | None = None) -> Itera
     earlier = list(axes)[:-2]
     for values in product(*(axes[key] for key in earlier)):
         fixed = dict(zip(earlier, values, strict=True))
-        yield _phase_diagram(variation, fixed, shading or _shading_by_score(variation))
+        yield _phase_diagram(variation, fixed, shading or _shading_by_score(variation, fixed))
 
 
 def _score_against_setting(variation: Variation) -> Figure:
@@ -151,9 +151,10 @@ def _score_against_setting(variation: Variation) -> Figure:
     return figure
 
 
-def _shading_by_score(variation: Variation) -> Shading:
+def _shading_by_score(variation: Variation, fixed: dict[str, Value]) -> Shading:
+    """Spread the colours over the scores of one diagram."""
     score = variation.score
-    every = product(variation.contests, variation.methods)
+    every = product(variation.having(fixed), variation.methods)
     means = [mean for contest, method in every if (mean := contest.scores(method).mean) is not None]
     low, high = min(means, default=1.0), max(means, default=1.0)
     return Shading(
@@ -178,7 +179,7 @@ def _phase_diagram(variation: Variation, fixed: dict[str, Value], shading: Shadi
     figure.supxlabel(for_figure(x_key), fontsize="medium")
     figure.supylabel(for_figure(y_key), fontsize="medium")
 
-    grid = [[variation.at(fixed | {y_key: y, x_key: x}) for x in x_values] for y in y_values]
+    grid = [[variation.having(fixed | {y_key: y, x_key: x})[0] for x in x_values] for y in y_values]
     for number, (method, label) in enumerate(method_labels.items(), start=1):
         panel = figure.add_subplot(rows, columns, number, facecolor="white")
         values = np.array([[shading.value_of(each, method) for each in row] for row in grid], float)

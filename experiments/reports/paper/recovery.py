@@ -34,7 +34,7 @@ def _all_methods(results: Results, profile: Profile) -> Iterator[str]:
     yield f"## All methods on {size:,} × {size:,} matrices of rank 10"
     for variation in variations.variations(results, "recovery"):
         for noise in variation.axes["data.noise"]:
-            alike = [each for each in variation.contests if ("data.noise", noise) in each.point]
+            alike = variation.having({"data.noise": noise})
             yield f"**Noise {noise}.** {for_markdown(headline(alike))}"
         yield (
             "Nothing is tuned. GECO and variational Bayes find their own rank below a higher cap, "
