@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sni.experiments.records import environment, measurements
 from sni.experiments.records.record import Record, read_records
@@ -116,7 +116,7 @@ def _describe_study(records: list[Record]) -> str:
     return text
 
 
-def _describe_file(measured: dict) -> str:
+def _describe_file(measured: dict[str, Any]) -> str:
     plan = measured["plan"]
     return (
         f"Iterations and seconds to a relative residual of {_TARGET:g} on synthetic, noiseless "

@@ -80,6 +80,10 @@ def _caption(contest: Contest) -> str:
         summary = "geometric mean (and range) of the errors"
     summary += f" over {contest.seeds} seeds; differences ± their 95% interval"
     sentences = [f"{contest.title}: {summary if contest.seeds > 1 else 'one seed'}."]
+    if contest.score.logarithmic and contest.least_score < contest.rounding_level:
+        sentences.append(
+            f"In differences, all errors below {contest.rounding_level:g} count as that."
+        )
     if overrides := contest.results.studies[contest.study].overrides:
         sentences.append(f"With {' '.join(overrides)}.")
     sentences += remarks.caveats(contest.results, contest.cells(), shows_times=True)

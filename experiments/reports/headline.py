@@ -1,5 +1,6 @@
 """The sentence that opens a report: who won, by how much, and whether that is beyond the noise."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ class _Outcome:
     """How one contest ended. Methods are named by their labels.
 
     Attributes:
+        is_exact: The best score is only rounding error. A lead is then measured from the level of
+            rounding error, and so is a lower bound.
         winners: The methods with the lowest score. There are several only if they tie.
         leads: How far each of the others is behind, seed by seed. The nearest comes first.
         unranked: The methods that lack a score in some seed.
@@ -22,6 +25,7 @@ class _Outcome:
 
     score: Score
     best: Entry
+    is_exact: bool
     winners: list[str]
     leads: dict[str, Entry]
     unranked: list[str]
@@ -47,9 +51,11 @@ def _outcome(contest: Contest) -> _Outcome:
     label_of = labels.distinct_methods(contest.methods)
     ranked = contest.ranking()
     gaps = {label_of[method]: contest.gap(method, ranked[0]) for method in ranked}
+    best = contest.scores(ranked[0]) if ranked else Entry()
     return _Outcome(
         score=contest.score,
-        best=contest.scores(ranked[0]) if ranked else Entry(),
+        best=best,
+        is_exact=contest.score.logarithmic and (best.mean or math.inf) <= contest.rounding_level,
         winners=[name for name, gap in gaps.items() if not any(gap.values)],
         leads={name: gap for name, gap in gaps.items() if any(gap.values)},
         unranked=[label for method, label in label_of.items() if method not in ranked],
@@ -62,16 +68,16 @@ def _of_one(contest: Contest) -> str:
     if outcome.best.mean is None:
         return f"On {contest.title}, no method has a result in every seed."
     value = score.number_format(outcome.best.mean)
+    if outcome.is_exact:
+        value = f"below {contest.rounding_level:g}, which is rounding error"
     if len(outcome.winners) > 1:
-        at_rounding_level = score.logarithmic and outcome.best.mean <= contest.rounding_level
-        level = "at the level of rounding error" if at_rounding_level else value
-        text = f"{winners} tie for the lowest {score.label} ({level})"
+        text = f"{winners} tie for the lowest {score.label} ({value})"
     elif outcome.leads:
         text = f"{winners} has the lowest {score.label} ({value})"
     else:
         text = f"{winners} has a {score.label} of {value}, and no rival to compare it with"
     if outcome.leads:
-        margin = _margin(score, [outcome.least_lead])
+        margin = _margin([outcome])
         text += f", ahead of {next(iter(outcome.leads))} by {margin}, {_against_noise(outcome)}"
     return f"On {contest.title}, {text}{_unranked_clause(outcome.unranked)}."
 
@@ -117,21 +123,21 @@ def _leads(wins: list[_Outcome]) -> str:
     by_metric: dict[str, list[_Outcome]] = defaultdict(list)
     for win in wins:
         by_metric[win.score.metric].append(win)
-    margins = [
-        f"{_margin(alike[0].score, [win.least_lead for win in alike])} in {alike[0].score.label}"
-        for alike in by_metric.values()
-    ]
+    margins = [f"{_margin(alike)} in {alike[0].score.label}" for alike in by_metric.values()]
     if all(len(win.best.values) == 1 for win in wins):
         return f"by {_listed(margins)}; one seed cannot tell that from noise"
     clear = sum(not win.within_noise for win in wins)
     return f"by {_listed(margins)}; beyond the noise in {clear or 'none'}"
 
 
-def _margin(score: Score, leads: list[float]) -> str:
-    """Write the least and the greatest of some leads, or only one if they read alike."""
+def _margin(wins: list[_Outcome]) -> str:
+    """Write the least and the greatest lead in one score, or only one if they read alike."""
+    score, leads = wins[0].score, [win.least_lead for win in wins]
     ends = (min(leads), max(leads))
     if score.logarithmic:
-        return "a factor of " + " to ".join(dict.fromkeys(_factor(10**lead) for lead in ends))
+        factors = " to ".join(dict.fromkeys(_factor(10**lead) for lead in ends))
+        at_least = "at least " if any(win.is_exact for win in wins) else ""
+        return f"{at_least}a factor of {factors}"
     texts = (f"{lead:.1e}" if lead < 1e-4 else score.number_format(lead) for lead in ends)
     return " to ".join(dict.fromkeys(texts))
 

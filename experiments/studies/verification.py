@@ -157,9 +157,10 @@ def _exact_errors_agree(recorded: float, repeated: float, record: Record) -> boo
     """Compare two errors under the exact protocol, which span many orders of magnitude."""
     in_float32 = record.settings["method"]["name"] in _FLOAT32_METHODS
     level = _ROUNDING_LEVEL_FLOAT32 if in_float32 else _ROUNDING_LEVEL
-    lower, higher = sorted(max(error, level) for error in (recorded, repeated))
+    lower, higher = sorted(max(each, level) for each in (recorded, repeated))
     # A run that converged on noisy data ends below the noise, and at the same point anywhere.
-    has_converged = record.metrics["relative_error"] < record.settings["data"].get("noise", 0)
+    error, noise = record.metrics.get("relative_error"), record.settings["data"].get("noise", 0)
+    has_converged = error is not None and error < noise
     is_stable = has_converged or _rounds_as_here(record)
     return higher <= lower * (1 + _ERROR_SHARE if is_stable else _UNCONVERGED_FACTOR)
 

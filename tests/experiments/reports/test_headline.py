@@ -66,6 +66,10 @@ def test_errors_at_rounding_level_tie(scored):
     assert "a and b tie" in opening(scored({"a": [1e-13, 2e-13], "b": [0.0, 1e-16]}, "exact"))
 
 
+def test_a_lead_from_rounding_level_is_a_lower_bound(scored):
+    assert "by at least a factor of 100," in opening(scored({"a": [1e-10], "b": [1e-16]}, "exact"))
+
+
 def test_several_data_sets_are_counted(scored):
     text = opening(scored({"a": [0.91, 0.81], "b": [0.9, 0.8]}, data=["ml100k", "ml1m"]))
     assert (
