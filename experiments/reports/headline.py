@@ -115,7 +115,9 @@ def _of_several(outcomes: list[_Outcome]) -> str:
     decided = (outcome for outcome in outcomes if outcome.winners)
     unranked = list(dict.fromkeys(name for outcome in decided for name in outcome.unranked))
     left_out = f"; a missing result leaves out {_listed(unranked)} in some" if unranked else ""
-    return f"Of {len(outcomes)} comparisons, {_listed(clauses)}{left_out}."
+    has_one_seed = any(len(win.best.values) == 1 for won in wins.values() for win in won)
+    doubt = "; a lead in a single seed may be noise" if has_one_seed else ""
+    return f"Of {len(outcomes)} comparisons, {_listed(clauses)}{doubt}{left_out}."
 
 
 def _leads(wins: list[_Outcome]) -> str:
@@ -125,7 +127,7 @@ def _leads(wins: list[_Outcome]) -> str:
         by_metric[win.score.metric].append(win)
     margins = [f"{_margin(alike)} in {alike[0].score.label}" for alike in by_metric.values()]
     if all(len(win.best.values) == 1 for win in wins):
-        return f"by {_listed(margins)}; one seed cannot tell that from noise"
+        return f"by {_listed(margins)}"
     clear = sum(not win.within_noise for win in wins)
     return f"by {_listed(margins)}; beyond the noise in {clear or 'none'}"
 
@@ -143,7 +145,10 @@ def _margin(wins: list[_Outcome]) -> str:
 
 
 def _factor(value: float) -> str:
-    return "under 1.01" if value < 1.005 else f"{value:.3g}" if value < 999 else f"{value:.1e}"
+    """Write a ratio above 1, with as many decimals as it takes to show that it is."""
+    if value < 1.01:
+        return f"{value:.{-math.floor(math.log10(max(value - 1, 1e-15)))}f}"
+    return f"{value:.3g}" if value < 999 else f"{value:.1e}"
 
 
 def _unranked_clause(names: list[str]) -> str:

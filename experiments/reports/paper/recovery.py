@@ -40,8 +40,8 @@ def _all_methods(results: Results, profile: Profile) -> Iterator[str]:
             "Nothing is tuned. GECO and variational Bayes find their own rank below a higher cap, "
             "and the others are given rank 10. A tenth of the entries is held out to choose the "
             "iteration count, and the final fit has them all. Variational Bayes computes in "
-            "float32, which ends its progress near 1e-7. Where the cap on iterations bound, the "
-            "figure shows a method's pace, and not the best that it could reach."
+            "float32, which ends its progress near 1e-7 at best. Where the cap on iterations "
+            "bound, the figure shows a method's pace, and not the best that it could reach."
         )
         score = variation.score
         table = variations.table(
