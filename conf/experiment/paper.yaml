@@ -16,6 +16,7 @@ ranks: [2, 4, 8, 12, 16, 24]
 sensitivity_sets: [ml100k, ml1m]
 sensitivity_ranks: [2, 3, 5, 7, 10]
 sensitivity_seeds: 3
+gap_sets: [ml100k, ml1m]
 small_sets: [demo]
 small_matrices: [synthetic_a]
 recovery_sets: [low_rank]

@@ -13,6 +13,7 @@ trials: 3
 rating_overrides: []
 rank_sets: [demo]
 ranks: [2, 4, 8]
+gap_sets: [demo]
 recovery_sets: [low_rank]
 recovery_size: 150
 recovery_conditions: [100]

@@ -130,6 +130,24 @@ sensitivity:
   seeds_by_data: {ml1m: 1}
   timed: false
 
+# What separates SNI from its two nearest rivals: LMaFit's over-relaxation and Soft-Impute's penalty,
+# each switched on and off. Every method has a grid of 12 points.
+gap:
+  methods:
+    - sni
+    - unrelaxed_lmafit
+    - lmafit
+    - sni_with_penalty
+    - soft_impute
+    - name: soft_impute_without_penalty
+      overrides: [method=soft_impute, method.lam_fraction=0.0, method.lam_decay=0.0,
+        "method.search.rank=[1,2,3,4,5,6,7,8,10,12,16,24]"]
+  data: ${profile.gap_sets}
+  overrides: ${profile.rating_overrides}
+  seeds: ${profile.rating_seeds}
+  trials: ${profile.trials}
+  timed: false
+
 # Planted matrices of rank 10. Nothing is tuned: under exact, 10 is the default of every method that
 # needs a rank, and GECO and variational Bayes keep the higher caps that serve them better.
 recovery:

@@ -15,6 +15,9 @@ METHODS = paper.METHODS | {
     "offsets": "offsets alone",
     "starting_svd": "starting SVD alone",
     "sni_ls": "SNI, line search",
+    "sni_with_penalty": "SNI with the penalty",
+    "unrelaxed_lmafit": "LMaFit without over-relaxation",
+    "soft_impute_without_penalty": "Soft-Impute without the penalty",
     "vbmf": "variational Bayes",
     "vbmf_large": "variational Bayes, large",
 }

@@ -40,6 +40,7 @@ class Profile:
     sensitivity_sets: list[str] = field(default_factory=list)
     sensitivity_ranks: list[int] = field(default_factory=list)
     sensitivity_seeds: int = 1
+    gap_sets: list[str] = field(default_factory=list)
     small_sets: list[str] = field(default_factory=list)
     small_matrices: list[str] = field(default_factory=list)
     recovery_sets: list[str] = field(default_factory=list)

@@ -9,7 +9,7 @@ from sni.experiments.records import environment, measurements
 from sni.experiments.records.measurements import Row
 from sni.experiments.records.resuming import ResumableRows
 from sni.experiments.studies.profile import Profile
-from sni.experiments.theory import flows, orders, theorems
+from sni.experiments.theory import flows, orders, signs, theorems
 
 
 class _Measurement(NamedTuple):
@@ -47,6 +47,10 @@ def _checks(profile: Profile) -> dict[str, list[_Measurement]]:
         ],
         "orders": [
             _Measurement({"seed": seed}, orders.SETTINGS, partial(orders.measure, seed))
+            for seed in seeds
+        ],
+        "signs": [
+            _Measurement({"seed": seed}, signs.SETTINGS, partial(signs.measure, seed))
             for seed in seeds
         ],
     }

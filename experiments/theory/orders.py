@@ -41,9 +41,12 @@ def measure(seed: int) -> list[Row]:
     return rows
 
 
-def step(M: np.ndarray, Y: sni.LowRank, order: str) -> sni.LowRank:
-    """Take one unit step, with the gradient held fixed through the sub-steps as in Algorithm 1."""
-    U, S, V, A = Y.U, Y.S, Y.V, M - Y.to_dense()
+def step(M: np.ndarray, Y: sni.LowRank, order: str, sign: int = 1) -> sni.LowRank:
+    """Take one unit step, with the gradient held fixed through the sub-steps as in Algorithm 1.
+
+    A `sign` of -1 steps up the gradient, as line 2 is printed.
+    """
+    U, S, V, A = Y.U, Y.S, Y.V, sign * (M - Y.to_dense())
     for substep in order:
         if substep == "O":
             U, S = thin_qr(U @ S + A @ V)

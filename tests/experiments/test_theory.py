@@ -8,7 +8,7 @@ from sni.experiments.benchmarks.iteration import plain_iterates
 from sni.experiments.job.approximation import complement_start
 from sni.experiments.records import environment, measurements
 from sni.experiments.studies.profile import Profile
-from sni.experiments.theory import flows, orders, run_missing_checks, theorems
+from sni.experiments.theory import flows, orders, run_missing_checks, signs, theorems
 from tests.sni.problems import observe, random_model
 
 M = np.random.default_rng(0).standard_normal((30, 20))
@@ -35,11 +35,16 @@ def test_each_sub_step_equals_its_flow():
     assert [row["difference"] < flows.ACCURACY for row in flows.measure(seed=0)] == [True] * 3
 
 
+def test_only_the_printed_sign_diverges():
+    errors = {row["sign"]: row["error"] for row in signs.measure(seed=0)}
+    assert errors["corrected"] < 0.1 and errors["printed"] > 1e3
+
+
 @pytest.fixture
 def check(tmp_path, monkeypatch):
     """Runs the checks without their arithmetic, and returns the measurements that were made."""
     made = []
-    for module in (theorems, flows, orders):
+    for module in (theorems, flows, orders, signs):
         name = module.__name__.rpartition(".")[2]
         monkeypatch.setattr(
             module, "measure", lambda *given, name=name, **_: made.append((name, *given)) or [{}]
@@ -56,7 +61,7 @@ def check(tmp_path, monkeypatch):
 
 def test_more_problems_add_only_their_own_rows(check):
     check(20)
-    assert check(30) == [("theorems", 30), ("flows", 2), ("orders", 2)]
+    assert check(30) == [("theorems", 30), ("flows", 2), ("orders", 2), ("signs", 2)]
 
 
 def test_fewer_problems_leave_no_rows_of_the_others(check, tmp_path):
@@ -71,4 +76,4 @@ def test_only_afresh_repeats_the_checks_of_other_code(check, monkeypatch):
     changed = environment.describe() | {"code": "edited"}
     monkeypatch.setattr(environment, "describe", lambda: changed)
     assert check(10) == []
-    assert len(check(10, afresh=True)) == 3
+    assert len(check(10, afresh=True)) == 4
