@@ -36,3 +36,26 @@ hydra:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   help:
     app_name: sni run
+    # `sni run --help` prints this. Hydra fills in the two names that begin with a dollar sign.
+    template: |
+      Run one method on one data set, and log the run to MLflow. Examples:
+
+        sni run                                 # SNI on generated ratings; downloads nothing
+        sni run method=als data=ml100k          # choose a method and a data set
+        sni run method.rank=5 seed=1            # change single settings
+        sni run -m method.rank=2,5,10           # a sweep: one run for each value
+        sni run method=als --cfg job --resolve  # print the settings, and run nothing
+        sni run method=vbmf data=file data.path=ratings.csv save_model=true
+
+      Every setting is written as KEY=VALUE. The manual explains them in docs/running.md.
+
+      == Choices ==
+      Choose a method, data and a protocol (the rules for splitting, fitting and scoring) from these
+      lists. You can ignore the lists named experiment, study and tuned, which sni uses by itself.
+
+      $APP_CONFIG_GROUPS
+      == Settings ==
+      These are the settings for your choices. A nested one is changed with a dot, as in method.rank=5.
+
+      $CONFIG
+      `sni run --hydra-help` lists the flags of Hydra, the library that reads these settings.

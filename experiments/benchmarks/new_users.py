@@ -41,7 +41,7 @@ _QUICK = _Plan("demo", "demo", ("vbmf",), timed_users=3)
 
 def main(argv: list[str]) -> None:
     parser = options.parser(_NAME, __doc__)
-    parser.add_argument("--only", choices=["accuracy", "speed"], help="keep the other part's rows")
+    parser.add_argument("--only", choices=["accuracy", "speed"], help="measure only this part")
     args = parser.parse_args(argv)
     plan, results = _QUICK if args.quick else _FULL, options.results_folder(args)
     rows = [

@@ -10,8 +10,12 @@ from sni.experiments.records.resuming import ResumableRows
 def parser(name: str, description: str | None) -> argparse.ArgumentParser:
     """Make a benchmark's parser, with the options that all of them take."""
     parser = argparse.ArgumentParser(prog=f"sni bench {name}", description=description)
-    parser.add_argument("--results", type=Path, help="default: results, or results-quick")
-    parser.add_argument("--quick", action="store_true", help="a small run, on generated data")
+    parser.add_argument(
+        "--results",
+        type=Path,
+        help="the folder to write to (default: results, or results-quick with --quick)",
+    )
+    parser.add_argument("--quick", action="store_true", help="run a small version, to try it")
     return parser
 
 
@@ -23,7 +27,7 @@ def results_folder(options: argparse.Namespace) -> Path:
 def add_rerun(parser: argparse.ArgumentParser) -> None:
     """Add the option of the benchmarks that resume."""
     parser.add_argument(
-        "--rerun", action="store_true", help="repeat the chosen runs, if stored too"
+        "--rerun", action="store_true", help="measure again what has been stored already"
     )
 
 

@@ -93,20 +93,25 @@ def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="sni compare", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="sni compare",
+        description="Tune methods with equal effort, score them on the same random splits of the "
+        "data, and write a report. Repeat the command to resume it.",
+        epilog="Example: sni compare --data ratings.csv --method sni --method vbmf",
+    )
     add = parser.add_argument
-    add("overrides", nargs="*", help="settings as for `sni run`, which apply to all methods")
-    add("--method", action="append", help="a config's name or FILE.py:NAME; repeatable")
-    add("--grid", action="append", help="values to tune over, as in mine.rank=2,4,8; repeatable")
-    add("--data", action="append", help="a set's name or a file; repeatable")
-    add("--protocol", action="append", help="repeatable (default: fair)")
-    add("--seeds", type=int, help="how many random splits (default: 5)")
+    add("overrides", nargs="*", help="KEY=VALUE settings as for `sni run`, for all methods")
+    add("--method", action="append", help="a name such as als, or FILE.py:NAME; repeatable")
+    add("--grid", action="append", help="values to tune over, as in als.rank=2,4,8; repeatable")
+    add("--data", action="append", help="a name such as ml100k, or your own file; repeatable")
+    add("--protocol", action="append", help="fair (default), as_released or exact; repeatable")
+    add("--seeds", type=int, help="how many random splits to score on (default: 5)")
     add("--trials", type=int, help="how many settings tuning tries for each method (default: 12)")
-    add("--time-limit", type=float, help="seconds for each fit (default: 3600)")
+    add("--time-limit", type=float, help="the most seconds that a fit may take (default: 3600)")
     add("--config-dir", help="a folder with configs of your own")
-    add("--study", type=Path, metavar="YAML", help="take all of the above from a file")
+    add("--study", type=Path, metavar="YAML", help="read the options above from a file")
     add("--results", type=Path, help="the folder to write to (default: one in comparisons/)")
     add("--render-only", action="store_true", help="write the report again, and run nothing")
-    add("--retime", action="store_true", help="repeat the runs whose times cannot be trusted")
+    add("--retime", action="store_true", help="repeat runs timed on a busy or different machine")
     study_options.add_to(parser)
     return parser

@@ -71,24 +71,28 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sni impute",
         description="Fill the gaps in a table's columns of numbers with sni.LowRankImputer, and "
-        "report its error on held-out cells. Every other cell is copied.",
+        "report how well that worked on known cells that were hidden from it. All other cells are "
+        "copied.",
+        epilog="Example: sni impute table.csv --output filled.csv",
     )
-    parser.add_argument("table", type=Path, help="in any format that data=file reads")
+    parser.add_argument("table", type=Path, help="a CSV file, workbook, Parquet file or array")
     parser.add_argument(
-        "--output", "-o", type=Path, metavar="FILE", help="default: print the table"
+        "--output", "-o", type=Path, metavar="FILE", help="the file to write (default: print it)"
     )
     parser.add_argument(
-        "--round", action="store_true", help="give a column of whole numbers whole estimates"
+        "--round", action="store_true", help="round the estimates in columns of whole numbers"
     )
     parser.add_argument(
         "--clip", action="store_true", help="keep estimates within the range of their column"
     )
-    parser.add_argument("--max-rank", type=int, metavar="N", help="the most components (20)")
-    parser.add_argument("--seed", type=int, default=0, help="chooses the held-out cells")
+    parser.add_argument(
+        "--max-rank", type=int, metavar="N", help="the highest rank of the model (default: 20)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="fixes which cells are hidden")
     parser.add_argument(
         "--raw-text",
         action="store_true",
-        help="never put an apostrophe before text like =A1: for programs, not for spreadsheets",
+        help="write text such as =A1 without the apostrophe that stops a spreadsheet running it",
     )
     reading_flags.add_to(parser)
     return parser

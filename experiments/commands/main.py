@@ -8,17 +8,17 @@ from sni.experiments.commands.streams import make_printing_safe
 from sni.experiments.tracking import passwords
 
 _COMMANDS = {
-    "run": "run a method on a data set, as in: sni run method=sni data=ml1m",
-    "compare": "tune and compare any methods on any data, and write a report",
-    "ui": "open MLflow's UI on the runs",
-    "sync": "log the records that MLflow lacks",
-    "tune": "choose each method's settings on validation entries",
-    "tables": "run the missing cells of the paper's tables, and render them",
-    "verify": "rerun published cells, and compare them with their records",
-    "fetch": "download and verify data sets",
-    "predict": "score pairs, or recommend items, with a saved model",
+    "run": "run one method on one data set, as in: sni run method=sni data=ml1m",
+    "compare": "tune several methods, compare them on the same data, and write a report",
+    "ui": "browse your runs in MLflow's web interface",
+    "sync": "copy finished runs to MLflow, if they are not there yet",
+    "tune": "find each method's best settings, and keep them for later runs",
+    "tables": "reproduce the paper's tables, running whatever has no result yet",
+    "verify": "repeat some of the published runs, and check that the results agree",
+    "fetch": "download data sets, and check that they are intact",
+    "predict": "predict ratings or recommend items with a saved model",
     "impute": "fill the gaps of a table",
-    "bench": "run a benchmark",
+    "bench": "measure the speed, memory or accuracy of a part of sni",
 }
 
 
@@ -29,7 +29,7 @@ def main(arguments: list[str] | None = None) -> None:
         usage = f"usage: sni COMMAND [--help] ...\n\n{listing}"
         if command not in ("-h", "--help"):
             raise SystemExit(f"error: there is no command {command!r}\n{usage}")
-        print(usage)
+        print(f"{usage}\n\nTo begin, try `sni run`. It fits SNI to generated ratings.")
         return
     argv = passwords.hide_in_command(argv)
     # What `predict` and `impute` print is their product, so a failure to print it must show.

@@ -60,26 +60,33 @@ def main(argv: list[str]) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sni predict",
-        description="Predict from a model saved with save_model=true, as CSV.",
+        description="Predict ratings or recommend items with a saved model, and write them as CSV.",
+        epilog="Example: sni predict model.npz --top 10 --output top.csv",
     )
-    parser.add_argument("model", type=Path, help="the model.npz of a run")
+    parser.add_argument("model", type=Path, help="a model.npz from `sni run save_model=true`")
     task = parser.add_mutually_exclusive_group(required=True)
-    task.add_argument("--pairs", type=Path, metavar="FILE", help="score these (user, item) pairs")
-    task.add_argument("--top", type=_count, metavar="N", help="each user's N best unseen items")
+    task.add_argument("--pairs", type=Path, metavar="FILE", help="predict these (user, item) pairs")
+    task.add_argument(
+        "--top", type=_count, metavar="N", help="recommend to each user N items they have not rated"
+    )
     parser.add_argument(
         "--new-users",
         type=Path,
         metavar="FILE",
-        help="add the users of these ratings without a refit; --top then lists them alone",
+        help="first add the users whose ratings this file holds; --top then lists only them",
     )
-    parser.add_argument("--output", "-o", type=Path, metavar="CSV", help="default: print it")
+    parser.add_argument(
+        "--output", "-o", type=Path, metavar="CSV", help="the file to write (default: print it)"
+    )
     parser.add_argument(
         "--raw-ids",
         action="store_true",
-        help="never put an apostrophe before an id: for programs, not for spreadsheets",
+        help="write ids such as 007 without the apostrophe that protects them in a spreadsheet",
     )
     parser.add_argument(
-        "--skip-missing", choices=["true", "false"], help="skip new users' blank ratings"
+        "--skip-missing",
+        choices=["true", "false"],
+        help="whether to skip blank ratings in the file of new users, instead of stopping",
     )
     reading_flags.add_to(parser)
     return parser

@@ -14,10 +14,19 @@ _LIST_KEYS = ("missing", "ignore_columns")
 
 def add_to(parser: argparse.ArgumentParser) -> None:
     """Add the flags to a command. `read_options` collects what they were given."""
-    add = parser.add_argument_group("reading the input (detected unless given)").add_argument
-    add("--layout", choices=["triples", "wide"], help="a list of (user, item, value), or a table")
+    add = parser.add_argument_group("how to read the input (usually detected)").add_argument
+    add(
+        "--layout",
+        choices=["triples", "wide"],
+        help="triples: a (user, item, value) on each line; wide: a row for each user",
+    )
     for role in TRIPLE:
-        add(f"--{role}-column", type=_name_or_position, metavar="NAME_OR_POSITION")
+        add(
+            f"--{role}-column",
+            type=_name_or_position,
+            metavar="NAME_OR_POSITION",
+            help=f"the column that holds the {role}s; positions count from 1",
+        )
     add(
         "--missing",
         action="append",
@@ -38,14 +47,26 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         help="a workbook's sheet, or a MATLAB file's matrix",
     )
     add("--header", choices=_TRUTH, help="whether the first row names the columns")
-    add("--header-rows", type=int, metavar="N", help="for a header of several rows")
-    add("--skip-lines", type=int, metavar="N", help="lines above the table")
-    add("--delimiter", help="comma, semicolon, tab, pipe, whitespace, or the characters")
-    add("--decimal", choices=["point", "comma"])
-    add("--encoding", help="such as cp1250 or gbk")
-    add("--quoted", choices=_TRUTH, default="true", help="false: a quote is a plain character")
-    add("--max-megabytes", type=float, metavar="N", default=ReadOptions.max_megabytes)
-    add("--max-entries", type=int, metavar="N", default=ReadOptions.max_entries)
+    add("--header-rows", type=int, metavar="N", help="how many rows the header has")
+    add("--skip-lines", type=int, metavar="N", help="how many lines to skip above the table")
+    add("--delimiter", help="comma, semicolon, tab, pipe, whitespace, or other characters")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark")
+    add("--encoding", help="the text encoding, such as cp1250 or gbk")
+    add("--quoted", choices=_TRUTH, default="true", help="whether quotes can enclose a field")
+    add(
+        "--max-megabytes",
+        type=float,
+        metavar="N",
+        default=ReadOptions.max_megabytes,
+        help="refuse a file that is larger, once decompressed (default: %(default)s)",
+    )
+    add(
+        "--max-entries",
+        type=int,
+        metavar="N",
+        default=ReadOptions.max_entries,
+        help="refuse a file with more entries (default: %(default)s)",
+    )
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:

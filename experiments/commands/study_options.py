@@ -12,13 +12,19 @@ from sni.experiments.studies.running import StudySummary
 def add_to(parser: argparse.ArgumentParser) -> None:
     """Add the shared options to a command's parser."""
     add = parser.add_argument
-    add("--launcher", choices=LAUNCHERS, default="basic", help="basic runs one job at a time")
-    add("--dry-run", action="store_true", help="list the work, and run nothing")
-    add("--rerun", action="store_true", help="repeat every run, and reuse none")
-    add("--afresh", action="store_true", help="repeat the runs of other versions of sni's code")
-    add("--data-dir", type=Path, help="the folder of raw data (default: $SNI_DATA_DIR)")
-    add("--tracking-uri", help="the MLflow store (default: $MLFLOW_TRACKING_URI, else mlflow.db)")
-    add("--experiment-name", help="the MLflow experiment")
+    add(
+        "--launcher",
+        choices=LAUNCHERS,
+        default="basic",
+        help="where the runs are made: one at a time (basic, the default), side by side (joblib), "
+        "on a Slurm cluster (submitit_slurm), or as for Slurm but here (submitit_local)",
+    )
+    add("--dry-run", action="store_true", help="list the runs with their cost, and run nothing")
+    add("--rerun", action="store_true", help="repeat every run, even those that have finished")
+    add("--afresh", action="store_true", help="repeat the runs that another version of sni made")
+    add("--data-dir", type=Path, help="the folder of the data sets (default: $SNI_DATA_DIR)")
+    add("--tracking-uri", help="where MLflow logs (default: $MLFLOW_TRACKING_URI or mlflow.db)")
+    add("--experiment-name", help="the MLflow experiment to log the runs in")
     add("--offline", action="store_true", help="download nothing")
 
 

@@ -13,16 +13,20 @@ _USUAL_PLACES = ("outputs", "multirun", "*/jobs", "comparisons/*/jobs", "*/job.j
 
 
 def main(argv: list[str]) -> None:
-    parser = argparse.ArgumentParser(prog="sni sync", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="sni sync",
+        description="Copy finished runs from their folders to MLflow, for example after its server "
+        "was down. A run that MLflow already has is skipped.",
+    )
     parser.add_argument(
         "folders",
         nargs="*",
         type=Path,
         metavar="FOLDER",
-        help="of runs, sweeps or studies (default: those that ran in this folder)",
+        help="a folder that holds runs (default: all that were started from this folder)",
     )
-    parser.add_argument("--tracking-uri", help="default: the store that each run was meant for")
-    parser.add_argument("--experiment-name", help="default: each run's own")
+    parser.add_argument("--tracking-uri", help="where to log (default: each run's own store)")
+    parser.add_argument("--experiment-name", help="the experiment (default: each run's own)")
     options = parser.parse_args(argv)
     for folder in options.folders:
         if not folder.is_dir():

@@ -138,13 +138,27 @@ def _score(winners: Tuning) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="sni tune", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="sni tune",
+        description="Try several settings of each method, score them on held-out training entries, "
+        "and keep the best for later runs from this folder.",
+        epilog="Example: sni tune --method als --data ratings.csv",
+    )
     add = parser.add_argument
-    add("overrides", nargs="*", help="settings as for `sni run`")
-    add("--method", action="append", help="repeatable (default: the paper's and three others)")
-    add("--data", action="append", help="a set's name or a file (default: ml100k and ml1m)")
-    add("--output", type=Path, default=tuned.USER_TUNED, help="the folder (default: %(default)s)")
-    add("--time-limit", type=float, default=3600.0, help="seconds for each trial")
+    add("overrides", nargs="*", help="KEY=VALUE settings as for `sni run`")
+    add(
+        "--method",
+        action="append",
+        help=f"a method to tune; repeatable (default: {', '.join(_DEFAULT_METHODS)})",
+    )
+    add("--data", action="append", help="a data set's name, or a file (default: ml100k and ml1m)")
+    add(
+        "--output",
+        type=Path,
+        default=tuned.USER_TUNED,
+        help="the folder in which to keep the best settings (default: %(default)s)",
+    )
+    add("--time-limit", type=float, default=3600.0, help="the most seconds that a fit may take")
     add("--config-dir", help="a folder with configs of your own")
     study_options.add_to(parser)
     return parser

@@ -23,13 +23,16 @@ _DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
 
 def main(argv: list[str]) -> None:
     parser = argparse.ArgumentParser(
-        prog="sni ui", description=__doc__, epilog="Other options go to `mlflow ui`."
+        prog="sni ui",
+        description="Start MLflow's web interface, and open the table of your runs in a browser.",
+        epilog="Any other option is passed on to `mlflow ui`.",
     )
-    parser.add_argument("--tracking-uri", help="default: $MLFLOW_TRACKING_URI, else mlflow.db")
-    parser.add_argument("--experiment-name", help="default: the one with the newest run")
-    parser.add_argument("--port", "-p", type=int, help="default: 5000, or any free one")
-    parser.add_argument("--host", default="127.0.0.1", help="default: this machine only")
-    parser.add_argument("--no-browser", action="store_true", help="only print the link")
+    add = parser.add_argument
+    add("--tracking-uri", help="where the runs are (default: $MLFLOW_TRACKING_URI or mlflow.db)")
+    add("--experiment-name", help="the experiment to show (default: the one with the newest run)")
+    add("--port", "-p", type=int, help="the port to listen on (default: 5000, or any free one)")
+    add("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
+    add("--no-browser", action="store_true", help="print the link instead of opening it")
     options, others = parser.parse_known_args(argv)
     store = Store.at(options.tracking_uri or default_uri(), options.experiment_name or "sni")
     if store.path and not store.path.exists():

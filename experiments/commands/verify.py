@@ -142,13 +142,17 @@ def _rerun(cells: list[PublishedCell], verifier: Verifier, findings: _Findings) 
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="sni verify", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="sni verify",
+        description="Repeat a random sample of the published runs, and check that they give the "
+        "recorded figures. Also check that the published tables follow from the records.",
+    )
     add = parser.add_argument
-    add("--all", action="store_true", help="run every cell, which takes hours")
-    add("--minutes", type=float, default=3.0, help="how long the sample's fits should take")
-    add("--seed", type=int, default=random.randrange(10_000), help="fixes the sample")
-    add("--profile", default="paper", help="as for `sni tables`")
+    add("--all", action="store_true", help="repeat every run, which takes hours")
+    add("--minutes", type=float, default=3.0, help="minutes of fitting to sample (default: 3)")
+    add("--seed", type=int, default=random.randrange(10_000), help="repeat an earlier sample")
+    add("--profile", default="paper", help="the scale, as for `sni tables` (default: paper)")
     add("--results", type=Path, help="the folder to check (default: the profile's)")
-    add("--data-dir", type=Path, help="the folder of raw data (default: $SNI_DATA_DIR)")
+    add("--data-dir", type=Path, help="the folder of the data sets (default: $SNI_DATA_DIR)")
     add("--offline", action="store_true", help="download nothing")
     return parser

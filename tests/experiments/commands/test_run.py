@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import sni
+from sni.experiments.job.composition import compose
 from sni.experiments.job.cores import CoreWatch
 from sni.holdout import split
 from tests.conftest import ROOT
@@ -35,6 +37,18 @@ def test_a_run_records_its_settings_provenance_metrics_and_curve(run):
     assert logged.data.tags["data.synthetic"] == "True"
     assert len(client.get_metric_history(logged.info.run_id, "curve/validation_rmse")) == 10
     assert "convergence.png" in [item.path for item in client.list_artifacts(logged.info.run_id)]
+
+
+def test_the_help_opens_with_examples_that_are_valid_settings(sni_command, capsys):
+    with pytest.raises(SystemExit):
+        sni_command("run", "--help")
+    opening, _, rest = capsys.readouterr().out.partition("== Choices ==")
+    examples = re.findall(r"^  sni run([^#\n]*)", opening, re.MULTILINE)
+    assert len(examples) >= 3
+    for example in examples:
+        # Of a sweep's values, only the first is tried.
+        compose([word.partition(",")[0] for word in example.split() if "=" in word])
+    assert "vbmf_large" in rest
 
 
 def test_approximation_reports_its_error(run):
