@@ -37,8 +37,11 @@ class _UserConfFirst(SearchPathPlugin):
 def _by_protocol(fair: Any, as_released: Any, *exact: Any, _root_: DictConfig) -> Any:
     """Resolve `${by_protocol:FAIR,AS_RELEASED,EXACT}`. Without a third value, exact takes FAIR."""
     if _root_.protocol.name == "exact":
-        return exact[0] if exact else fair
-    return fair if _root_.protocol.name == "fair" else as_released
+        value = exact[0] if exact else fair
+    else:
+        value = fair if _root_.protocol.name == "fair" else as_released
+    # Hydra's `--resolve` refuses a plain list.
+    return OmegaConf.create(value) if isinstance(value, list) else value
 
 
 def _by_problem(completion: Any, approximation: Any, *, _root_: DictConfig) -> Any:

@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from omegaconf import OmegaConf
 
 import sni
 from sni.experiments.job.composition import compose
@@ -47,7 +48,8 @@ def test_the_help_opens_with_examples_that_are_valid_settings(sni_command, capsy
     assert len(examples) >= 3
     for example in examples:
         # Of a sweep's values, only the first is tried.
-        compose([word.partition(",")[0] for word in example.split() if "=" in word])
+        config = compose([word.partition(",")[0] for word in example.split() if "=" in word])
+        OmegaConf.resolve(config)  # as the flag --resolve does
     assert "vbmf_large" in rest
 
 
