@@ -18,8 +18,12 @@ from sni.toolkit import Iterates, spectral_start
 class SNIWithPenalty(NuclearNormMethod):
     """Take one step of SNI, and then subtract λ from each singular value of the result.
 
-    It starts where SNI does, so with λ = 0 it is SNI. With any λ it is Soft-Impute with each SVD
-    cut short after one sweep of subspace iteration. `NuclearNormMethod` describes the settings.
+    With λ = 0 it is SNI. With any λ it is Soft-Impute with each SVD cut short after one sweep of
+    subspace iteration. `NuclearNormMethod` describes the settings.
+
+    It starts where SNI does. But a falling λ begins where the answer is zero, so with `lam_decay`
+    only that start's directions are kept. Otherwise the first steps would undo the start, and a
+    search by validation would stop there.
 
     It is not in the paper. It calls SNI afresh for each step, which costs a second pass over the
     entries, so its times say nothing.
@@ -33,6 +37,8 @@ class SNIWithPenalty(NuclearNormMethod):
     ) -> Iterates:
         plain = SNI(rank=self.rank, tol=0)
         Y = (start or spectral_start(data, self.rank, rng)).to_svd()
+        if start is None and self.lam_decay > 0:
+            Y = LowRank(Y.U, np.zeros_like(Y.S), Y.V)
         for lam, is_final in self._penalties(data):
             stepped = next(plain.iterate(data, Y, rng))
             # Y keeps the components that fall to zero, so that they can grow again.

@@ -63,3 +63,9 @@ def test_sni_with_the_penalty_is_soft_impute_with_one_sweep(lam):
 def test_sni_with_the_penalty_ends_at_a_fixed_point_of_soft_impute():
     last = iterates(SNIWithPenalty(rank=RANK, lam=2.0, tol=1e-22), steps=1000)[-1]
     assert relative_error(truncated(last + residual(WIDE, last), RANK, lam=2.0), last) < 1e-8
+
+
+def test_under_a_falling_penalty_the_fit_grows_from_zero():
+    method = SNIWithPenalty(rank=RANK, lam=2.0, lam_decay=0.97, max_iter=STEPS, tol=0)
+    history = sni.solve(method, sni.Observations.from_dense(WIDE)).history
+    assert np.all(np.diff([step.train_rmse for step in history]) < 0)
