@@ -50,7 +50,10 @@ def main(argv: list[str]) -> None:
             taking_part = compared[:1] if case.part is Part.UNCAPPED else compared
             _time_in_turns(case, taking_part, timer, stored)
     options.say_what_was_reused(stored)
-    print(section(folder) if measurements.stored_rows(folder, NAME) else "Nothing was measured.")
+    if measurements.stored_rows(folder, NAME):
+        print(section(folder, with_other_version=True))
+    else:
+        print("Nothing was measured.")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -82,8 +85,8 @@ class _Timer:
         if (case, installation) not in self._warmed:
             self._warm_up(case, installation)
         folder = self._folder(case, installation)
-        if case.part is Part.COMPARE:
-            timing = installation.time(case.arguments, folder)
+        if case.part is Part.FIRST or case.method is None:
+            timing = installation.time(case.arguments, folder, empty_caches=case.part is Part.FIRST)
             return dataclasses.asdict(timing) | self.version_of(installation)
         timing, record = installation.time_run(case.arguments, folder)
         return dataclasses.asdict(timing) | _figures_of_a_run(case, record)
@@ -97,8 +100,8 @@ class _Timer:
 
     def _folder(self, case: Case, installation: Installation) -> Path:
         """Choose a working directory, which is also where a command keeps its MLflow store."""
-        if case.part is Part.COMPARE:
-            return Path(tempfile.mkdtemp(dir=self._scratch))  # or it would reuse the earlier runs
+        if case.part in (Part.FIRST, Part.COMPARE):  # These must find no earlier runs.
+            return Path(tempfile.mkdtemp(dir=self._scratch))
         return self._scratch / installation.which
 
 

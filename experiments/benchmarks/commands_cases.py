@@ -12,6 +12,7 @@ from sni.experiments.records.measurements import Row
 class Part(StrEnum):
     """A group of commands with a table of its own. docs/performance.md describes each."""
 
+    FIRST = "first"
     ANSWER = "answer"
     METHODS = "methods"
     UNCAPPED = "uncapped"
@@ -43,9 +44,10 @@ class Case:
     """One command to time.
 
     Attributes:
-        method: None if the command chooses its own methods.
+        method: None if the command makes several runs.
         arguments: The words after `sni`.
-        warm_up: Those of an untimed command that compiles the same kernels.
+        warm_up: Those of an untimed command that comes first. It compiles the same kernels, except
+            in the part `first`, where it only brings the libraries into the system's file cache.
         rounds: How often each installation runs it.
     """
 
@@ -64,20 +66,27 @@ class Case:
 
 def cases(quick: bool) -> list[Case]:
     """List all cases. Quick ones run once, on small generated data."""
-    return [_answer(quick), *_methods(quick), *_twins(quick), _compare(quick)]
+    return [*_answers(quick), *_methods(quick), *_twins(quick), _compare(quick)]
 
 
-def _answer(quick: bool) -> Case:
+def _answers(quick: bool) -> Iterator[Case]:
+    """Yield a newcomer's first commands, once with empty caches and once with full ones."""
     data = "demo" if quick else "ml1m"
-    arguments = ["run", "method=sni", f"data={data}"]
-    return Case(
-        part=Part.ANSWER,
-        method="sni",
-        data=data,
-        arguments=arguments,
-        warm_up=arguments,
-        rounds=1 if quick else 5,
-    )
+    commands = {
+        "sni": ["run", "method=sni", f"data={data}"],
+        "vbmf": ["run", "method=vbmf", f"data={data}"],
+        None: ["run", "-m", "method=sni", f"data={data}", "method.rank=5,10,20"],
+    }
+    for part, rounds in {Part.FIRST: 3, Part.ANSWER: 5}.items():
+        for method, arguments in commands.items():
+            yield Case(
+                part=part,
+                method=method,
+                data=data,
+                arguments=arguments,
+                warm_up=arguments if part is Part.ANSWER else ["run", "method=offsets"],
+                rounds=1 if quick else rounds,
+            )
 
 
 def _methods(quick: bool) -> Iterator[Case]:

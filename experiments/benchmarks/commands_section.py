@@ -44,29 +44,34 @@ class _Runs:
         theirs = formats.or_dash(self.median(Which.OTHER, key), number_format)
         return f"{ours} ({theirs})" if self.of(Which.OTHER) else ours
 
-    def speedup(self, key: str) -> str:
+    def seconds(self, key: str) -> str:
+        """Write a time as `both` does, and say how many times as fast this installation is."""
         ours, theirs = self.median(Which.THIS, key), self.median(Which.OTHER, key)
-        return f"{theirs / ours:.1f}" if ours and theirs else "–"
+        speedup = f", {theirs / ours:.2f} times as fast" if ours and theirs else ""
+        return self.both(key) + speedup
 
 
-def section(results: Path) -> str:
+def section(results: Path, *, with_other_version: bool = False) -> str:
+    """Describe the stored runs. The published page leaves out those of another version."""
     measured = measurements.load(results, NAME)
-    blocks = ["### Whole commands", _introduction(measured["command"], measured["rows"])]
+    rows = measured["rows"] if with_other_version else _Runs(measured["rows"]).of(Which.THIS)
+    blocks = ["### Whole commands", _introduction(rows)]
     for part, describe in _DESCRIPTIONS.items():
-        if commands := _by_command([row for row in measured["rows"] if row["part"] == part]):
+        if commands := _by_command([row for row in rows if row["part"] == part]):
             blocks += [describe(commands), f"On {commands[0].first['hardware']}."]
     return "\n\n".join(blocks)
 
 
-def _introduction(command: str, rows: list[Row]) -> str:
+def _introduction(rows: list[Row]) -> str:
     sentences = [
-        "Each run is its own process, with warm caches and an existing MLflow store.",
-        "Repeated runs give their median.",
+        "`sni bench commands` times each of these commands as a process of its own.",
+        "Where a command was run several times, the median is given.",
+        "Unless a table says otherwise, the kernels are compiled and the MLflow store exists.",
     ]
     bracketed = _Runs([row for row in rows if row["part"] != Part.COMPARE]).of(Which.OTHER)
     if bracketed:
         sentences.append(f"Brackets hold the figures of {_commits(bracketed)}, run in turns.")
-    return " ".join([*sentences, f"`{command}`."])
+    return " ".join(sentences)
 
 
 def _commits(rows: list[Row]) -> str:
@@ -80,25 +85,38 @@ def _by_command(rows: list[Row]) -> list[_Runs]:
     return [_Runs(group) for group in groups.values()]
 
 
-def _describe_answer(commands: list[_Runs]) -> str:
-    moments = {"the printed result": "printed_seconds", "exit": "seconds"}
-    body = []
-    for runs in commands:
-        _, *overrides = runs.arguments
-        for moment, key in moments.items():
-            figures = [runs.both(key), runs.speedup(key), len(runs.of(Which.THIS))]
-            body.append([f"`{' '.join(overrides)}`", moment, *figures])
-    return markdown_table(["Command", "Until", "Seconds", "Times as fast", "Runs"], body)
+def _describe_first_answers(commands: list[_Runs]) -> str:
+    return (
+        "The first time, a command must compile its kernels, parse the downloaded ratings and "
+        f"create the MLflow store:\n\n{_answers_table(commands)}"
+    )
+
+
+def _describe_later_answers(commands: list[_Runs]) -> str:
+    return f"Later, a command finds its caches full:\n\n{_answers_table(commands)}"
+
+
+def _answers_table(commands: list[_Runs]) -> str:
+    header = ["Command", "Seconds until the result is printed", "Seconds to exit", "Runs"]
+    body = [
+        [
+            f"`sni {' '.join(runs.arguments)}`",
+            runs.seconds("printed_seconds"),
+            runs.seconds("seconds"),
+            len(runs.of(Which.THIS)),
+        ]
+        for runs in commands
+    ]
+    return markdown_table(header, body)
 
 
 def _describe_methods(commands: list[_Runs]) -> str:
-    header = ["Data set", "Method", "Seconds to exit", "Times as fast", "Iterations", "Test RMSE"]
+    header = ["Data set", "Method", "Seconds to exit", "Iterations", "Test RMSE"]
     body = [
         [
             labels.data_set(runs.first["data"]),
             labels.method(runs.first["method"]),
-            runs.both("seconds"),
-            runs.speedup("seconds"),
+            runs.seconds("seconds"),
             runs.both("iterations", formats.count),
             runs.both("test_rmse", formats.rmse),
             len(runs.of(Which.THIS)),
@@ -106,8 +124,8 @@ def _describe_methods(commands: list[_Runs]) -> str:
         for runs in commands
     ]
     return (
-        f"Rank {RANK} (for RP, at most {RANK}), under the fair protocol with at most "
-        f"{SHARED_CAP} iterations:\n\n" + markdown_table([*header, "Runs"], body)
+        f"Each method runs untuned at rank {RANK} (RP at up to that rank), under the fair protocol "
+        f"but with at most {SHARED_CAP} iterations:\n\n" + markdown_table([*header, "Runs"], body)
     )
 
 
@@ -121,20 +139,20 @@ def _describe_uncapped(commands: list[_Runs]) -> str:
 
 
 def _describe_twins(commands: list[_Runs]) -> str:
-    header = ["Synthetic twin", "RMSE to reach", "Seconds", "Times as fast", "Peak GB"]
+    header = ["Synthetic twin", "RMSE to reach", "Seconds", "Peak GB"]
     body = [
         [
             runs.first["data"],
             runs.first["target"],
-            runs.both("target_seconds"),
-            runs.speedup("target_seconds"),
+            runs.seconds("target_seconds"),
             runs.both("peak_memory_mb", formats.megabytes_as_gigabytes),
         ]
         for runs in commands
     ]
     return (
-        "`sni_ls` on 80% of a twin, until the other 20% first show the RMSE that SNI's unit step "
-        "needs hundreds of seconds for. The seconds are the fit's, with its offsets and start; a "
+        "A twin is a synthetic matrix with the size of a large rating set. `sni_ls` fits 80% of "
+        "its entries, until the other 20% show an RMSE that plain SNI needs at least a hundred "
+        "iterations to reach. The seconds are those of the fit, with its offsets and its start. A "
         "dash means that the run ended first.\n\n" + markdown_table(header, body)
     )
 
@@ -143,8 +161,8 @@ def _describe_compare(commands: list[_Runs]) -> str:
     blocks = []
     for runs in commands:
         blocks.append(
-            f"`sni {' '.join(runs.arguments)}`, from start to exit. The kernels are compiled, but "
-            "each run starts in an empty folder and must create its MLflow store."
+            f"`sni {' '.join(runs.arguments)}` is timed from its start to its exit. Each run "
+            "starts in an empty folder, and must create its MLflow store."
         )
         body = [_compare_line(which, runs) for which in Which if runs.of(which)]
         header = ["Version", "Median seconds", "Least", "Most", "Runs"]
@@ -163,7 +181,8 @@ def _compare_line(which: Which, runs: _Runs) -> list[object]:
 
 
 _DESCRIPTIONS: dict[Part, Callable[[list[_Runs]], str]] = {
-    Part.ANSWER: _describe_answer,
+    Part.FIRST: _describe_first_answers,
+    Part.ANSWER: _describe_later_answers,
     Part.METHODS: _describe_methods,
     Part.UNCAPPED: _describe_uncapped,
     Part.TWINS: _describe_twins,

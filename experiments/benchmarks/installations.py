@@ -23,7 +23,7 @@ class Which(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Timing:
-    """The seconds from a command's start to its exit, and to the first test RMSE it printed."""
+    """The seconds from a command's start to its exit, and to the last test RMSE it printed."""
 
     seconds: float
     printed_seconds: float | None
@@ -50,22 +50,29 @@ class Installation:
             variables.pop("PYTHONPATH", None)  # which may lead to this installation's code
         return variables
 
-    def time(self, arguments: Sequence[str], folder: Path) -> Timing:
-        """Time `sni ARGUMENTS` in this working directory."""
+    def time(self, arguments: Sequence[str], folder: Path, *, empty_caches: bool = False) -> Timing:
+        """Time `sni ARGUMENTS` in this working directory.
+
+        With `empty_caches`, the command must compile its kernels and parse its data again.
+        """
         folder.mkdir(exist_ok=True)
+        variables = self.variables()
+        if empty_caches:
+            for name in ("NUMBA_CACHE_DIR", "SNI_CACHE_DIR"):
+                variables[name] = tempfile.mkdtemp(dir=folder)
         command = [*self.command, *arguments]
         lines, printed_seconds = [], None
         began = perf_counter()
         with subprocess.Popen(
             command,
             cwd=folder,
-            env=self.variables(),
+            env=variables,
             stdout=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
         ) as process:
             for line in process.stdout or ():
-                if printed_seconds is None and "test RMSE" in line:
+                if "test RMSE" in line:
                     printed_seconds = perf_counter() - began
                 lines.append(line)
         seconds = perf_counter() - began

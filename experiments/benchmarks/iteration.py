@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -28,27 +28,47 @@ _ITERATIONS = 20  # in each round
 _ROUNDS = 5  # the rivals take turns, so that a drifting machine treats both alike
 
 
+class _Race(NamedTuple):
+    """What two installations are timed on. The first precision is that of the saved problem."""
+
+    data: str
+    precisions: tuple[str, ...]
+    iterations: int
+    rounds: int
+
+
+_ON_RATINGS = _Race("ml10m", ("float64", "float32"), _ITERATIONS, _ROUNDS)
+_ON_A_TWIN = _Race("yahoo_twin", ("float32",), iterations=6, rounds=3)
+_QUICK = _ON_RATINGS._replace(data="demo", rounds=1)
+
+
 def main(argv: list[str]) -> None:
     parser = options.parser(_NAME, __doc__)
     installations.add_option(parser)
-    chosen = parser.parse_args(argv)
-    folder, compared = options.results_folder(chosen), installations.chosen(chosen.against)
-    data, large_data = ("demo", "demo") if chosen.quick else ("ml1m", "ml10m")
-    train, start = _problem(data)
-    rows = [_time_beside_plain_scipy(train, start) for _ in range(_ROUNDS)]
-    versions = None
-    if chosen.against:
-        versions = _time_versions(compared, large_data, rounds=1 if chosen.quick else _ROUNDS)
-    command = installations.published_command(_NAME, chosen)
-    measurements.save(
-        folder, _NAME, rows, data=data, entries=train.nnz, versions=versions, command=command
+    parser.add_argument(
+        "--twin", action="store_true", help="with --against, also time the synthetic yahoo_twin"
     )
-    print(section(folder))
+    chosen = parser.parse_args(argv)
+    if chosen.twin and not chosen.against:
+        parser.error("--twin needs --against; for this version alone, use `sni bench scaling`")
+    folder, compared = options.results_folder(chosen), installations.chosen(chosen.against)
+    data = "demo" if chosen.quick else "ml1m"
+    train, start = _problem(data, "float64")
+    rows = [_time_beside_plain_scipy(train, start) for _ in range(_ROUNDS)]
+    context: dict[str, Any] = {"data": data, "entries": train.nnz}
+    context["command"] = installations.published_command(_NAME, chosen)
+    if chosen.against:
+        context["versions"] = _time_versions(compared, _QUICK if chosen.quick else _ON_RATINGS)
+    if chosen.twin:
+        context["twin_versions"] = _time_versions(compared, _ON_A_TWIN)
+        context["command"] += " --twin"
+    measurements.save(folder, _NAME, rows, **context)
+    print(section(folder, with_other_version=True))
 
 
-def _problem(data: str) -> tuple[sni.Observations, sni.LowRank]:
+def _problem(data: str, precision: str) -> tuple[sni.Observations, sni.LowRank]:
     """Return a rating set's training entries, and the start of SNI on them."""
-    train = rating_sets.training_entries(data, "data.dtype=float64")
+    train = rating_sets.training_entries(data, f"data.dtype={precision}")
     with single_threaded_blas():
         return train, spectral_start(train, _RANK, np.random.default_rng(0))
 
@@ -85,27 +105,30 @@ def _time_steps(iterates: Iterator[sni.LowRank]) -> tuple[float, sni.LowRank]:
     return statistics.median(times), Y
 
 
-def _time_versions(compared: list[Installation], data: str, rounds: int) -> dict[str, Any]:
+def _time_versions(compared: list[Installation], race: _Race) -> dict[str, Any]:
     """Have each installation time its own step, on the same entries and from the same start."""
-    train, start = _problem(data)
-    seconds: dict[str, list[dict[str, float]]] = {which: [] for which in Which}
+    train, start = _problem(race.data, race.precisions[0])
+    measured: dict[str, Any] = {"data": race.data, "entries": train.nnz}
+    measured |= {which: [] for which in Which}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "problem.npz"
         step_timer.save_problem(path, train, start)
-        for _ in range(rounds):
+        del train, start
+        arguments = [step_timer.__file__, str(path), str(race.iterations), *race.precisions]
+        for _ in range(race.rounds):
             for installation in compared:
-                command = [installation.python, step_timer.__file__, str(path), str(_ITERATIONS)]
+                command = [installation.python, *arguments]
                 output = subprocess.check_output(command, cwd=folder, env=installation.variables())
-                seconds[installation.which].append(json.loads(output))
-    other_commit = compared[-1].version()["commit"]
-    return {"data": data, "entries": train.nnz, "other_commit": other_commit, **seconds}
+                measured[installation.which].append(json.loads(output))
+    return measured | {"other_commit": compared[-1].version()["commit"]}
 
 
-def section(results: Path) -> str:
+def section(results: Path, *, with_other_version: bool = False) -> str:
+    """Describe the stored times. The published page leaves out those of another version."""
     measured = measurements.load(results, _NAME)
     blocks = ["### One SNI iteration", _describe_plain_scipy(measured)]
-    if measured.get("versions"):
-        blocks.append(_describe_versions(measured["versions"]))
+    if races := [measured[key] for key in ("versions", "twin_versions") if measured.get(key)]:
+        blocks.append(_describe_larger_sets(races, with_other_version))
     if "command_seconds" in measured:
         blocks.append(_describe_whole_command(measured))
     return "\n\n".join(blocks)
@@ -117,35 +140,37 @@ def _describe_plain_scipy(measured: dict[str, Any]) -> str:
     table = markdown_table(
         ["Implementation", "Milliseconds an iteration", "Relative"],
         [
-            ["shared kernels", f"{1e3 * ours:.2f}", "1"],
+            ["sni's compiled kernels", f"{1e3 * ours:.2f}", "1"],
             ["`einsum` and two SciPy products", f"{1e3 * plain:.2f}", f"{plain / ours:.1f}"],
         ],
     )
     return (
-        f"Rank {_RANK}, float64, the {measured['entries']:,} training "
-        f"entries of {labels.data_set(measured['data'])}, with both QRs; the median of "
-        f"{len(rows)} alternating rounds of {_ITERATIONS} iterations, after which the two differ "
-        f"by {max(row['difference'] for row in rows):.0e}. "
+        f"Our iteration is timed beside the same algorithm in plain NumPy and SciPy, at rank "
+        f"{_RANK} and in float64, on the {measured['entries']:,} training entries of "
+        f"{labels.data_set(measured['data'])}. The two take turns for {len(rows)} rounds of "
+        f"{_ITERATIONS} iterations, and the median is given. At the end of a round their iterates "
+        f"differ by at most {max(row['difference'] for row in rows):.0e}. "
         f"{measurements.origin(measured)}.\n\n{table}"
     )
 
 
-def _describe_versions(versions: dict[str, Any]) -> str:
-    def median(which: Which, precision: str) -> float:
-        return statistics.median(seconds[precision] for seconds in versions[which])
-
-    other = versions["other_commit"][:7]
-    header = ["Precision", "Milliseconds", other, "Times as fast", "Times as fast as its float64"]
+def _describe_larger_sets(races: list[dict[str, Any]], with_other_version: bool) -> str:
+    header = ["Data set", "Training entries", "Precision", "Milliseconds an iteration"]
+    if with_other_version:
+        header += [f"Version {races[0]['other_commit'][:7]}", "Times as fast"]
     body = []
-    for precision in step_timer.PRECISIONS:
-        ours, theirs = median(Which.THIS, precision), median(Which.OTHER, precision)
-        milliseconds = [f"{1e3 * ours:.1f}", f"{1e3 * theirs:.1f}"]
-        speedups = [f"{theirs / ours:.2f}", f"{median(Which.OTHER, 'float64') / ours:.2f}"]
-        body.append([precision, *milliseconds, *speedups])
+    for race in races:
+        for precision in race[Which.THIS][0]:
+            ours, theirs = (
+                statistics.median(seconds[precision] for seconds in race[which]) for which in Which
+            )
+            line = [labels.data_set(race["data"]), f"{race['entries']:,}", precision]
+            line.append(f"{1e3 * ours:.1f}")
+            if with_other_version:
+                line += [f"{1e3 * theirs:.1f}", f"{theirs / ours:.2f}"]
+            body.append(line)
     return (
-        f"The same on the {versions['entries']:,} training entries of "
-        f"{labels.data_set(versions['data'])}, in turns with version {other}:\n\n"
-        + markdown_table(header, body)
+        f"On more entries, the same iteration takes these times:\n\n{markdown_table(header, body)}"
     )
 
 

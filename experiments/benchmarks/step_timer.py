@@ -8,8 +8,6 @@ import numpy as np
 
 import sni
 
-PRECISIONS = ("float64", "float32")
-
 
 def save_problem(path: Path, data: sni.Observations, start: sni.LowRank) -> None:
     """Write the entries and the start as plain arrays, which every version can read."""
@@ -24,7 +22,7 @@ def save_problem(path: Path, data: sni.Observations, start: sni.LowRank) -> None
     )
 
 
-def main(path: str, iterations: str) -> None:
+def main(path: str, iterations: str, *precisions: str) -> None:
     """Print as JSON the median seconds of an iteration on a saved problem, in each precision."""
     with np.load(path) as saved:
         start = sni.LowRank(saved["U"], saved["S"], saved["V"])
@@ -33,7 +31,7 @@ def main(path: str, iterations: str) -> None:
         )
     method = sni.SNI(rank=start.rank, max_iter=int(iterations), tol=0)
     seconds = {}
-    for precision in PRECISIONS:
+    for precision in precisions:
         history = sni.solve(method, data.astype(precision), start=start).history
         seconds[precision] = float(np.median(np.diff([step.seconds for step in history])))
     print(json.dumps(seconds))

@@ -13,6 +13,9 @@ STAND_IN = """
 import json, os, pathlib, sys
 print("  test RMSE  0.5")
 commit = "ours" if "PYTHONPATH" in os.environ else os.environ["RIVAL"]
+if "method=vbmf" in sys.argv:
+    with open(os.environ["CACHES"], "a") as caches:
+        print(os.environ["NUMBA_CACHE_DIR"], os.environ["SNI_CACHE_DIR"], file=caches)
 if sys.argv[1] == "compare":
     with open(os.environ["CALLS"], "a") as calls:
         print(json.dumps([commit, sys.argv[1:], os.listdir()]), file=calls)
@@ -37,6 +40,7 @@ def bench(tmp_path, monkeypatch):
     monkeypatch.setattr(commands.Job, "load_data", lambda _: None)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     monkeypatch.setenv("RIVAL", "theirs")
+    monkeypatch.setenv("CACHES", str(tmp_path / "caches"))
     monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
 
     def run(*arguments, alone=False):
@@ -89,7 +93,7 @@ def test_against_another_commit_both_are_timed_again(bench, monkeypatch):
 
 def test_a_twin_is_timed_to_its_target(bench, capsys):
     assert [row["target_seconds"] for row in bench("--part", "twins")] == [None, None, 2, 2]
-    assert "| yahoo_twin | 21.57 | 2.0 (2.0) | 1.0 |" in capsys.readouterr().out
+    assert "| yahoo_twin | 21.57 | 2.0 (2.0), 1.00 times as fast |" in capsys.readouterr().out
 
 
 def test_each_part_names_its_own_machine(bench, monkeypatch, capsys):
@@ -114,9 +118,21 @@ def test_the_comparisons_are_reported_as_medians_and_their_ratio(bench, tmp_path
     for row, seconds in zip(rows, [11, 10, 90, 10, 9, 8, 12, 20, 10, 11], strict=True):
         row["seconds"] = seconds
     measurements.save(tmp_path, "commands", rows)
-    text = commands.section(tmp_path)
+    text = commands.section(tmp_path, with_other_version=True)
     assert "| this, ours | 11.0 | 9.0 | 90.0 | 5 |\n| other, theirs | 10.0 | 8.0 |" in text
     assert "takes 1.100 times as long" in text
+
+
+def test_the_published_page_leaves_out_the_other_version(bench, tmp_path):
+    bench(*OFFSETS)
+    assert "theirs" in commands.section(tmp_path, with_other_version=True)
+    assert "theirs" not in commands.section(tmp_path)
+
+
+def test_each_first_run_has_empty_caches_of_its_own(bench, tmp_path):
+    bench("--part", "first", "--method", "vbmf")
+    caches = (tmp_path / "caches").read_text().split()
+    assert len(set(caches)) == len(caches) == 12
 
 
 def test_a_missing_interpreter_is_named(tmp_path):
