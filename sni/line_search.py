@@ -11,7 +11,7 @@ from sni.kernels.compiler import kernel
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd
 from sni.kernels.pattern import read_only
 from sni.kernels.simd import Lanes, load_unpadded, store_unpadded
-from sni.kernels.sparse import RUN, entries_of, row_pass
+from sni.kernels.sparse import entries_of, row_pass
 from sni.low_rank import LowRank
 from sni.method import measured
 from sni.observations import Observations
@@ -113,15 +113,14 @@ def _row_gradients(
     A: Array, values: Array, G: Array, sums: Array,
 ) -> None:  # fmt: skip
     """G = RB for R = P(M − ABᵀ); and each row's sum of squares in G, in P(GBᵀ) and in R."""
-    scratch = np.zeros((1, len(lanes)), B.dtype)
-    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
+    nowhere = G[0, :0]  # The entries of R are not stored.
     for i in range(first, last):
-        row, a, slope = entries_of(indptr, i), load_unpadded(A, i, scratch, lanes), 0.0
-        g, squares = row_pass(row, cols, B, lanes, ahead, run, a, values, run[:0], 0, True)
+        row, a, slope = entries_of(indptr, i), load_unpadded(A, i, lanes), 0.0
+        g, squares = row_pass(row, cols, B, lanes, ahead, a, values, nowhere, 0, True)
         # Only a long row has left the cache by now.
         again = ahead if indptr[i + 1] - indptr[i] > _CACHED_ROW_ENTRIES else 0
-        curvature = row_pass(row, cols, B, lanes, again, run, g, values[:0], run[:0], 0, False)[1]
-        store_unpadded(G, i, g, spare)
+        curvature = row_pass(row, cols, B, lanes, again, g, values[:0], nowhere, 0, False)[1]
+        store_unpadded(G, i, g)
         for column in range(G.shape[1]):
             slope += np.float64(G[i, column]) ** 2
         sums[0, i], sums[1, i], sums[2, i] = slope, curvature, squares

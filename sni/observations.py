@@ -21,7 +21,7 @@ from sni.kernels.pattern import (
     read_only,
     transpose_panels,
 )
-from sni.kernels.simd import aligned_zeros, lane_width
+from sni.kernels.simd import aligned_zeros, lane_width, lanes_of
 from sni.kernels.threads import run_blocks
 
 _PRODUCT_COLUMNS = 128  # wider products go in chunks, or each width would be compiled anew
@@ -58,7 +58,7 @@ class Observations:
         rows, cols, values = (read_only(np.ascontiguousarray(a)) for a in (rows, cols, values))
         indptr = _offsets(count_indices(rows, m))
         sorted_cols, sorted_values = np.empty_like(cols), np.empty_like(values)
-        bucket_by_row(rows, cols, values, indptr, sorted_cols, sorted_values)
+        bucket_by_row(rows, cols, values, indptr[:-1].copy(), sorted_cols, sorted_values)
         matrix = _as_scipy(indptr, sorted_cols, sorted_values, (m, n))
         matrix.sort_indices()
         return cls.from_csr(indptr, matrix.indices, matrix.data, (m, n))
@@ -232,7 +232,7 @@ class Observations:
         if A.shape[1] > _PRODUCT_COLUMNS:
             return _in_chunks(self.rmatmat, A)
         out = aligned_zeros(self.shape[1], lane_width(A.shape[1], self.dtype), self.dtype)
-        cuts, lanes = self._pattern.panel_cuts, (0,) * out.shape[1]
+        cuts, lanes = self._pattern.panel_cuts, lanes_of(out.shape[1])
         scattered = (cuts, self._pattern.unsigned_cols, out, lanes, prefetch_distance(out))
         A = read_only(np.ascontiguousarray(A, self.dtype))
         run_blocks(sparse.transposed_product, range(len(cuts)), *scattered, self.values, A)
@@ -252,6 +252,16 @@ class Observations:
 
     def _run_rows(self, row_kernel: Any, B: Array, *args: Any) -> None:
         self._pattern.run_rows(row_kernel, B, self.dtype, *args)
+
+    def _map_entries(self, entry_kernel: Any, row: Array, col: Array) -> "Observations":
+        """Run a kernel that combines each value with a number for its row and its column."""
+        if (row.shape, col.shape) != ((self.shape[0],), (self.shape[1],)):
+            raise ValueError(f"expected the entries of a {len(row)}×{len(col)} matrix, not {self}")
+        pattern, out = self._pattern, np.empty_like(self.values)
+        sides = (read_only(np.ascontiguousarray(side, self.dtype)) for side in (row, col))
+        entries = (pattern.indptr, pattern.unsigned_cols, self.values)
+        run_blocks(entry_kernel, pattern.row_blocks, *entries, *sides, out)
+        return Observations(pattern, out)
 
     def _left_factor(self, A: Array, B: Array) -> Array:
         # The kernels check no bounds, so every shape is checked here.

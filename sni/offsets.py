@@ -7,7 +7,7 @@ from numpy import ndarray as Array
 from numpy.typing import ArrayLike
 
 from sni.boundary.checks import check_integer, check_number, checked_pairs
-from sni.kernels.ratings import offsets_sweep
+from sni.kernels.ratings import offsets_sweep, subtract_offsets
 from sni.kernels.threads import equal_parts, run_blocks
 from sni.low_rank import LowRank
 from sni.observations import Observations
@@ -41,14 +41,14 @@ class Offsets:
         bounds, row = np.array(equal_parts(data.indptr, parts)), np.zeros(m)
         entries = (bounds, data.indptr, data._pattern.unsigned_cols, data.values)
 
-        def remainders(col: Array | None) -> Array:
+        def remainders(col: Array) -> Array:
             sums = np.zeros((len(bounds) - 1, n))
             run_blocks(
                 offsets_sweep, range(len(bounds)), *entries, mean, col, row_weights, row, sums
             )
             return sums.sum(axis=0)
 
-        sums = remainders(None)
+        sums = remainders(np.empty(0))
         for _ in range(sweeps):
             col = sums / col_weights
             sums = remainders(col)
@@ -60,8 +60,7 @@ class Offsets:
         return LowRank(U, np.eye(2, dtype=U.dtype), V)
 
     def remove(self, data: Observations) -> Observations:
-        model = self.to_low_rank()
-        return data.residual(model.U, model.V)
+        return data._map_entries(subtract_offsets, self.row + self.mean, self.col)
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         rows, cols = checked_pairs(rows, cols, (len(self.row), len(self.col)))

@@ -1,8 +1,8 @@
 """From fitted factors to ratings: offsets, clipping, and rows or columns never seen."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -16,6 +16,11 @@ from sni.kernels.ratings import clipped_errors
 from sni.low_rank import LowRank, Posterior
 from sni.observations import Observations
 from sni.offsets import Offsets
+
+
+class _ErrorSums(NamedTuple):
+    squared: float
+    absolute: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,35 +80,42 @@ class Predictor:
 
     def rmse(self, data: Observations) -> float:
         """Return the root mean square error of `predict` on these entries."""
-        self._check_entries(data)
-        if self.islands is None:
-            return math.sqrt(self._compiled_squared_error(data) / data.nnz)
-        return math.sqrt(sum(errors @ errors for errors in self._errors(data)) / data.nnz)
+        return math.sqrt(self._error_sums(data).squared / data.nnz)
 
     def mae(self, data: Observations) -> float:
         """Return the mean absolute error of `predict` on these entries."""
-        self._check_entries(data)
-        total = sum(float(np.abs(errors).sum()) for errors in self._errors(data))
-        return total / data.nnz
+        return self._error_sums(data).absolute / data.nnz
 
-    def _compiled_squared_error(self, data: Observations) -> float:
-        """Sum the squared errors in one sparse pass, which knows nothing of islands."""
+    @property
+    def _is_plain(self) -> bool:
+        """Whether `predict` does no more than the kernel `clipped_errors` does."""
+        return self.islands is None
+
+    def _error_sums(self, data: Observations) -> _ErrorSums:
+        self._check_entries(data)
+        if self._is_plain:
+            return self._compiled_error_sums(data)
+        squared = absolute = 0.0
+        for block in entry_blocks(data):
+            predicted = self.predict(block.rows, block.cols)
+            errors = np.subtract(predicted, block.values, dtype=np.float64)
+            squared += float(errors @ errors)
+            absolute += float(np.abs(errors).sum())
+        return _ErrorSums(squared, absolute)
+
+    def _compiled_error_sums(self, data: Observations) -> _ErrorSums:
+        """Sum the errors in one sparse pass."""
         Y, offsets, dtype = self.factors, self.offsets, data.dtype
         m, B = data.shape[0], Y.V @ Y.S.T
         sides = (offsets.row + offsets.mean, offsets.col, self.seen_rows, self.seen_cols)
         row, col = (read_only(np.ascontiguousarray(side, dtype)) for side in sides[:2])
         seen = [read_only(np.ascontiguousarray(side, bool)) for side in sides[2:]]
-        (low, high), squares = map(float, self.scale), np.empty(m)
+        (low, high), sums = map(float, self.scale), np.empty((2, m))
         data._run_rows(
             clipped_errors, B, data._left_factor(Y.U, B), data.values,
-            row, col, *seen, bool(self.centred), low, high, squares,
+            row, col, *seen, bool(self.centred), low, high, sums,
         )  # fmt: skip
-        return float(squares.sum())
-
-    def _errors(self, data: Observations) -> Iterator[Array]:
-        """Yield the prediction errors, for a bounded number of entries at a time."""
-        for block in entry_blocks(data):
-            yield np.subtract(self.predict(block.rows, block.cols), block.values, dtype=np.float64)
+        return _ErrorSums(*sums.sum(axis=1).tolist())
 
     def _check_entries(self, data: Observations) -> None:
         if data.nnz == 0:

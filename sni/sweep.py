@@ -103,13 +103,13 @@ class Sweep:
         A, C = (absent if X is None else data._left_factor(X, B) for X in (self._A, self._C))
         table, lanes = padded(B, dtype)
         bounds, parts = pattern.row_parts, len(pattern.row_parts) - 1
-        images = aligned_zeros(parts * n, len(lanes), dtype).reshape(parts, n, -1)
+        images = aligned_zeros(parts * n, lanes.width, dtype).reshape(parts, n, -1)
         RB, K = (np.empty((m, B.shape[1]), dtype) for _ in range(2))
         errors, squares = np.empty(data.nnz * self._keep_residual, dtype), np.empty(m)
         run_blocks(
             sparse.sweep, range(parts + 1), bounds, pattern.indptr, pattern.unsigned_cols,
             table, lanes, prefetch_distance(table), A, data.values, C, float(self.step),
-            errors, RB, K, images, squares,
+            errors, np.empty((parts, n), dtype), RB, K, images, squares,
         )  # fmt: skip
         for image in images[1:]:
             images[0] += image

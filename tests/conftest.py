@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ["SNI_QUIET_COMPILATION"] = "1"  # or what a test prints would depend on the cache
 if "SNI_DATA_DIR" in os.environ:  # tests change directory
     os.environ["SNI_DATA_DIR"] = str(Path(os.environ["SNI_DATA_DIR"]).resolve())
 

@@ -19,7 +19,7 @@ _U = np.uint64
 _GOLDEN = _U(0x9E3779B97F4A7C15)  # the step between SplitMix64's states
 
 
-@compiled()
+@compiled(allocates=True)
 def _mix(state: np.uint64) -> np.uint64:
     """Scramble a state into random bits, by SplitMix64 (Steele, Lea and Flood, 2014)."""
     state = (state ^ (state >> _U(30))) * _U(0xBF58476D1CE4E5B9)
@@ -27,7 +27,7 @@ def _mix(state: np.uint64) -> np.uint64:
     return state ^ (state >> _U(31))
 
 
-@compiled()
+@compiled(allocates=True)
 def alias_table(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Build Walker's alias table, with which a column is drawn in constant time.
 
@@ -59,7 +59,7 @@ def alias_table(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return threshold, alias
 
 
-@compiled()
+@compiled(allocates=True)
 def draw_columns(
     first: int,
     last: int,
@@ -109,7 +109,7 @@ def draw_columns(
                     at += 1
 
 
-@compiled()
+@compiled(allocates=True)
 def draw_ratings(
     first: int,
     last: int,

@@ -5,7 +5,8 @@ from enum import IntEnum
 import numpy as np
 
 from sni.data_scripts.official.sets import Layout
-from sni.kernels.compiler import compiled
+from sni.kernels.compiler import kernel
+from sni.kernels.simd import scratch_maker
 
 __all__ = ["LINE", "MAX_ID", "OWED", "Fault", "new_state", "scan"]
 
@@ -19,6 +20,7 @@ LINE, _BLOCK, OWED = range(3)
 _TAB, _LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _ZERO, _NINE, _COLON, _SEMICOLON, _BAR = (
     b'\t\n\r ",.09:;|'
 )
+_three_numbers = scratch_maker(3)
 
 
 class Fault(IntEnum):
@@ -39,7 +41,7 @@ def new_state() -> np.ndarray:
     return np.array([1, -1, 0], np.int64)
 
 
-@compiled()
+@kernel
 def scan(
     text: np.ndarray,
     layout: int,
@@ -56,7 +58,7 @@ def scan(
     """
     low, high, step = scale
     n_wanted = 3 if layout == Layout.MOVIELENS.value else 2
-    fields = np.zeros(3)
+    fields = _three_numbers(step)
     count = at = 0
     while at < len(text):
         start = at

@@ -5,14 +5,18 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
 from hydra.conf import HydraConf
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
 from sni.experiments.commands.errors import short_errors
+from sni.experiments.job.compiling_ahead import compiling_ahead
+from sni.experiments.job.config import Job, compose
 from sni.experiments.records.display import METRIC_LABELS, aligned, metric_as_text
 from sni.experiments.records.record import Record, read_record
 from sni.experiments.tracking import view
@@ -24,6 +28,8 @@ from sni.fitting import is_complete
 
 _GROUP_VARIABLE = "SNI_SWEEP_GROUP"  # In the environment, so that a launcher's workers inherit it.
 _COLUMNS = ("validation_rmse", "test_rmse", "relative_error", "fit_seconds")
+_DECIDING_KERNELS = ("method", "method.rank", "data", "data.dtype", "protocol")
+_MOST_JOBS_TO_COMPILE_AHEAD = 6  # Each config takes a moment, even with nothing to compile.
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,34 @@ class Announce(Callback):
     """
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        with short_errors():  # Hydra would turn an exception into a warning.
+        # A cluster's processors may need other machine code than this one.
+        is_here = config.hydra.runtime.choices["hydra/launcher"] != "submitit_slurm"
+        jobs = _jobs_that_differ_in_kernels(list(config.hydra.overrides.task)) if is_here else []
+        # Without `short_errors`, Hydra would turn an exception into a warning.
+        with short_errors(), compiling_ahead(jobs):
             store = Store.at(config.tracking_uri, str(config.experiment_name))
             check_store(store)
         group = os.environ[_GROUP_VARIABLE] = new_group("sweep")
         _started_sweeps.append(_StartedSweep(Path(config.hydra.sweep.dir).absolute(), store, group))
+
+
+def _jobs_that_differ_in_kernels(sweep_overrides: list[str]) -> list[Job]:
+    """Return a job for each method, rank and precision that a sweep lists, as far as that is plain.
+
+    This only serves to compile sooner. Whatever is wrong with a job is reported when it runs.
+    """
+    jobs = []
+    with suppress(Exception):
+        choices = []
+        for override in OverridesParser.create().parse_overrides(sweep_overrides):
+            key = override.get_key_element()
+            if key in _DECIDING_KERNELS and override.is_sweep_override():
+                choices.append([f"{key}={value}" for value in override.sweep_string_iterator()])
+            elif key in _DECIDING_KERNELS or key == "data.path":
+                choices.append([override.input_line])
+        for overrides in islice(product(*choices), _MOST_JOBS_TO_COMPILE_AHEAD):
+            jobs.append(Job.from_config(compose(overrides)))
+    return jobs
 
 
 def job_context(hydra: HydraConf) -> JobContext:

@@ -4,7 +4,6 @@ It gets the same validation split, clock, clipping and rule for unseen ids. It d
 given the raw values, and counts as a single iteration.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -94,5 +93,6 @@ class _OutsidePredictor(Predictor):
             values[is_asked] = self.ask_method(rows[is_asked], cols[is_asked])
         return np.clip(values, *self.scale)
 
-    def rmse(self, data: Observations) -> float:
-        return math.sqrt(sum(errors @ errors for errors in self._errors(data)) / data.nnz)
+    @property
+    def _is_plain(self) -> bool:
+        return False

@@ -1,11 +1,11 @@
 """Showing a run in MLflow while it lasts, without letting the store get in the way of the fit."""
 
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from sni import Step
+from sni.boundary.compilation import time_without_compilation
 from sni.experiments.job.outcome import curve_of
 from sni.experiments.records.record import Record
 from sni.experiments.tracking.mirror import Mirror, mark_as_killed
@@ -41,7 +41,7 @@ class LiveRun:
         A run on its own sets `store_must_answer`, and is refused if the store is away. The jobs of
         a sweep or a study go on without it.
         """
-        self._next_update = time.monotonic() + _UPDATE_SECONDS
+        self._next_update = time_without_compilation() + _UPDATE_SECONDS
         if at_once or "mlflow" in sys.modules or not self._store.looks_usable():
             try:
                 with with_advice():
@@ -53,7 +53,7 @@ class LiveRun:
     def watch(self, step: Step) -> None:
         """Take note of one iteration, and send those collected so far if it is time to."""
         self._unsent_steps.append(step)
-        if time.monotonic() < self._next_update:
+        if time_without_compilation() < self._next_update:
             return
         try:
             mirror = self._connected_mirror()
@@ -64,7 +64,7 @@ class LiveRun:
             if not self._has_warned:
                 print(f"warning: {error}; the fit goes on, and will be kept", file=sys.stderr)
             self.mirror, self._has_warned = None, True
-        self._next_update = time.monotonic() + _UPDATE_SECONDS
+        self._next_update = time_without_compilation() + _UPDATE_SECONDS
 
     def complete(self, record: Record, folder: Path) -> Mirror:
         """Send the finished record, with the files in its folder."""

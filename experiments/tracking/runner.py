@@ -17,6 +17,7 @@ from pathlib import Path
 import sni
 from sni.data_scripts.datasets import Ratings
 from sni.experiments.job import memory
+from sni.experiments.job.compiling_ahead import compiling_ahead
 from sni.experiments.job.config import Job
 from sni.experiments.job.cores import CoreWatch
 from sni.experiments.job.data import DataCache, identity_of, size_of
@@ -109,10 +110,12 @@ class _Runner:
         self.job, self.folder, self.context = job, folder, context
         self.store = Store.at(job.tracking_uri, job.experiment_name)
         memory.check_fits(job, context.cache.size(job.data))
-        self.data = job.load_data(context.cache)
-        for_ratings = job.protocol is not None and job.protocol.is_for_ratings
-        self.notes = context.cache.notes(for_ratings=for_ratings)
-        self._say(display.describe_data(self.data, self.notes))
+        # The jobs of a sweep or a study may share the cores already.
+        with compiling_ahead([job] if context.group is None else []):
+            self.data = job.load_data(context.cache)
+            for_ratings = job.protocol is not None and job.protocol.is_for_ratings
+            self.notes = context.cache.notes(for_ratings=for_ratings)
+            self._say(display.describe_data(self.data, self.notes))
         self.draft = self._draft_record()
         self.job_file = JobFile(
             overrides=list(job.overrides),

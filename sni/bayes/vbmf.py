@@ -163,8 +163,7 @@ class VBMFLarge(VBMF):
 def _start(method: VBMF, data: Observations, rng: np.random.Generator) -> tuple[Side, Side, float]:
     """From rough offsets and random column factors, sweeps at a fixed noise, then with gains."""
     offsets = Offsets.fit(data, damping=1.0, sweeps=2)
-    fit = offsets.to_low_rank()
-    unexplained = max(data.residual_norm(fit.U, fit.V) ** 2 / data.nnz, MIN_VARIANCE)
+    unexplained = max(offsets.remove(data).norm() ** 2 / data.nnz, MIN_VARIANCE)
     m, n = (int(np.count_nonzero(counts)) for counts in (data.row_counts(), data.col_counts()))
     rank, features = method.size((m, n), data.nnz)
     recipe, scale = method._recipe, math.sqrt(unexplained)

@@ -14,12 +14,22 @@ from numpy import float32
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
-from sni.kernels.simd import axpy, dot, inlined, load, prefetch, store, zeros
+from sni.kernels.simd import (
+    aligned_zeros,
+    axpy,
+    dot,
+    inlined,
+    lanes_of,
+    load,
+    prefetch,
+    store,
+    zeros,
+)
 
 _intrinsic: Any = extending.intrinsic  # Numba's annotation keeps the `typing` argument
 
 TILE = 16
-_LANES = (0,) * TILE
+_LANES = lanes_of(TILE)
 _CACHED_VECTORS = 1 << 16  # a larger table is prefetched
 # A coordinate that shrinks away would otherwise reach the slow subnormal numbers.
 _NEGLIGIBLE = float32(1e-15)
@@ -67,13 +77,6 @@ def _transpose_tile(typing: Any, source: Any, rows: Any, at: Any, target: Any, p
     return types.void(source, rows, types.intp, target, types.UniTuple(types.intp, 2)), emit
 
 
-@kernel
-def _aligned_vectors(count: int) -> Array:
-    buffer = np.empty((count + 1) * TILE, np.float32)
-    skip = -np.int64(buffer.ctypes.data) // 4 % TILE
-    return buffer[skip : skip + count * TILE].reshape(count, TILE)
-
-
 @inlined
 def _gather(
     means: Array, variances: Array, partners: Array, chunks: int, u: Array, tile: int,
@@ -102,9 +105,13 @@ def _gather(
             k = first + t
             even = axpy(u[uint64(k)], load(block, k * stride + chunk, _LANES), even)
             odd = axpy(u[uint64(k + 1)], load(block, (k + 1) * stride + chunk, _LANES), odd)
-        store(errors, chunk, axpy(-1.0, axpy(1.0, even, odd), load(errors, chunk, _LANES)))
-    store(g, tile, axpy(1.0, g0, g1))
-    store(w, tile, axpy(1.0, w0, w1))
+        store(
+            errors,
+            chunk * TILE,
+            axpy(-1.0, axpy(1.0, even, odd), load(errors, chunk * TILE, _LANES)),
+        )
+    store(g, first, axpy(1.0, g0, g1))
+    store(w, first, axpy(1.0, w0, w1))
 
 
 @inlined
@@ -123,9 +130,11 @@ def _descend(
         pull0 = pull1 = overlap = zeros(block, _LANES)
         here = k * stride
         for chunk in range(chunks):
-            e = axpy(-step0, load(block, before + chunk, _LANES), load(errors, chunk, _LANES))
+            e = axpy(
+                -step0, load(block, before + chunk, _LANES), load(errors, chunk * TILE, _LANES)
+            )
             e = axpy(-step1, load(block, before + stride + chunk, _LANES), e)
-            store(errors, chunk, e)
+            store(errors, chunk * TILE, e)
             v0, v1 = load(block, here + chunk, _LANES), load(block, here + stride + chunk, _LANES)
             pull0, pull1 = _multiply_add(e, v0, pull0), _multiply_add(e, v1, pull1)
             overlap = _multiply_add(v0, v1, overlap)
@@ -135,13 +144,12 @@ def _descend(
         steps[k0], steps[k1], before = step0, step1, here
     squares = zeros(block, _LANES)
     for chunk in range(chunks):
-        e = axpy(-step0, load(block, before + chunk, _LANES), load(errors, chunk, _LANES))
+        e = axpy(-step0, load(block, before + chunk, _LANES), load(errors, chunk * TILE, _LANES))
         e = axpy(-step1, load(block, before + stride + chunk, _LANES), e)
         squares = _multiply_add(e, e, squares)
     return dot(squares, one)
 
 
-@kernel
 def sweep_rows(
     first: int, last: int, indptr: Array, cols: Array, values: Array,
     partner_means: Array, partner_variances: Array, means: Array, variances: Array,
@@ -151,38 +159,57 @@ def sweep_rows(
     """Update the rows' means and variances in place, and store their expected squared errors.
 
     The tables are a multiple of `TILE` wide, of which `columns` are in use, and end in a row of
-    zeros. `free` is 1 for a coordinate to update and 0 for a constant. Over a row's partners, g
-    sums each coordinate's squared means and w its variances.
+    zeros. `free` is 1 for a coordinate to update and 0 for a constant.
     """
-    width, zero_row = means.shape[1], len(partner_means) - 1
-    tiles, alpha, omega = width // TILE, float32(noise_precision), float32(relaxation)
-    longest = 0
-    for i in range(first, last):
-        longest = max(longest, indptr[i + 1] - indptr[i])
+    width, precision = means.shape[1], means.dtype
+    longest = int(np.diff(indptr[first : last + 1]).max())
     capacity = -(-longest // TILE) | 1
-    block, errors = _aligned_vectors(width * capacity), _aligned_vectors(capacity)
-    partners = np.empty(capacity * TILE, np.int64)
-    g_tiles, w_tiles = _aligned_vectors(tiles), _aligned_vectors(tiles)
-    e, g, w = errors.reshape(-1), g_tiles.reshape(-1), w_tiles.reshape(-1)
-    u, gains, steps = np.empty(width, float32), np.empty(width, float32), np.empty(width, float32)
-    spread, ones = np.empty(width, float32), np.ones((1, TILE), float32)
-    mean_tiles = partner_means.reshape(-1, TILE)
-    variance_tiles = partner_variances.reshape(-1, TILE)
+    block = aligned_zeros(width * capacity, TILE, precision)
+    errors = aligned_zeros(1, capacity * TILE, precision)[0]
+    partners, scratch = np.empty(len(errors), np.int64), aligned_zeros(7, width, precision)
+    _sweep_rows(
+        first, last, indptr, cols, values,
+        partner_means.reshape(-1, TILE), partner_variances.reshape(-1, TILE), means, variances,
+        free, prior_means, prior_precisions,
+        columns, float32(noise_precision), float32(relaxation), expected_squares,
+        block, errors, partners, scratch,
+    )  # fmt: skip
+
+
+@kernel
+def _sweep_rows(
+    first: int, last: int, indptr: Array, cols: Array, values: Array,
+    mean_tiles: Array, variance_tiles: Array, means: Array, variances: Array,
+    free: Array, prior_means: Array, prior_precisions: Array,
+    columns: int, alpha: float, omega: float, expected_squares: Array,
+    block: Array, errors: Array, partners: Array, scratch: Array,
+) -> None:  # fmt: skip
+    """Do the work of `sweep_rows`, with the partners' tables cut into tiles and with scratch space.
+
+    Over a row's partners, g sums each coordinate's squared means and w its variances.
+    """
+    width = means.shape[1]
+    tiles = width // TILE
+    zero_row = len(mean_tiles) - tiles
+    g, w, u, ones = scratch[0], scratch[1], scratch[2], scratch[3]
+    gains, steps, spread = scratch[4], scratch[5], scratch[6]
+    for k in range(TILE):
+        ones[k] = 1
 
     for i in range(first, last):
         begin, count = indptr[i], indptr[i + 1] - indptr[i]
         chunks = -(-count // TILE)
         stride = chunks | 1  # an odd number of cache lines spreads the block over the cache's sets
         for t in range(count):
-            partners[t], e[t] = cols[uint64(begin + t)] * tiles, values[uint64(begin + t)]
+            partners[t], errors[t] = cols[uint64(begin + t)] * tiles, values[uint64(begin + t)]
         for t in range(count, chunks * TILE):
-            partners[uint64(t)], e[uint64(t)] = zero_row * tiles, 0
+            partners[uint64(t)], errors[uint64(t)] = zero_row, 0
         for k in range(width):
             u[k] = means[i, k]
         for tile in range(tiles):
             _gather(
                 mean_tiles, variance_tiles, partners, chunks, u, tile,
-                block, stride, errors, g_tiles, w_tiles,
+                block, stride, errors, g, w,
             )  # fmt: skip
             for t in range(chunks * TILE):
                 partners[t] += 1
@@ -200,33 +227,45 @@ def sweep_rows(
         for k in range(width):
             g[k] = spread[k] * (g[k] + w[k]) + u[k] * u[k] * w[k]
         for tile in range(tiles):
-            total += dot(load(g_tiles, tile, _LANES), load(ones, 0, _LANES))
+            total += dot(load(g, tile * TILE, _LANES), load(ones, 0, _LANES))
         expected_squares[i] = total
 
 
-@kernel
 def column_moments(
     means: Array, variances: Array, rows: Array, weights: Array
 ) -> tuple[Array, Array]:
     """Over the given rows, each column's slope on `weights`, and the mean square of the rest."""
-    width, norm = means.shape[1], 0.0
-    sums, squares = np.zeros(width), np.zeros(width)
-    for i in rows:
-        weight = np.float64(weights[i])
-        norm += weight * weight
-        for k in range(width):
-            mean = np.float64(means[i, k])
-            sums[k] += weight * mean
-            squares[k] += mean * mean + variances[i, k]
+    sums, squares = np.zeros(means.shape[1]), np.zeros(means.shape[1])
+    norm = _add_moments(means, variances, rows, weights, sums, squares)
     return sums / norm, (squares - sums * sums / norm) / len(rows)
 
 
 @kernel
+def _add_moments(
+    means: Array, variances: Array, rows: Array, weights: Array, sums: Array, squares: Array
+) -> float:
+    norm = 0.0
+    for position in range(len(rows)):
+        i = rows[position]
+        weight = np.float64(weights[i])
+        norm += weight * weight
+        for k in range(len(sums)):
+            mean = np.float64(means[i, k])
+            sums[k] += weight * mean
+            squares[k] += mean * mean + variances[i, k]
+    return norm
+
+
 def rescaled(table: Array, scales: Array, divisors: Array) -> Array:
     """table[:, :len(scales)] * scales / divisors[:, None]; NumPy is slow on such short rows."""
     out = np.empty((len(table), len(scales)), scales.dtype)
+    _rescale(table, scales, divisors, out)
+    return out
+
+
+@kernel
+def _rescale(table: Array, scales: Array, divisors: Array, out: Array) -> None:
     for i in range(len(table)):
         divisor = divisors[i]
         for k in range(len(scales)):
             out[i, k] = table[i, k] * scales[k] / divisor
-    return out

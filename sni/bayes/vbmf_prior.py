@@ -5,6 +5,7 @@ from numpy import ndarray as Array
 
 from sni.bayes.vbmf_kernel import column_moments
 from sni.kernels.linalg import thin_qr
+from sni.kernels.ratings import rescale_entries
 from sni.observations import Observations
 
 MIN_VARIANCE = 1e-10  # relative to the ratings'; float32 resolves little less
@@ -86,8 +87,10 @@ def pattern_features(
         return np.zeros((data.shape[0], 0), np.float32), np.zeros((data.shape[1], 0), np.float32)
     left, right = (np.zeros((size, count - 1), np.float32) for size in data.shape)
     right[counts[1] > 0] = rng.standard_normal((seen[1], count - 1), np.float32)
-    damped = (np.maximum(c, 1, dtype=np.float32)[:, None] ** -damping for c in counts)
-    pattern = data.astype(np.float32).sample(*damped)
+    damped = (np.maximum(c, 1, dtype=np.float32) ** -damping for c in counts)
+    pattern = data.with_values(np.ones(data.nnz, np.float32))
+    if damping:
+        pattern = pattern._map_entries(rescale_entries, *damped)
     # The sparser the pattern, the flatter its spectrum, and the longer the vectors stay random.
     sweeps = np.clip(_SWEPT_ENTRIES * sum(seen) // data.nnz, *_SWEEPS)
     for _ in range(sweeps if count > 1 else 0):

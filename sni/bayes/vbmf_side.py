@@ -5,6 +5,7 @@ from numpy import ndarray as Array
 
 from sni.bayes.vbmf_kernel import TILE, rescaled, sweep_rows
 from sni.bayes.vbmf_prior import MIN_VARIANCE, Prior
+from sni.kernels.ratings import rescale_entries
 from sni.kernels.simd import aligned_zeros
 from sni.kernels.threads import balanced_blocks, run_blocks
 from sni.observations import Observations
@@ -72,8 +73,7 @@ class Side:
         self.prior.set_gains(gains)
         self.values = self.data.values
         if (gains != 1).any() or (partner_gains != 1).any():
-            products = self.data.sample(gains[:, None], partner_gains[:, None])
-            self.values = self.values * products.values
+            self.values = self.data._map_entries(rescale_entries, gains, partner_gains).values
 
     def scaled(self, scales: Array) -> tuple[Array, Array]:
         """Copies of the means and variances without the gains, in the precision of `scales`."""

@@ -4,45 +4,16 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from numba.core import event
+from sni.boundary import compilation
+from sni.boundary.compilation import time_without_compilation as _now
 
 _running: ContextVar["Clock | None"] = ContextVar("running_clock", default=None)
 
 
 class TimeLimitReached(Exception):
     """Raised inside a kernel call, so that even one long iteration can be stopped."""
-
-
-class _CompilerTime(event.Listener):
-    """Wall time during which Numba is compiling or loading its cache, on any thread."""
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._entered: list[float] = []
-
-    def on_start(self, _: Any) -> None:
-        self._entered.append(perf_counter())
-
-    @property
-    def is_compiling(self) -> bool:
-        return bool(self._entered)
-
-    def on_end(self, _: Any) -> None:
-        if self._entered:
-            began = self._entered.pop()
-            if not self._entered:
-                self.seconds += perf_counter() - began
-
-
-_compiler = _CompilerTime()
-event.register("numba:compiler_lock", _compiler)
-
-
-def _now() -> float:
-    return perf_counter() - _compiler.seconds
 
 
 class Progress(NamedTuple):
@@ -58,7 +29,7 @@ class Progress(NamedTuple):
 
     def seconds_since(self) -> float:
         """Return how long ago it was. A compilation that is under way counts as progress."""
-        return 0.0 if _compiler.is_compiling else _now() - self.at
+        return 0.0 if compilation.is_under_way() else _now() - self.at
 
 
 _progress = Progress(0.0, math.inf)

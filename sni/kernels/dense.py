@@ -28,7 +28,7 @@ def product(M: Array, B: Array) -> Array:
         run_blocks(lambda a, b: np.matmul(M[a:b], B, out=out[a:b]), _bounds(m, _BLOCK_ROWS))
         return out
     table, lanes = padded(B, M.dtype)
-    out, grouped = aligned_zeros(m, len(lanes), M.dtype), m - m % _GROUP
+    out, grouped = aligned_zeros(m, lanes.width, M.dtype), m - m % _GROUP
     run_blocks(_product, _bounds(grouped, _BLOCK_ROWS), M, table, lanes, out)
     out[grouped:] = M[grouped:] @ table
     return np.ascontiguousarray(out[:, :columns])
@@ -44,7 +44,7 @@ def transposed_product(M: Array, A: Array) -> Array:
         run_blocks(lambda a, b: np.copyto(out[a:b], (A.T @ M[:, a:b]).T), _bounds(n, 2048))
         return out
     table, lanes = padded(A, M.dtype)
-    out, grouped = aligned_zeros(n, len(lanes), M.dtype), m - m % _GROUP
+    out, grouped = aligned_zeros(n, lanes.width, M.dtype), m - m % _GROUP
     # Each thread's share of the output stays in its second-level cache.
     panels = thread_count() * -(-out.nbytes // (thread_count() * 512_000))
     run_blocks(_transposed_product, _bounds(n, -(-n // panels)), M[:grouped], table, lanes, out)

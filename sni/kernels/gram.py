@@ -34,7 +34,7 @@ def dense_product(M: Array, X: Array) -> tuple[Array, Array]:
     groups = len(M) // _GROUP
     shares = min(groups, useful_threads(M.size // _DENSE_ENTRIES_PER_SPARSE))
     cuts = np.arange(shares + 1) * groups // max(shares, 1) * _GROUP
-    image, sums = np.empty((len(M), len(lanes)), M.dtype), _accumulators(max(shares, 1), table)
+    image, sums = np.empty((len(M), lanes.width), M.dtype), _accumulators(max(shares, 1), table)
     run_blocks(_dense, range(shares + 1), cuts, read_only(M), table, lanes, image, sums)
     if len(rest := M[cuts[-1] :]):
         image[cuts[-1] :] = rest @ table

@@ -94,7 +94,7 @@ def sine_threshold(tol: float, dtype: np.dtype) -> float:
     return max(tol, _ROUNDING_SINE * float(np.finfo(dtype).eps))
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def inner(x: Array, y: Array) -> float:
     """⟨x, y⟩ of two equally long vectors, summed in float64: float32 sums drift on long ones."""
     if len(x) != len(y):

@@ -75,13 +75,17 @@ class Pattern:
         return int(_first_disorder(self.indptr, self.cols))
 
 
-@kernel
 def count_indices(indices: Array, size: int) -> Array:
-    """`np.bincount` without its 64-bit copy of the input."""
+    """Do what `np.bincount` does, without its 64-bit copy of the input."""
     counts = np.zeros(size, np.int64)
-    for index in indices:
-        counts[index] += 1
+    _add_counts(indices, counts)
     return counts
+
+
+@kernel
+def _add_counts(indices: Array, counts: Array) -> None:
+    for k in range(len(indices)):
+        counts[indices[k]] += 1
 
 
 @kernel
@@ -112,10 +116,9 @@ def _first_disorder(indptr: Array, cols: Array) -> int:
 
 @kernel
 def bucket_by_row(
-    rows: Array, cols: Array, values: Array, indptr: Array, out_cols: Array, out_values: Array
+    rows: Array, cols: Array, values: Array, free: Array, out_cols: Array, out_values: Array
 ) -> None:
-    """A stable counting sort of triplets by row."""
-    free = indptr[:-1].copy()
+    """Sort triplets by row, by a stable counting sort. `free` holds each row's next slot."""
     for k in range(len(rows)):
         slot = free[rows[k]]
         free[rows[k]] = slot + 1

@@ -1,24 +1,25 @@
 """A short vector type for Numba, so that one row of a factor lives in SIMD registers.
 
 LLVM will not vectorise a ten-element loop around an indirect load by itself. The width is a
-compile-time constant, carried by the length of a `lanes` tuple; arrays read with `load` must be
-C-ordered and exactly that wide (`padded`).
+compile-time constant, carried by the type of a `lanes` argument. Arrays that are read with
+`load` must be C-ordered and exactly that wide, as `padded` makes them.
 """
 
+from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, njit, types
 from numba.core import cgutils
+from numba.core.imputils import lower_constant
 from numba.extending import models, register_model
 
 CACHE_LINE_BYTES = 64
 _WIDTHS = (1, 4, 8, 12, 16, 24, 32, 48, 64)  # few, since each is compiled separately
-_MAX_WIDTH = 992  # Numba's tuples end at 1,000 elements
+_MAX_WIDTH = 992  # wider vectors would take too long to compile
 _I32 = ir.IntType(32)
-
-Lanes = tuple[int, ...]
 
 # Without `_nrt=False`, each call would count references to its arrays with atomic instructions.
 # Only kernels may call these: the wrappers that Python would need take long to compile.
@@ -27,6 +28,37 @@ inlined = njit(  # type: ignore[call-overload]
 )
 # Numba's annotations would make callers pass the typing context.
 intrinsic: Any = extending.intrinsic
+
+
+class _LanesType(types.Dummy):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes({width})")
+
+
+class Lanes:
+    """The width of a kernel's vectors. A kernel is compiled once for each width."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self._numba_type_ = _LanesType(width)
+
+
+# The argument has no value inside a kernel, since its type says everything.
+register_model(_LanesType)(models.OpaqueModel)
+extending.unbox(_LanesType)(lambda _, __, c: extending.NativeValue(c.context.get_dummy_value()))
+lower_constant(_LanesType)(lambda context, *_: context.get_dummy_value())
+
+
+@cache
+def lanes_of(width: int) -> Lanes:
+    return Lanes(width)
+
+
+@intrinsic
+def width_of(typing: Any, lanes: Any) -> Any:
+    """Return `lanes.width` inside a kernel, as a constant."""
+    return types.intp(lanes), lambda context, *_: context.get_constant(types.intp, lanes.width)
 
 
 def lane_width(columns: int, dtype: np.dtype) -> int:
@@ -50,7 +82,7 @@ def padded(factor: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, Lanes]:
         raise ValueError(f"the sparse kernels take ranks up to {_MAX_WIDTH}, not {columns}")
     table = aligned_zeros(rows, lane_width(columns, dtype), dtype)
     table[:, :columns] = factor
-    return table, (0,) * table.shape[1]
+    return table, lanes_of(table.shape[1])
 
 
 class _Vector(types.Type):
@@ -87,6 +119,12 @@ def _piece_pointers(
     return [builder.bitcast(builder.gep(first, [_I32(offset)]), pointer) for offset in offsets]
 
 
+def _call(builder: Any, name: str, returns: Any, *args: Any) -> Any:
+    """Call one of LLVM's built-in functions."""
+    kind = ir.FunctionType(returns, [argument.type for argument in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
 def _shuffle(builder: Any, piece: Any, positions: list[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_I32, len(positions)), positions)
     return builder.shuffle_vector(piece, piece, mask)
@@ -104,7 +142,7 @@ def _multiply_add(builder: Any, x: Any, y: Any, z: Any) -> Any:
 @intrinsic
 def zeros(typing: Any, table: Any, lanes: Any) -> Any:
     """A zero vector of the table's precision."""
-    vector = _Vector(table.dtype, len(lanes))
+    vector = _Vector(table.dtype, lanes.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return ir.Constant(context.get_value_type(vector), None)
@@ -112,10 +150,35 @@ def zeros(typing: Any, table: Any, lanes: Any) -> Any:
     return vector(table, lanes), emit
 
 
+def scratch_maker(length: int) -> Any:
+    """Return a function with which a kernel makes an array of this length on its stack.
+
+    That function takes an array or a number, and copies its type. The new array is not zeroed.
+    """
+
+    @intrinsic
+    def scratch(typing: Any, like: Any) -> Any:
+        dtype = getattr(like, "dtype", like)
+        kind = types.Array(dtype, 1, "C")
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = cgutils.alloca_once(builder, context.get_data_type(dtype), size=length)
+            data.align = CACHE_LINE_BYTES
+            array, size = context.make_array(kind)(context, builder), dtype.bitwidth // 8
+            shape, strides = ([context.get_constant(types.intp, n)] for n in (length, size))
+            layout = {"shape": shape, "strides": strides, "itemsize": size}
+            context.populate_array(array, data=data, meminfo=None, **layout)
+            return array._getvalue()
+
+        return kind(like), emit
+
+    return scratch
+
+
 @intrinsic
 def load(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
     """table[row]; of a one-dimensional array, the elements from that one on."""
-    vector = _Vector(table.dtype, len(lanes))
+    vector = _Vector(table.dtype, lanes.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointers = _piece_pointers(context, builder, signature, args, vector)
@@ -141,8 +204,8 @@ def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
 @intrinsic
 def prefetch(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
     """Start fetching table[row] into the cache."""
-    vector = _Vector(table.dtype, len(lanes))
-    row_bytes = len(lanes) * table.dtype.bitwidth // 8
+    vector = _Vector(table.dtype, lanes.width)
+    row_bytes = lanes.width * table.dtype.bitwidth // 8
     offsets = list(range(0, row_bytes, CACHE_LINE_BYTES))
     if row_bytes % CACHE_LINE_BYTES and CACHE_LINE_BYTES % row_bytes:
         offsets.append(row_bytes - 1)  # such rows can reach into one more line
@@ -150,11 +213,10 @@ def prefetch(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _piece_pointers(context, builder, signature, args, vector)[0]
         first = builder.bitcast(first, ir.IntType(8).as_pointer())
-        kind = ir.FunctionType(ir.VoidType(), [first.type, _I32, _I32, _I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        hints = _I32(0), _I32(3), _I32(1)  # for reading, to be kept, and data rather than code
         for offset in offsets:
             address = builder.gep(first, [_I32(offset)])
-            builder.call(function, [address, _I32(0), _I32(3), _I32(1)])  # read, keep, data
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
         return context.get_dummy_value()
 
     return types.void(table, row, lanes), emit
@@ -264,44 +326,55 @@ def no_squares(typing: Any) -> Any:
     return vector(), lambda context, *_: ir.Constant(context.get_value_type(vector), None)
 
 
+def _masked_pieces(
+    context: Any, builder: Any, signature: Any, args: Any, vector: Any, action: str
+) -> Iterator[tuple[str, Any, Any]]:
+    """Describe each piece of row args[1] of the unpadded table args[0], to load or to store it.
+
+    Yields the name of LLVM's masked instruction, the piece's address, and a mask of the lanes that
+    lie within the row.
+    """
+    table = context.make_array(signature.args[0])(context, builder, args[0])
+    columns = builder.extract_value(table.shape, 1)
+    pointers = _piece_pointers(context, builder, signature, args, vector, columns)
+    indices = ir.VectorType(_I32, vector.piece)
+    limit = _splat(builder, builder.trunc(columns, _I32), indices)
+    name = f"llvm.masked.{action}.v{vector.piece}f{vector.dtype.bitwidth}.p0"
+    for first, pointer in zip(range(0, vector.width, vector.piece), pointers, strict=True):
+        positions = ir.Constant(indices, list(range(first, first + vector.piece)))
+        yield name, pointer, builder.icmp_signed("<", positions, limit)
+
+
 @intrinsic
-def _load_leading(typing: Any, factor: Any, row: Any, lanes: Any) -> Any:
-    """A vector's worth of numbers from factor[row] on, with those of later rows made zero."""
-    vector = _Vector(factor.dtype, len(lanes))
+def load_unpadded(typing: Any, factor: Any, row: Any, lanes: Any) -> Any:
+    """Load factor[row] of a C-ordered factor, and fill the other lanes with zeros.
+
+    This spares a padded copy of a factor whose rows are each read only once.
+    """
+    vector = _Vector(factor.dtype, lanes.width)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array = context.make_array(factor)(context, builder, args[0])
-        columns = builder.extract_value(array.shape, 1)
-        pointers = _piece_pointers(context, builder, signature, args, vector, columns)
-        indices = ir.VectorType(_I32, vector.piece)
-        limit = _splat(builder, builder.trunc(columns, _I32), indices)
-        pieces = []
-        for first, pointer in zip(range(0, vector.width, vector.piece), pointers, strict=True):
-            piece = builder.load(pointer, align=factor.dtype.bitwidth // 8)
-            positions = ir.Constant(indices, list(range(first, first + vector.piece)))
-            inside = builder.icmp_signed("<", positions, limit)
-            pieces.append(builder.select(inside, piece, ir.Constant(piece.type, None)))
+        zero = ir.Constant(context.get_value_type(vector).element, None)
+        align = _I32(factor.dtype.bitwidth // 8)
+        masked = _masked_pieces(context, builder, signature, args, vector, "load")
+        pieces = [
+            _call(builder, name, zero.type, pointer, align, mask, zero)
+            for name, pointer, mask in masked
+        ]
         return cgutils.pack_array(builder, pieces)
 
     return vector(factor, row, lanes), emit
 
 
-@inlined
-def load_unpadded(factor: np.ndarray, row: int, scratch: np.ndarray, lanes: Lanes) -> Any:
-    """factor[row] of a C-ordered factor, which spares a padded copy of it.
+@intrinsic
+def store_unpadded(typing: Any, factor: Any, row: Any, vector: Any) -> Any:
+    """Store the vector's leading lanes as factor[row]."""
 
-    The last rows go through a zeroed 1×width scratch table, so as not to read past the end.
-    """
-    if (len(factor) - row) * factor.shape[1] >= len(lanes):
-        return _load_leading(factor, row, lanes)
-    for column in range(factor.shape[1]):
-        scratch[0, column] = factor[row, column]
-    return load(scratch, 0, lanes)
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        align = _I32(factor.dtype.bitwidth // 8)
+        masked = _masked_pieces(context, builder, signature, args, vector, "store")
+        for piece, (name, pointer, mask) in zip(_pieces(builder, args[2]), masked, strict=True):
+            _call(builder, name, ir.VoidType(), piece, pointer, align, mask)
+        return context.get_dummy_value()
 
-
-@inlined
-def store_unpadded(factor: np.ndarray, row: int, vector: Any, scratch: np.ndarray) -> None:
-    """factor[row] = the vector's leading lanes."""
-    store(scratch, 0, vector)
-    for column in range(factor.shape[1]):
-        factor[row, column] = scratch[0, column]
+    return types.void(factor, row, vector), emit

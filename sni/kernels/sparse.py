@@ -21,19 +21,23 @@ from sni.kernels.simd import (
     four_dots,
     inlined,
     lane,
+    lanes_of,
     load,
     load_unpadded,
     no_squares,
     prefetch,
+    scratch_maker,
     store,
     store_unpadded,
+    width_of,
     zeros,
 )
 
 Entries = Any  # a range of unsigned integers
 
-RUN = 128  # entries whose rows of B stay in the innermost cache
-_FOUR = (0, 0, 0, 0)
+_RUN = 128  # entries whose rows of B stay in the innermost cache
+_scratch_for_a_run = scratch_maker(_RUN)
+_FOUR = lanes_of(4)
 _WIDEST_IN_FOURS = 16  # four wider rows would not fit in the registers
 
 
@@ -60,18 +64,19 @@ def _four_rows(B: Array, cols: Array, k: int, lanes: Lanes) -> Any:
 
 @inlined
 def row_pass(
-    entries: Entries, cols: Array, B: Array, lanes: Lanes, ahead: int, run: Array,
+    entries: Entries, cols: Array, B: Array, lanes: Lanes, ahead: int,
     a: Any, values: Array, out: Array, shift: int, summing: bool,
 ) -> tuple[Any, float]:  # fmt: skip
     """Σ eₖbₖ and Σ eₖ² over a row, for eₖ = values[k] − ⟨a, bₖ⟩, or ⟨a, bₖ⟩ without values.
 
-    eₖ goes to out[k − shift]. The first sum holds only if `summing`. `run` is scratch.
+    eₖ goes to out[k − shift]. The first sum holds only if `summing`.
     """
     k, end, one, four = entries.start, entries.stop, uint64(1), uint64(4)
+    run = _scratch_for_a_run(B)
     even, odd, sums = zeros(B, lanes), zeros(B, lanes), no_squares()
-    while len(lanes) <= _WIDEST_IN_FOURS and k + four <= end:
+    while width_of(lanes) <= _WIDEST_IN_FOURS and k + four <= end:
         # Two short loops overlap their cache misses better than one long chain of instructions.
-        begin, stop = k, k + min(end - k, uint64(RUN))
+        begin, stop = k, k + min(end - k, uint64(_RUN))
         while k + four <= stop:
             for step in range(four):
                 fetch_ahead(B, cols, k + step, ahead, lanes)
@@ -140,49 +145,43 @@ def sample(
     A: Array, values: Array, out: Array, product: Array, squares: Array,
 ) -> None:  # fmt: skip
     """R = P(ABᵀ), or P(M − ABᵀ) if M's values are given; RB; and each row's sum of squares."""
-    scratch = np.zeros((1, len(lanes)), B.dtype)
-    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
     for i in range(first, last):
-        row, a = entries_of(indptr, i), load_unpadded(A, i, scratch, lanes)
+        row, a = entries_of(indptr, i), load_unpadded(A, i, lanes)
         total, squares[i] = row_pass(
-            row, cols, B, lanes, ahead, run, a, values, out, 0, len(product) > 0
+            row, cols, B, lanes, ahead, a, values, out, 0, len(product) > 0
         )
         if len(product):
-            store_unpadded(product, i, total, spare)
+            store_unpadded(product, i, total)
 
 
 @kernel
 def sweep(
     first: int, last: int, bounds: Array, indptr: Array, cols: Array, B: Array, lanes: Lanes,
     ahead: int, A: Array, values: Array, C: Array, step: float,
-    residual: Array, Q: Array, K: Array, images: Array, squares: Array,
+    residual: Array, row_errors: Array, Q: Array, K: Array, images: Array, squares: Array,
 ) -> None:  # fmt: skip
     """Q = RB, K = C + step·Q and RᵀK, for R = P(M − ABᵀ), or P(M) without A.
 
     Row i of K needs only row i of R, which is still in the cache when its part of RᵀK is added.
     The rows bounds[p] to bounds[p + 1] add theirs to images[p]. R is stored only in a `residual`
-    that is given.
+    that is given. Otherwise row_errors[p] holds one row of it at a time.
     """
-    scratch = np.zeros((1, len(lanes)), B.dtype)
-    spare, run = np.zeros_like(scratch), np.empty(RUN, B.dtype)
-    errors = residual if len(residual) else np.empty(len(B), B.dtype)
-    weights = errors if len(A) else values
     for part in range(first, last):
+        errors = residual if len(residual) else row_errors[part]
+        weights = errors if len(A) else values
         image = images[part]
         for i in range(bounds[part], bounds[part + 1]):
             row, shift = entries_of(indptr, i), 0
             if len(A):
-                a, shift = load_unpadded(A, i, scratch, lanes), 0 if len(residual) else indptr[i]
-                q, squares[i] = row_pass(
-                    row, cols, B, lanes, ahead, run, a, values, errors, shift, True
-                )
+                a, shift = load_unpadded(A, i, lanes), 0 if len(residual) else indptr[i]
+                q, squares[i] = row_pass(row, cols, B, lanes, ahead, a, values, errors, shift, True)
             else:
                 q = row_product(row, cols, B, lanes, ahead, values)
-            c = load_unpadded(C, i, scratch, lanes) if len(C) else zeros(B, lanes)
+            c = load_unpadded(C, i, lanes) if len(C) else zeros(B, lanes)
             moved = axpy(step, q, c)
             scatter_row(row, cols, image, lanes, ahead, moved, weights, shift)
-            store_unpadded(Q, i, q, spare)
-            store_unpadded(K, i, moved, spare)
+            store_unpadded(Q, i, q)
+            store_unpadded(K, i, moved)
 
 
 @kernel
@@ -191,10 +190,9 @@ def product(
     values: Array, out: Array,
 ) -> None:  # fmt: skip
     """RB"""
-    scratch = np.zeros((1, len(lanes)), B.dtype)
     for i in range(first, last):
         total = row_product(entries_of(indptr, i), cols, B, lanes, ahead, values)
-        store_unpadded(out, i, total, scratch)
+        store_unpadded(out, i, total)
 
 
 @kernel
@@ -203,15 +201,14 @@ def transposed_product(
     values: Array, A: Array,
 ) -> None:  # fmt: skip
     """RᵀA. A thread owns a panel of columns: entries cuts[p, i] to cuts[p + 1, i] of row i."""
-    scratch = np.zeros((1, len(lanes)), out.dtype)
     for panel in range(first, last):
         for i in range(len(A)):
-            a = load_unpadded(A, i, scratch, lanes)
+            a = load_unpadded(A, i, lanes)
             entries = range(uint64(cuts[panel, i]), uint64(cuts[panel + 1, i]))
             scatter_row(entries, cols, out, lanes, ahead, a, values, 0)
 
 
-@compiled(fastmath={"reassoc", "contract"})
+@compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 def sample_pairs(
     first: int, last: int, rows: Array, cols: Array, A: Array, B: Array, out: Array
 ) -> None:

@@ -41,7 +41,9 @@ def test_a_time_limit_interrupts_an_endless_iteration():
 
 def test_scoring_is_off_the_clock(monkeypatch):
     skipped = [0.0]
-    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+    monkeypatch.setattr(
+        "sni.boundary.compilation.perf_counter", lambda: time.perf_counter() + skipped[0]
+    )
 
     def slow_score(model):
         skipped[0] += 1e6

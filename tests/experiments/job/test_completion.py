@@ -70,7 +70,9 @@ def test_as_released_does_not_depend_on_its_validation_fit():
 
 def test_a_search_that_runs_out_of_time_keeps_its_best_iterate(monkeypatch):
     skipped = [0.0]
-    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+    monkeypatch.setattr(
+        "sni.boundary.compilation.perf_counter", lambda: time.perf_counter() + skipped[0]
+    )
 
     @dataclass(frozen=True, kw_only=True)
     class Slow(sni.SNI):

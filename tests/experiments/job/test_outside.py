@@ -104,7 +104,9 @@ def test_a_function_gets_the_seed_and_seeded_global_numbers():
 
 def test_only_the_fit_is_on_the_clock_and_the_limit_binds(monkeypatch):
     skipped = [0.0]
-    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+    monkeypatch.setattr(
+        "sni.boundary.compilation.perf_counter", lambda: time.perf_counter() + skipped[0]
+    )
 
     def slow(*data):
         with off_the_clock():
