@@ -24,6 +24,11 @@ def split(
         raise ValueError(f"the fraction to hold out must be between 0 and 1, got {fraction!r}")
     mask = _random_subset(observations.nnz, round(fraction * observations.nnz), seed)
     held_out = observations.select(mask)
+    if held_out.nnz == 0:
+        return (
+            observations,
+            held_out,
+        )  # Observations never change, so a copy would only cost memory.
     return observations.select(np.logical_not(mask, out=mask)), held_out
 
 

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
+from sni.kernels.gathering import Gathering
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd
 from sni.kernels.pattern import read_only
 from sni.kernels.simd import Lanes, load_unpadded, store_unpadded
@@ -26,6 +28,17 @@ _OVERSAMPLE = 2
 _CACHED_ROW_ENTRIES = 4096
 
 
+class _Entries(NamedTuple):
+    """As much of some observations as a search reads. Keeping no more saves memory."""
+
+    gathering: Gathering
+    values: Array
+
+    @classmethod
+    def of(cls, data: Observations) -> "_Entries":
+        return cls(data._pattern.gathering, data.values)
+
+
 def searched_iterates(
     data: Observations, rank: int, start: LowRank | None, rng: np.random.Generator
 ) -> Iterator[LowRank]:
@@ -34,7 +47,8 @@ def searched_iterates(
     A weak component that is added before the strong ones are fitted chases their sampling noise
     and stalls the whole fit. New columns of V have zero weight, so growth leaves Y as it is.
     """
-    transposed, norm, before = data.transpose(), data.norm(), math.inf
+    by_column, by_row = _Entries.of(data.transpose()), _Entries.of(data)
+    norm, before = data.norm(), math.inf
     columns = min(rank + _OVERSAMPLE, *data.shape)
     spare = random_basis(data.shape[1], columns, rng, data.dtype)
     if start is None:
@@ -42,14 +56,14 @@ def searched_iterates(
         K, before = np.zeros((data.shape[0], V.shape[1]), data.dtype), norm
     else:
         K, V = start.U @ start.S, start.V
-    search = _Search(data, K, V, norm)
+    search = _Search(by_row, K, V, norm)
     while True:
         # Refreshing the residual between the K and L sub-steps takes the place of the S sub-step.
         U, S = thin_qr(search.minimum())
-        V, St = thin_qr(_Search(transposed, V @ S.T, U, norm).minimum())
+        V, St = thin_qr(_Search(by_column, V @ S.T, U, norm).minimum())
         Y, K = LowRank(U, St.T, V), U @ St.T
         if V.shape[1] == rank:
-            search = _Search(data, K, V, norm)
+            search = _Search(by_row, K, V, norm)
             yield measured(Y, data, search.residual_norm)
             continue
         yield Y
@@ -58,7 +72,7 @@ def searched_iterates(
             new, spare = _leading_directions(residual, V, spare, rank - V.shape[1])
             K, V = np.pad(K, ((0, 0), (0, new.shape[1]))), np.hstack([V, new])
         del residual
-        before, search = left, _Search(data, K, V, norm)
+        before, search = left, _Search(by_row, K, V, norm)
 
 
 def _leading_directions(
@@ -80,14 +94,15 @@ class _Search:
     So δ follows the share of the data that is unexplained.
     """
 
-    def __init__(self, data: Observations, A: Array, B: Array, norm: float) -> None:
-        self._data, self._B, self._norm = data, B, norm
-        self._A = read_only(np.ascontiguousarray(A, data.dtype))
+    def __init__(self, entries: _Entries, A: Array, B: Array, norm: float) -> None:
+        self._entries, self._B, self._norm = entries, B, norm
+        self._A = read_only(np.ascontiguousarray(A, entries.values.dtype))
 
     @cached_property
     def _gradient(self) -> tuple[Array, Array]:
         G, sums = np.empty_like(self._A), np.empty((3, len(self._A)))
-        self._data._run_rows(_row_gradients, self._B, self._A, self._data.values, G, sums)
+        gathering, values = self._entries
+        gathering.run(_row_gradients, self._B, values.dtype, self._A, values, G, sums)
         return G, sums
 
     def residual_norm(self) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sni.boundary.checks import checked_indices, checked_shape, real_array, working_dtype
 from sni.kernels import sparse
+from sni.kernels.gathering import prefetch_distance
 from sni.kernels.linalg import inner
 from sni.kernels.pattern import (
     Pattern,
@@ -17,7 +18,6 @@ from sni.kernels.pattern import (
     copy_selected,
     count_indices,
     count_selected,
-    prefetch_distance,
     read_only,
     transpose_panels,
 )
@@ -233,10 +233,11 @@ class Observations:
             return _in_chunks(self.rmatmat, A)
         out = aligned_zeros(self.shape[1], lane_width(A.shape[1], self.dtype), self.dtype)
         cuts, lanes = self._pattern.panel_cuts, lanes_of(out.shape[1])
-        scattered = (cuts, self._pattern.unsigned_cols, out, lanes, prefetch_distance(out))
+        gathering = self._pattern.gathering
+        scattered = (cuts, gathering.places, out, lanes, prefetch_distance(out))
         A = read_only(np.ascontiguousarray(A, self.dtype))
         run_blocks(sparse.transposed_product, range(len(cuts)), *scattered, self.values, A)
-        return np.ascontiguousarray(out[:, : A.shape[1]])
+        return gathering.factor_from(out, A.shape[1])
 
     def _sample(
         self, A: Array, B: Array, values: Array | None, out: Array | None, RB: Array | None = None
@@ -251,7 +252,7 @@ class Observations:
         return float(np.sqrt(squares.sum()))
 
     def _run_rows(self, row_kernel: Any, B: Array, *args: Any) -> None:
-        self._pattern.run_rows(row_kernel, B, self.dtype, *args)
+        self._pattern.gathering.run(row_kernel, B, self.dtype, *args)
 
     def _map_entries(self, entry_kernel: Any, row: Array, col: Array) -> "Observations":
         """Run a kernel that combines each value with a number for its row and its column."""

@@ -107,9 +107,15 @@ class Predictor:
         """Sum the errors in one sparse pass."""
         Y, offsets, dtype = self.factors, self.offsets, data.dtype
         m, B = data.shape[0], Y.V @ Y.S.T
-        sides = (offsets.row + offsets.mean, offsets.col, self.seen_rows, self.seen_cols)
-        row, col = (read_only(np.ascontiguousarray(side, dtype)) for side in sides[:2])
-        seen = [read_only(np.ascontiguousarray(side, bool)) for side in sides[2:]]
+        in_table_order = data._pattern.gathering.in_table_order
+        row, col = (
+            read_only(np.ascontiguousarray(side, dtype))
+            for side in (offsets.row + offsets.mean, in_table_order(offsets.col))
+        )
+        seen = [
+            read_only(np.ascontiguousarray(side, bool))
+            for side in (self.seen_rows, in_table_order(self.seen_cols))
+        ]
         (low, high), sums = map(float, self.scale), np.empty((2, m))
         data._run_rows(
             clipped_errors, B, data._left_factor(Y.U, B), data.values,

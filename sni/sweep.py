@@ -8,8 +8,8 @@ from numpy import ndarray as Array
 
 from sni.kernels import sparse
 from sni.kernels.linalg import safe_inverse, thin_qr
-from sni.kernels.pattern import prefetch_distance, read_only
-from sni.kernels.simd import aligned_zeros, lane_width, padded
+from sni.kernels.pattern import read_only
+from sni.kernels.simd import aligned_zeros, lane_width
 from sni.kernels.threads import run_blocks
 from sni.observations import Observations
 from sni.operators import Linear, Operator
@@ -101,14 +101,14 @@ class Sweep:
         (m, n), pattern, dtype, B = data.shape, data._pattern, data.dtype, self._B
         absent = read_only(np.empty((0, 0), dtype))
         A, C = (absent if X is None else data._left_factor(X, B) for X in (self._A, self._C))
-        table, lanes = padded(B, dtype)
+        gathered = pattern.gathering.kernel_arguments(B, dtype)
+        width = lane_width(B.shape[1], dtype)
         bounds, parts = pattern.row_parts, len(pattern.row_parts) - 1
-        images = aligned_zeros(parts * n, lanes.width, dtype).reshape(parts, n, -1)
+        images = aligned_zeros(parts * n, width, dtype).reshape(parts, n, -1)
         RB, K = (np.empty((m, B.shape[1]), dtype) for _ in range(2))
         errors, squares = np.empty(data.nnz * self._keep_residual, dtype), np.empty(m)
         run_blocks(
-            sparse.sweep, range(parts + 1), bounds, pattern.indptr, pattern.unsigned_cols,
-            table, lanes, prefetch_distance(table), A, data.values, C, float(self.step),
+            sparse.sweep, range(parts + 1), bounds, *gathered, A, data.values, C, float(self.step),
             errors, np.empty((parts, n), dtype), RB, K, images, squares,
         )  # fmt: skip
         for image in images[1:]:
@@ -116,7 +116,7 @@ class Sweep:
         return _Products(
             RB,
             K,
-            RtK=np.ascontiguousarray(images[0, :, : B.shape[1]]),
+            RtK=pattern.gathering.factor_from(images[0], B.shape[1]),
             norm=None if self._A is None else float(np.sqrt(squares.sum())),
             residual=data.with_values(errors) if self._keep_residual else None,
         )

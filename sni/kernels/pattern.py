@@ -1,20 +1,18 @@
 """Which entries are observed, and how work on them is shared among threads."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numba import uint64
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
-from sni.kernels.simd import padded
+from sni.kernels.gathering import Gathering
 from sni.kernels.sparse import entries_of
 from sni.kernels.threads import balanced_blocks, equal_parts, run_blocks, useful_threads
 
-_CACHED_TABLE_BYTES = 4 << 20
-_PREFETCH_ENTRIES = 48
+_MANY_COLUMNS = 1 << 17  # At rank 10 in float32, their table takes 8 MB.
+_ENTRIES_TO_REORDER_A_COLUMN = 16  # With fewer, sorting the columns costs more than it saves.
 _MIN_PANEL_ROW_ENTRIES = 8
 
 
@@ -23,10 +21,6 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
-
-
-def prefetch_distance(table: Array) -> int:
-    return _PREFETCH_ENTRIES if table.nbytes > _CACHED_TABLE_BYTES else 0
 
 
 class Pattern:
@@ -52,23 +46,33 @@ class Pattern:
         return read_only(count_indices(self.cols, self.shape[1]))
 
     @cached_property
-    def panel_cuts(self) -> Array:
-        """Where each row crosses from one thread's panel of columns into the next."""
+    def _panel_boundaries(self) -> Array:
+        """The columns at which one thread's panel ends and the next one's begins."""
         entries, rows = len(self.cols), self.shape[0]
         panels = max(1, min(useful_threads(entries), entries // (_MIN_PANEL_ROW_ENTRIES * rows)))
         shares = np.arange(1, panels) * entries / panels
-        boundaries = np.searchsorted(np.cumsum(self.col_counts), shares)
-        cuts = np.empty((panels + 1, rows), np.int64)
+        return np.searchsorted(np.cumsum(self.col_counts), shares)
+
+    @cached_property
+    def panel_cuts(self) -> Array:
+        """Where each row crosses from one thread's panel of columns into the next."""
+        boundaries = self._panel_boundaries
+        cuts = np.empty((len(boundaries) + 2, self.shape[0]), np.int64)
         cuts[0], cuts[-1] = self.indptr[:-1], self.indptr[1:]
-        if panels > 1:
+        if len(boundaries):
             run_blocks(_cut_rows, self.row_blocks, self.indptr, self.cols, boundaries, cuts)
         return cuts
 
-    def run_rows(self, row_kernel: Callable[..., None], B: Array, dtype: Any, *args: Any) -> None:
-        """Run a kernel that gathers rows of B over all rows of the pattern."""
-        table, lanes = padded(B, dtype)
-        gathered = (self.indptr, self.unsigned_cols, table, lanes, prefetch_distance(table))
-        run_blocks(row_kernel, self.row_blocks, *gathered, *args)
+    @cached_property
+    def gathering(self) -> Gathering:
+        """The pattern as the kernels read it. With many columns, the popular ones come first."""
+        plain = Gathering(self.indptr, self.row_blocks, self.unsigned_cols)
+        columns = self.shape[1]
+        if columns < _MANY_COLUMNS or len(self.cols) < _ENTRIES_TO_REORDER_A_COLUMN * columns:
+            return plain
+        # Each panel stays together, or two threads would write to the same cache lines.
+        panel_of_column = np.searchsorted(self._panel_boundaries, np.arange(columns), side="right")
+        return plain.reordered(np.lexsort((-self.col_counts, panel_of_column)))
 
     def first_disorder(self) -> int:
         """The first entry whose column does not exceed the one before it in its row, or -1."""

@@ -1,0 +1,77 @@
+"""Lay out the table from which a kernel gathers one row of a factor for each entry.
+
+On a matrix with very many columns that table outgrows the processor's caches, and fetching its rows
+takes most of the time. Most entries lie in a few popular columns, so it pays to put their rows side
+by side. Only the places of the rows change. Every sum keeps its order, and so its bits.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+
+from sni.kernels.compiler import kernel
+from sni.kernels.simd import padded
+from sni.kernels.threads import run_blocks
+
+_CACHED_TABLE_BYTES = 4 << 20
+_PREFETCH_ENTRIES = 48
+
+
+def prefetch_distance(table: Array) -> int:
+    """Return how many entries in advance a kernel should ask for the rows of this table."""
+    return _PREFETCH_ENTRIES if table.nbytes > _CACHED_TABLE_BYTES else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Gathering:
+    """A sparse pattern as the kernels read it: each entry names a place in a table.
+
+    Attributes:
+        indptr: Where each row's entries begin.
+        row_blocks: The boundaries of the blocks of rows that threads take.
+        places: For each entry, the place of its column in the table.
+        column_at: The column at each place, or None if the columns keep their own order.
+        place_of: The place of each column, or None likewise.
+    """
+
+    indptr: Array
+    row_blocks: list[int]
+    places: Array
+    column_at: Array | None = None
+    place_of: Array | None = None
+
+    def reordered(self, column_at: Array) -> "Gathering":
+        """Return the same pattern with its columns in another order. It takes 4 bytes an entry."""
+        place_of = np.empty(len(column_at), np.uint32)
+        place_of[column_at] = np.arange(len(column_at))
+        places = np.empty_like(self.places)
+        run_blocks(_look_up, self.indptr[self.row_blocks], self.places, place_of, places)
+        places.flags.writeable = False
+        return Gathering(self.indptr, self.row_blocks, places, column_at, place_of)
+
+    def in_table_order(self, by_column: Array) -> Array:
+        """Put an array that has a row for each column into the table's order."""
+        return by_column if self.column_at is None else by_column.take(self.column_at, axis=0)
+
+    def factor_from(self, table: Array, columns: int) -> Array:
+        """Return a table that a kernel has filled in the columns' order, without its padding."""
+        factor = table[:, :columns]
+        return np.ascontiguousarray(factor if self.place_of is None else factor[self.place_of])
+
+    def kernel_arguments(self, B: Array, dtype: Any) -> tuple[Any, ...]:
+        """Return `indptr, cols, B, lanes, ahead`, as the kernels in `sparse` take them."""
+        table, lanes = padded(self.in_table_order(B), dtype)
+        return self.indptr, self.places, table, lanes, prefetch_distance(table)
+
+    def run(self, row_kernel: Callable[..., None], B: Array, dtype: Any, *args: Any) -> None:
+        """Run a kernel that gathers rows of B over all rows of the pattern."""
+        run_blocks(row_kernel, self.row_blocks, *self.kernel_arguments(B, dtype), *args)
+
+
+@kernel
+def _look_up(first: int, last: int, indices: Array, table: Array, out: Array) -> None:
+    for k in range(first, last):
+        out[k] = table[indices[k]]
