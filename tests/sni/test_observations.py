@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sni
-from sni.kernels import pattern, threads
+from sni.kernels import gathering, threads
 from tests.sni.problems import observe, relative
 
 
@@ -30,7 +30,7 @@ def skewed(dtype=np.float64):
 )
 def test_kernels_match_dense_algebra(dtype, rank, prefetch, monkeypatch):
     if prefetch:
-        monkeypatch.setattr(pattern, "_CACHED_TABLE_BYTES", 0)
+        monkeypatch.setattr(gathering, "_CACHED_TABLE_BYTES", 0)
     M, mask, data = skewed(dtype)
     rng = np.random.default_rng(1)
     A, B = (rng.standard_normal((size, rank)).astype(dtype) for size in M.shape)
