@@ -10,6 +10,7 @@ from sni.experiments.job.composition import suggest
 from sni.experiments.job.overrides import is_local
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.profile import Profile
+from sni.experiments.studies.repeats import repeat_drifted_seeds
 from sni.experiments.studies.results import Results, writing_to
 from sni.experiments.studies.running import run_study
 from sni.experiments.studies.study import Study
@@ -43,7 +44,10 @@ def main(argv: list[str]) -> None:
 
     with writing_to(folder):
         results = Results(folder, studies, profile.name)
-        summary = run_study(Plan(results, chosen, options))
+        plan = Plan(results, chosen, options)
+        summary = run_study(plan)
+        if options.retime:
+            repeat_drifted_seeds(plan)
         if _THEORY in names and not data:
             from sni.experiments.theory import run_missing_checks
 

@@ -63,7 +63,7 @@ class Task:
             return True  # This command made it, and a second attempt would be no better.
         if self.rerun or _is_an_old_trial_that_fell_back(record):
             return False
-        if self.retime and not _is_well_timed(record):
+        if self.retime and not is_well_timed(record):
             return False
         return self.required_code is None or record.environment.get("code") == self.required_code
 
@@ -89,7 +89,8 @@ class Attempt:
     ends_the_study: bool = False
 
 
-def _is_well_timed(record: Record) -> bool:
+def is_well_timed(record: Record) -> bool:
+    """Tell whether a run had this machine to itself, and was repeated if it was short."""
     is_from_here = environment.is_this_machine(environment.hardware(record.environment))
     return is_from_here and not record.shared_cores and not record.lacks_repeats
 
