@@ -19,7 +19,7 @@ from sni.experiments.studies.results import Results
 from sni.experiments.studies.verification import PublishedCell, Verifier
 
 # The pages that follow from the records alone. The others also hold benchmarks.
-_PAGES = ("README.md", "claims.md", "sensitivity.md", "details.md")
+_PAGES = ("README.md", "claims.md", "sensitivity.md", "details.md", "gap.md")
 
 
 @dataclass

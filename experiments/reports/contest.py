@@ -164,8 +164,8 @@ class Contest:
     def entry(self, method: str, metric: str) -> Entry:
         return summaries.summarise(self.results, self.study, metric, method=method, **self._wanted)
 
-    def common_score(self, methods: list[str]) -> summaries.CommonScore:
-        return summaries.common_score(self.results, self.study, methods, **self._wanted)
+    def common_score(self, methods: list[str], slack: float = 0.0) -> summaries.CommonScore:
+        return summaries.common_score(self.results, self.study, methods, slack, **self._wanted)
 
     def _comparable(self, method: str) -> Entry:
         scores = self.scores(method)

@@ -45,7 +45,7 @@ class Stopped:
 class Limit(Enum):
     """What ended a run that might have improved further. A table shows its mark by the figure."""
 
-    ITERATIONS = "†", "the cap on iterations bound"
+    ITERATIONS = "†", "the run reached its cap on iterations"
     TIME = "‡", "the search ran out of time and kept its best iterate"
 
     def __init__(self, mark: str, meaning: str) -> None:
@@ -75,6 +75,8 @@ class Entry:
         printed: The paper's figure, with the paper's digits.
         geometric: The values are positive and span orders of magnitude. Their mean is then the
             geometric one, and their range is shown in place of a deviation.
+        shows_median: A table shows the median and the range, in place of the mean and deviation.
+        detail: Words that a table puts after the figure, such as "17 iterations".
     """
 
     values: tuple[float, ...] = ()
@@ -84,12 +86,18 @@ class Entry:
     interval: float | None = None
     printed: str = ""
     geometric: bool = False
+    shows_median: bool = False
+    detail: str = ""
 
     @property
     def mean(self) -> float | None:
         if not self.values:
             return None
         return (statistics.geometric_mean if self.geometric else statistics.fmean)(self.values)
+
+    @property
+    def median(self) -> float | None:
+        return statistics.median(self.values) if self.values else None
 
     @property
     def std(self) -> float | None:

@@ -93,12 +93,12 @@ def as_html(figure: Figure) -> str:
 
 
 def _write_png(figure: Figure, target: Path | io.BytesIO) -> None:
-    """Add one legend for all panels, and write the image."""
+    """Add one legend for all panels unless the figure has its own, and write the image."""
     handle_of: dict[str, Any] = {}
     for panel in figure.axes:
         handles, texts = panel.get_legend_handles_labels()
         handle_of.update(zip(texts, handles, strict=True))
-    if handle_of:
+    if handle_of and not figure.legends:
         place: Any = "outside right center"  # which Matplotlib's type stubs do not list
         figure.legend(handle_of.values(), handle_of.keys(), loc=place, frameon=False)
     figure.savefig(target, format="png", dpi=110, metadata={"Software": None})

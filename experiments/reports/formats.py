@@ -44,6 +44,13 @@ def seconds(value: float) -> str:
     return f"{value:.2f}" if value < 100 else f"{value:.0f}"
 
 
+def two_digits(value: float) -> str:
+    """Write a ratio with about two significant digits, and never with an exponent."""
+    if value < 1:
+        return f"{value:.2f}"
+    return f"{value:.1f}" if value < 10 else f"{value:.0f}"
+
+
 def megabytes_as_gigabytes(megabytes: float) -> str:
     return f"{megabytes / 1e3:.2f}"
 

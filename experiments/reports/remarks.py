@@ -78,9 +78,9 @@ def machines_table(results: Results, *studies: str) -> str:
     """Tabulate the hardware and software on which each data set was run."""
     data_sets: dict[tuple[str, str], list[str]] = defaultdict(list)
     for study in studies:
-        for data in results.data(study):
-            timer = timing_hardware(results, study, data)
-            for record in results.records(study, data=data):
+        for data, protocol in dict.fromkeys((c.data, c.protocol) for c in results.cells[study]):
+            timer = timing_hardware(results, study, data, protocol)
+            for record in results.records(study, data=data, protocol=protocol):
                 machine = hardware(record.environment)
                 if results.studies[study].timed and timer not in (None, machine):
                     machine += " (times not used)"

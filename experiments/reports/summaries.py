@@ -46,18 +46,18 @@ def score_curve(record: Record) -> list[float]:
     return record.curve.get("validation_rmse") or record.curve.get("relative_error") or []
 
 
-def timing_hardware(results: Results, study: str, data: str) -> str | None:
-    """Name the machine whose times count for a data set: that with the most undisturbed runs."""
-    records = results.records(study, data=data)
+def timing_hardware(results: Results, study: str, data: str, protocol: str) -> str | None:
+    """Name the machine whose times count in a row of a table: that with most undisturbed runs."""
+    records = results.records(study, data=data, protocol=protocol)
     machines = Counter(hardware(r.environment) for r in records if not r.shared_cores)
     return max(machines, key=machines.__getitem__, default=None)
 
 
 def timed_records(results: Results, cells: Sequence[Cell]) -> list[Record]:
-    """Return the records whose times count, of cells that share a study and a data set."""
+    """Return the records whose times count, of cells that share a study, data set and protocol."""
     if not cells:
         return []
-    machine = timing_hardware(results, cells[0].study, cells[0].data)
+    machine = timing_hardware(results, cells[0].study, cells[0].data, cells[0].protocol)
     return [
         record
         for record in _records(results, cells)
@@ -66,16 +66,19 @@ def timed_records(results: Results, cells: Sequence[Cell]) -> list[Record]:
 
 
 def common_score(
-    results: Results, study: str, methods: Sequence[str], **wanted: object
+    results: Results, study: str, methods: Sequence[str], slack: float = 0.0, **wanted: object
 ) -> CommonScore:
-    """Find in each seed the worst of the methods' best scores, and time each method to it."""
+    """Find in each seed the worst of the methods' best scores, and time each method to it.
+
+    `slack` is added to that score, which makes it easier to reach.
+    """
     cells = {method: results.select(study, method=method, **wanted) for method in methods}
     by_seed: dict[int, list[Record]] = defaultdict(list)
     for own_cells in cells.values():
         for record in _records(results, own_cells):
             if record.has_result and score_curve(record):
                 by_seed[record.settings["seed"]].append(record)
-    targets = {seed: _worst_best_score(records) for seed, records in by_seed.items()}
+    targets = {seed: _worst_best_score(records) + slack for seed, records in by_seed.items()}
 
     def seconds_to_target(record: Record) -> float | None:
         return _seconds_to_reach(targets.get(record.settings["seed"], -math.inf), record)

@@ -25,6 +25,8 @@ class ReportTable:
         rows: The entries, by the label of their row and then of their column.
         number_format: One for all columns, or one for each.
         shows_spread: If not, only the CSV file says how the seeds differ.
+        transposed: Each row is shown as a column, and `row_heading` heads the columns' labels.
+            The CSV file stays as it is.
     """
 
     name: str
@@ -33,6 +35,7 @@ class ReportTable:
     rows: dict[str, dict[str, Entry]]
     number_format: NumberFormat | dict[str, NumberFormat]
     shows_spread: bool = True
+    transposed: bool = False
 
     def publish(self, folder: Path) -> str:
         """Write the table into `folder/tables` in every format, and return the Markdown."""
@@ -65,7 +68,7 @@ class ReportTable:
             r"\centering",
             rf"\caption{{{for_latex(self._full_caption())}}}",
             r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{l{'c' * len(self._columns())}}}",
+            rf"\begin{{tabular}}{{l{'c' * (len(self._lines()[0]) - 1)}}}",
             r"\toprule",
             header,
             r"\midrule",
@@ -79,7 +82,7 @@ class ReportTable:
     def to_csv(self) -> str:
         """Write a line for each entry."""
         text = io.StringIO()
-        fields = ["row", "column", "mean", "std", "runs", "paper", "note", "interval"]
+        fields = ["row", "column", "mean", "std", "runs", "paper", "note", "interval", "median"]
         writer = csv.DictWriter(text, fields, lineterminator="\n")
         writer.writeheader()
         for row, entries in self.rows.items():
@@ -117,7 +120,7 @@ class ReportTable:
                     for column, entry in entries.items()
                 )
                 lines.append([row, *texts])
-        return lines
+        return [list(line) for line in zip(*lines, strict=True)] if self.transposed else lines
 
     def _format_of(self, column: str) -> NumberFormat:
         if isinstance(self.number_format, dict):
@@ -127,15 +130,16 @@ class ReportTable:
 
 def _text(entry: Entry, number_format: NumberFormat, shows_spread: bool) -> str:
     """Write an entry as in "0.9127 ± 0.0031†, 4 of 5 seeds (0.9501)"."""
-    figure = "" if entry.mean is None else number_format(entry.mean)
+    value = entry.median if entry.shows_median else entry.mean
+    figure = "" if value is None else number_format(value)
     if shows_spread:
         figure += _spread(entry, number_format)
-    text = ", ".join(part for part in (figure + entry.marks, entry.note) if part)
+    text = ", ".join(part for part in (figure + entry.marks, entry.detail, entry.note) if part)
     return f"{text} ({entry.printed})" if entry.printed else text
 
 
 def _spread(entry: Entry, number_format: NumberFormat) -> str:
-    if entry.geometric and len(entry.values) > 1:
+    if (entry.geometric or entry.shows_median) and len(entry.values) > 1:
         return f" ({number_format(min(entry.values))} to {number_format(max(entry.values))})"
     spread = entry.std if entry.interval is None else entry.interval
     return "" if spread is None else f" ± {number_format(spread).lstrip('+')}"
@@ -163,4 +167,5 @@ def _csv_fields(entry: Entry) -> dict[str, str]:
         "paper": entry.printed,
         "note": "; ".join(note for note in notes if note),
         "interval": digits(entry.interval),
+        "median": digits(entry.median),
     }

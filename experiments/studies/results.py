@@ -58,11 +58,10 @@ class Results:
 
     def select(self, study: str, **wanted: object) -> list[Cell]:
         """Return the cells whose fields have these values, as in `select(study, seed=0)`."""
-        return [
-            cell
-            for cell in self.cells[study]
-            if all(getattr(cell, name) == value for name, value in wanted.items())
-        ]
+        cells = list(self.cells[study])
+        for name, value in wanted.items():
+            cells = [cell for cell in cells if getattr(cell, name) == value]
+        return cells
 
     def record(self, cell: Cell) -> Record | None:
         """Return a cell's record. A run on a partial copy of a data set never fills a cell."""

@@ -8,6 +8,7 @@ import numpy as np
 from sni.data_scripts.generated.matrices import load
 from sni.experiments.records.measurements import Row
 from sni.experiments.theory.orders import step
+from sni.operators import Operator
 from sni.toolkit import random_start
 
 SIZE = 60
@@ -22,7 +23,7 @@ def measure(seed: int) -> list[Row]:
     answer = known.truncated_svd(RANK)
     rows = []
     for name, sign in (("printed", -1), ("corrected", 1)):
-        Y = random_start(known.matrix, RANK, np.random.default_rng(seed))
+        Y = random_start(Operator(known.matrix), RANK, np.random.default_rng(seed))
         for _ in range(STEPS):
             Y = step(known.matrix, Y, "OBA", sign)
         rows.append({"sign": name, "error": Y.distance(answer) / answer.norm()})

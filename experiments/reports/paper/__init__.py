@@ -1,1 +1,1 @@
-"""The results page: the paper's tables, the figures, and the verdict on each claim."""
+"""The results pages: the paper's tables, the figures, and the verdict on each claim."""

@@ -1,268 +1,200 @@
-"""The claims around Table 1, tested under each spectrum, budget and stop rule that was run."""
+"""The claims around Table 1, which gives each method's error on a fully known matrix."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sni.experiments.records import paper
-from sni.experiments.reports import labels
-from sni.experiments.reports.entry import Entry
-from sni.experiments.reports.formats import scientific, seconds
-from sni.experiments.reports.paper.verdicts import Claim, Outcome
+from sni.experiments.reports.formats import markdown_table, scientific
+from sni.experiments.reports.paper.variants import (
+    TABLE_1_PRODUCTS,
+    Variant,
+    other_variants,
+    table_1_variants,
+)
+from sni.experiments.reports.paper.verdicts import Claim, Outcome, Topic
+from sni.experiments.reports.paper.wording import listed
 from sni.experiments.reports.summaries import summarise
 from sni.experiments.studies.results import Results
-from sni.experiments.studies.study import Point
 
-_TABLE_1_PRODUCTS = 250
+_MARGIN = 2  # errors, and amounts of work, within this factor of each other are level
 _ROUNDING = 1e-13  # errors below this are equal
 _CONVERGING = 1e-6  # above this, two starts are alike only in being far from the answer
-_SIMILAR_ERROR = 10  # errors within this factor of each other count as similar
-_SIMILAR_WORK = 3  # and so do counts of products within this one
+_BASELINES = {"power": "the power method", "rsvd": "RSVD", "dlra": "DLRA"}
+_REACHES = f"mean error is at most {_MARGIN} times the one that Table 1 prints for it"
+
+_Test = Callable[[Variant], Outcome]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Variant:
-    """One way to run the experiment of Table 1.
+@dataclass(frozen=True)
+class _Cases:
+    """The variants on which the claims are tested: Table 1's three matrices, and the others."""
 
-    Attributes:
-        matrix: The matrix or its spectrum, in words.
-        ending: The budget or the stop rule that ends each run, in words.
-        wanted: What selects the variant's cells among those of its `study`.
-    """
+    table_1: list[Variant]
+    others: list[Variant]
 
-    results: Results
-    matrix: str
-    ending: str
-    study: str
-    wanted: Mapping[str, object]
-
-    @property
-    def name(self) -> str:
-        return f"{self.matrix}, {self.ending}"
-
-    def entry(self, method: str, metric: str = "relative_error") -> Entry:
-        return summarise(self.results, self.study, metric, method=method, **self.wanted)
-
-    def means(self, methods: Sequence[str], metric: str = "relative_error") -> list[float] | None:
-        """Return each method's mean, or None unless all have a figure for every seed."""
-        means = [self.entry(method, metric).complete_mean for method in methods]
-        known = [mean for mean in means if mean is not None]
-        return known if len(known) == len(means) else None
-
-
-def claims(results: Results) -> list[Claim]:
-    beside_power = _errors_in_table_1(results, "sni", "power", "power_oversampled")
-    beside_power += " On a known matrix the two have the same iterates."
-    return [
-        _reaches_the_printed_accuracy(results),
-        _is_more_accurate_than(results, "power", beside_power),
-        _is_more_accurate_than(results, "rsvd", _errors_in_table_1(results, "sni", "rsvd")),
-        _is_more_accurate_than(results, "dlra", _errors_in_table_1(results, "sni", "dlra")),
-        _is_insensitive_to_its_start(results),
-        _takes_a_similar_time(results),
-    ]
-
-
-def table_1_variants(results: Results) -> list[Variant]:
-    """List the matrices A, B and C of Table 1 itself."""
-    return [
-        Variant(
-            results=results,
-            matrix=f"Table 1's {letter}",
-            ending=f"{_TABLE_1_PRODUCTS} products",
-            study="approximation",
-            wanted={"data": data},
+    def claim(
+        self, text: str, rule: str, holds: _Test, figure: str, evidence: Sequence[str] = ()
+    ) -> Claim:
+        """Make a claim whose outcome in each variant is given by `holds`."""
+        return Claim(
+            text=text,
+            rule=rule,
+            headline={variant.matrix: holds(variant) for variant in self.table_1},
+            alternatives={variant.name: holds(variant) for variant in self.others},
+            figure=figure,
+            evidence=[*evidence, _outcome_table(self.others, holds)],
         )
-        for data, letter in paper.MATRICES.items()
-    ]
+
+    def on_matrix_a(self, sentence: str, *methods: str) -> str:
+        """Fill a sentence with the methods' errors on matrix A. Empty unless all have one."""
+        errors = self.table_1[0].means(methods)
+        return "" if errors is None else sentence.format(*map(scientific, errors))
 
 
-def other_variants(results: Results) -> list[Variant]:
-    """List the variants on smaller matrices: for each spectrum its budgets, then its stop rules."""
-    budgets = [
-        (study, point)
-        for study in ("spectra", "budgets")
-        for point in results.studies[study].points()
-    ]
-    budgets.sort(key=lambda study_and_point: _products(study_and_point[1]))
-    loosest_first = sorted(results.studies["stop_rules"].points(), key=_sine, reverse=True)
-    endings = [
-        *((study, point, f"{_products(point):,} products") for study, point in budgets),
-        *(("stop_rules", point, f"stop at a sine of {_sine(point):g}") for point in loosest_first),
-    ]
-    return [
-        Variant(
-            results=results,
-            matrix=label.removesuffix(", 0.9"),
-            ending=ending,
-            study=study,
-            wanted={"point": point},
-        )
-        for spectrum, label in labels.SPECTRA.items()
-        for study, point, ending in endings
-        if dict(point)["data.spectrum"] == spectrum
-    ]
-
-
-def _products(point: Point) -> int:
-    return int(dict(point).get("max_products") or _TABLE_1_PRODUCTS)
-
-
-def _sine(point: Point) -> float:
-    return float(dict(point)["method.tol"] or 0)
-
-
-def _reaches_the_printed_accuracy(results: Results) -> Claim:
-    printed = max(map(float, paper.ERROR["sni"].values()))
-    return _test_on_all_variants(
-        results,
-        text="SNI reaches Table 1's accuracy",
-        rule=f"its mean error is at most {_SIMILAR_ERROR} times the largest printed one, "
-        f"{printed:g}",
-        methods=["sni"],
-        holds=lambda error: error <= _SIMILAR_ERROR * printed,
-        evidence=f"{_errors_in_table_1(results, 'sni')} We chose that table's spectrum and budget "
-        "so that it would. A, B and C share the leading singular values that set its rate, so they "
-        "are one experiment.",
+def topic(results: Results) -> Topic:
+    cases = _Cases(table_1_variants(results), other_variants(results))
+    return Topic(
+        title="Approximating a known matrix",
+        introduction=[
+            "In the paper's Table 1, four methods look for the best rank-10 approximation of three "
+            "generated matrices, A, B and C. SNI's rivals are the block power method, randomised "
+            "SVD (RSVD) and dynamical low-rank approximation (DLRA). The *error* is the relative "
+            "distance from the exact answer. Work is counted in *products* with the matrix, and a "
+            f"step of SNI takes two. Figures within a factor of {_MARGIN} count as level, for "
+            "every method.",
+            f"The headline protocol allows {TABLE_1_PRODUCTS} products, on matrices whose i-th "
+            "singular value is 1/i. The alternatives [vary the singular values, the number of "
+            "products and the rule for stopping](sensitivity.md#table-1).",
+        ],
+        claims=[
+            _sni_reaches_its_printed_error(cases),
+            _baselines_reach_their_printed_error(cases),
+            *(_is_more_accurate_than(rival, cases) for rival in _BASELINES),
+            _is_insensitive_to_its_start(cases, results),
+            _takes_a_similar_time(cases),
+        ],
     )
 
 
-def _is_more_accurate_than(results: Results, rival: str, evidence: str) -> Claim:
-    return _test_on_all_variants(
-        results,
-        text=f"SNI is more accurate than {labels.method(rival)}",
-        rule="its mean error is below 1, the zero matrix's, and at most half theirs, which is "
-        f"above {_ROUNDING:g}",
-        methods=["sni", rival],
-        holds=lambda ours, theirs: ours < 1 and ours <= theirs / 2 and theirs > _ROUNDING,
-        evidence=evidence,
+def _reaches_printed(variant: Variant, method: str) -> Outcome:
+    error = variant.entry(method).complete_mean
+    printed = float(paper.ERROR[method][variant.printed_as])
+    return None if error is None else error <= _MARGIN * printed
+
+
+def _sni_reaches_its_printed_error(cases: _Cases) -> Claim:
+    printed = paper.ERROR["sni"]["synthetic_a"]
+    return cases.claim(
+        "SNI reaches its printed error",
+        f"SNI's {_REACHES}. The alternatives are held to the figure for matrix A.",
+        lambda variant: _reaches_printed(variant, "sni"),
+        cases.on_matrix_a(f"On A it has {{}} (paper: {printed}).", "sni"),
+        [
+            "We chose the headline protocol's singular values and products so that it would. A, B "
+            "and C share the leading singular values, which set the rate of convergence, so they "
+            "are really one experiment."
+        ],
     )
 
 
-def _is_insensitive_to_its_start(results: Results) -> Claim:
-    def similar(from_complement: float, from_random: float) -> Outcome:
-        if from_random > _CONVERGING:
+def _baselines_reach_their_printed_error(cases: _Cases) -> Claim:
+    def outcomes(variants: list[Variant], name: Callable[[Variant], str]) -> dict[str, Outcome]:
+        return {
+            f"{label} on {name(variant)}": _reaches_printed(variant, method)
+            for method, label in _BASELINES.items()
+            for variant in variants
+        }
+
+    parts = [
+        f"{label} has {{}} (paper: {paper.ERROR[method]['synthetic_a']})"
+        for method, label in _BASELINES.items()
+    ]
+    return Claim(
+        text="The rivals reach their printed errors",
+        rule=f"The rule is the same as for SNI: a rival's {_REACHES}. Each rival on each matrix "
+        "is one case.",
+        headline=outcomes(cases.table_1, lambda variant: variant.matrix),
+        alternatives=outcomes(cases.others, lambda variant: variant.name),
+        figure=cases.on_matrix_a(f"On A, {listed(parts)}.", *_BASELINES),
+        evidence=[
+            "RSVD takes two products however many are allowed, so its error is set by the "
+            "singular values, which the paper does not give."
+        ],
+    )
+
+
+def _is_more_accurate_than(rival: str, cases: _Cases) -> Claim:
+    def holds(variant: Variant) -> Outcome:
+        if (errors := variant.means(["sni", rival])) is None:
             return None
-        return from_complement <= _SIMILAR_ERROR * max(from_random, _ROUNDING)
+        ours, theirs = errors
+        return ours < 1 and theirs > max(_MARGIN * ours, _ROUNDING)
 
-    evidence = _errors_in_table_1(results, "sni_complement", "sni")
-    # The study `complement` gives that start more products than Table 1 does.
+    reasons = {
+        "power": "On a known matrix, SNI and the block power method [are one algorithm](gap.md).",
+        "rsvd": "RSVD is one step of the power method, so this compares many steps with one.",
+        "dlra": "No step size is published for DLRA, so [ours](../docs/methods.md) is a choice.",
+    }
+    return cases.claim(
+        f"SNI is more accurate than {_BASELINES[rival]}",
+        f"The rival's mean error is over {_MARGIN} times SNI's, and above the rounding error of "
+        f"{_ROUNDING:g}. SNI's must also be below 1, which a matrix of zeros would score.",
+        holds,
+        cases.on_matrix_a(f"On A, SNI has {{}} and {_BASELINES[rival]} {{}}.", "sni", rival),
+        [reasons[rival]],
+    )
+
+
+def _is_insensitive_to_its_start(cases: _Cases, results: Results) -> Claim:
+    def holds(variant: Variant) -> Outcome:
+        errors = variant.means(["sni_complement", "sni"])
+        if errors is None or errors[1] > _CONVERGING:
+            return None
+        return errors[0] <= _MARGIN * max(errors[1], _ROUNDING)
+
+    evidence = "Only rounding error leads away from the paper's start, and that takes many steps."
     error = summarise(results, "complement", "relative_error").complete_mean
     products = summarise(results, "complement", "products").complete_mean
-    usual_error = table_1_variants(results)[0].entry("sni").complete_mean
-    with_more_products = {}
-    if error is not None and products is not None and usual_error is not None:
-        name = f"Table 1's A with {products:,.0f} products for that start"
-        with_more_products[name] = similar(error, usual_error)
-        evidence += f" {name}: {scientific(error)}."
-    return _test_on_all_variants(
-        results,
-        text="SNI is insensitive to its start",
-        rule=f"from the orthogonal complement its mean error is at most {_SIMILAR_ERROR} times a "
-        f"random start's, where that is below {_CONVERGING:g}",
-        methods=["sni_complement", "sni"],
-        holds=similar,
-        evidence=f"{evidence} Only rounding error leads away from that start, which takes "
-        "products.",
-        further_outcomes=with_more_products,
+    if error is not None and products is not None:
+        evidence += f" Given {products:,.0f} products on A, it reaches {scientific(error)}."
+    return cases.claim(
+        "SNI is insensitive to its start",
+        "The paper tests a start that is orthogonal to the answer. From there, SNI's mean error is "
+        f"at most {_MARGIN} times that from a random start. A case counts only if the random start "
+        f"gets below {_CONVERGING:g}.",
+        holds,
+        cases.on_matrix_a(
+            "On A it has {} from a start orthogonal to the answer, and {} from a random one.",
+            "sni_complement",
+            "sni",
+        ),
+        [evidence],
     )
 
 
-def _takes_a_similar_time(results: Results) -> Claim:
-    methods, matrix_a = ["dlra", "rsvd", "power", "sni"], table_1_variants(results)[0]
-    times = [
-        f"{labels.method(method)}: {seconds(mean)} s."
-        for method in methods
-        if (mean := matrix_a.entry(method, "fit_seconds").mean)
-    ]
-    evidence = "RSVD takes two products, whatever the budget."
-    if len(times) == len(methods):
-        evidence = " ".join([evidence, *times])
-    return _test_on_all_variants(
-        results,
-        text="Table 1's methods take a similar time",
-        rule=f"their products with the matrix lie within a factor of {_SIMILAR_WORK}",
-        methods=methods,
-        metric="products",
-        holds=lambda *products: max(products) <= _SIMILAR_WORK * min(products),
-        evidence=evidence,
+def _takes_a_similar_time(cases: _Cases) -> Claim:
+    def holds(variant: Variant) -> Outcome:
+        products = variant.means([*_BASELINES, "sni"], "products")
+        return None if products is None else max(products) <= _MARGIN * min(products)
+
+    products = cases.table_1[0].means(["sni", "rsvd"], "products")
+    return cases.claim(
+        "The four methods take a similar time",
+        "Products take nearly all of the time, so we count those. No method takes over "
+        f"{_MARGIN} times as many as another.",
+        holds,
+        "SNI takes {:.0f} products, and RSVD {:.0f}.".format(*products) if products else "",
     )
 
 
-def _test_on_all_variants(
-    results: Results,
-    *,
-    text: str,
-    rule: str,
-    methods: list[str],
-    holds: Callable[..., Outcome],
-    evidence: str,
-    metric: str = "relative_error",
-    further_outcomes: Mapping[str, Outcome] | None = None,
-) -> Claim:
-    """Make a claim whose outcome in each variant is `holds`, called with the methods' means."""
-    table_1, others = table_1_variants(results), other_variants(results)
-    further_outcomes = further_outcomes or {}
-    outcomes: dict[str, Outcome] = {}
-    for variant in (*table_1, *others):
-        means = variant.means(methods, metric)
-        outcomes[variant.name] = None if means is None else holds(*means)
-
-    holds_under = []
-    if all(outcomes[variant.name] for variant in table_1):
-        holds_under.append("Table 1 as we run it")
-    holds_under += [name for name, outcome in further_outcomes.items() if outcome]
-    holds_under += _describe_variants(
-        met=[variant for variant in others if outcomes[variant.name]],
-        tested=[variant for variant in others if outcomes[variant.name] is not None],
-    )
-    return Claim(
-        text=text,
-        rule=rule,
-        outcomes={**outcomes, **further_outcomes},
-        evidence=evidence,
-        holds_under="; ".join(holds_under),
-    )
-
-
-def _errors_in_table_1(results: Results, *methods: str) -> str:
-    """Write a sentence with each method's errors on A, B and C, if it has all three."""
-    parts = []
-    for method in methods:
-        means = [variant.entry(method).complete_mean for variant in table_1_variants(results)]
-        errors = [scientific(mean) for mean in means if mean is not None]
-        if len(errors) == len(means):
-            parts.append(f"{labels.method(method)} {', '.join(errors)}")
-    return f"In Table 1: {'; '.join(parts)}." if parts else ""
-
-
-def _describe_variants(met: list[Variant], tested: list[Variant]) -> list[str]:
-    """Name the variants that meet a rule, with the spectra together where their endings agree."""
-    endings_of: dict[str, list[str]] = defaultdict(list)
-    for variant in met:
-        endings_of[variant.matrix].append(variant.ending)
-    spectra_with: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for spectrum, own_endings in endings_of.items():
-        spectra_with[tuple(own_endings)].append(spectrum)
-
-    tested_endings = list(dict.fromkeys(variant.ending for variant in tested))
-    phrases = []
-    for endings, spectra in spectra_with.items():
-        is_every_spectrum = len(spectra) == len(labels.SPECTRA)
-        which = "any spectrum" if is_every_spectrum else f"spectrum {' or '.join(spectra)}"
-        phrases.append(f"{which} with {_describe_endings(endings, tested_endings)}")
-    return phrases
-
-
-def _describe_endings(met: Sequence[str], tested: Sequence[str]) -> str:
-    """Name the endings that meet a rule, or those that do not if they are fewer."""
-    missed = [ending for ending in tested if ending not in met]
-    if not missed:
-        text = "any ending that was run"
-    elif len(missed) < len(met):
-        text = f"any ending that was run but {' or '.join(missed)}"
-    else:
-        text = " or ".join(met)
-    # "50 products or 250 products" becomes "50 or 250 products".
-    return re.sub(r" products(?= or [\d,]+ products)", "", text)
+def _outcome_table(variants: list[Variant], holds: _Test) -> str:
+    """Tabulate where a claim holds, with a row for each ending and a column for each spectrum."""
+    words = {True: "holds", False: "fails", None: "–"}
+    found = {(variant.ending, variant.matrix): holds(variant) for variant in variants}
+    if all(outcome is None for outcome in found.values()):
+        return ""
+    endings = dict.fromkeys(variant.ending for variant in variants)
+    spectra = dict.fromkeys(variant.matrix for variant in variants)
+    rows = [[end, *(words[found.get((end, name))] for name in spectra)] for end in endings]
+    header = ["Each run ends at", *(f"Singular values: {name}" for name in spectra)]
+    return markdown_table(header, rows)

@@ -1,86 +1,140 @@
-"""The paper's theorems, and its claim that the order of the sub-steps does not matter."""
+"""The paper's algorithm as it is printed, its theorems, and the order of the sub-steps."""
+
+from statistics import median
 
 from sni.experiments.records import measurements
 from sni.experiments.records.measurements import Row
 from sni.experiments.reports.formats import scientific
-from sni.experiments.reports.paper.verdicts import Claim
+from sni.experiments.reports.paper.verdicts import Claim, Topic
 from sni.experiments.studies.results import Results
-from sni.experiments.theory import flows, orders, theorems
+from sni.experiments.theory import flows, orders, signs, theorems
 
 _SAME = 1e-8  # a relative distance up to which two matrices count as equal
-# For each theorem, the steps that it speaks of, and the quantity under which they are measured.
-_CONVERGENCE_THEOREMS = {
-    "Theorem 2: the error falls": {"every step": "error"},
-    "Theorem 3: the subspace errors fall": {
-        "every step but U's first": "subspaces",
-        "U's first step from a random U": "left_from_random",
-        "U's first step from the best U": "left_from_best",
-        "U's first step": "left_first_step",  # both starts, in the files of earlier versions
-    },
-    "Theorem 4: the completion objective falls": {"every step": "completion"},
+_NEVER_RISES = (
+    f"No step raises it by more than rounding can, which is {theorems.ROUNDING:g} of the matrix's "
+    "norm."
+)
+# What Theorem 3 speaks of, by the quantity under which it is measured.
+_SUBSPACE_STEPS = {
+    "left_from_best": "Started from the best U, the first step raises U's error in {} problems.",
+    "left_from_random": "From a random U it does so in {}.",
+    # The files of earlier versions count both starts together.
+    "left_first_step": "The first step raises U's error in {} problems.",
+    "subspaces": "Either error rises in {} other steps.",
 }
 
 
-def claims(results: Results) -> list[Claim]:
-    rises = measurements.stored_rows(results.folder, "theorems")
-    return [
-        _sub_steps_solve_the_flow(measurements.stored_rows(results.folder, "flows")),
-        *(_never_rises(text, steps, rises) for text, steps in _CONVERGENCE_THEOREMS.items()),
-        _orders_are_equivalent(measurements.stored_rows(results.folder, "orders")),
-    ]
+def topic(results: Results) -> Topic:
+    def rows(check: str) -> list[Row]:
+        return measurements.stored_rows(results.folder, check)
+
+    rises = {row["quantity"]: row for row in rows("theorems")}
+    return Topic(
+        title="Theory",
+        introduction=[
+            "SNI keeps its estimate as a product USVᵀ, where U and V have few columns. The paper "
+            "writes gradient descent as a differential equation and splits that into three parts, "
+            "so one step of SNI has three *sub-steps*. We check its statements numerically, on "
+            "small random matrices. That can refute a theorem, but cannot prove one."
+        ],
+        claims=[
+            _converges_as_printed(rows("signs")),
+            _sub_steps_solve_the_flow(rows("flows")),
+            _never_rises("Theorem 2: the error on a known matrix falls", rises.get("error")),
+            _subspace_errors_fall(rises),
+            _never_rises(
+                "Theorem 4: the error on the observed entries falls", rises.get("completion")
+            ),
+            _orders_are_equivalent(rows("orders")),
+        ],
+    )
+
+
+def _converges_as_printed(rows: list[Row]) -> Claim:
+    text = "Algorithm 1 converges as it is printed"
+    rule = (
+        f"After {signs.STEPS} steps, its relative error is below 1 in every problem. A matrix of "
+        "zeros has an error of 1."
+    )
+    if not rows:
+        return Claim(text=text, rule=rule, headline={})
+    printed, corrected = (
+        [row["error"] for row in rows if row["sign"] == sign] for sign in ("printed", "corrected")
+    )
+    return Claim(
+        text=text,
+        rule=rule,
+        headline={"random problems": max(printed) < 1},
+        figure=f"With the sign printed in line 2, the median error after {signs.STEPS} steps is "
+        f"{scientific(median(printed))}. With the other sign it is "
+        f"{scientific(median(corrected))}.",
+        evidence=[
+            "Line 2 takes the gradient, where the paper's text takes its negative. We follow the "
+            "text in every other experiment, and in the checks of the theorems."
+        ],
+    )
 
 
 def _sub_steps_solve_the_flow(rows: list[Row]) -> Claim:
-    text = "Theorem 1: the sub-steps solve the three parts of the flow"
-    rule = f"each equals a numerical integration of its part to {flows.ACCURACY:g}"
+    text = "Theorem 1: each sub-step solves its part of the equation"
+    rule = f"Each sub-step agrees with a numerical integration of its part to {flows.ACCURACY:g}."
     if not rows:
-        return Claim(text=text, rule=rule, outcomes={})
+        return Claim(text=text, rule=rule, headline={})
     largest = max(row["difference"] for row in rows)
     return Claim(
         text=text,
         rule=rule,
-        outcomes={"random problems": largest <= flows.ACCURACY},
-        evidence=f"At most {scientific(largest)} apart in {len(rows)} flows.",
+        headline={"random problems": largest <= flows.ACCURACY},
+        figure=f"In {len(rows)} checks it is within {scientific(largest)} of a numerical solution.",
     )
 
 
-def _never_rises(text: str, quantity_of_steps: dict[str, str], rows: list[Row]) -> Claim:
-    measured = {
-        steps: row
-        for steps, quantity in quantity_of_steps.items()
-        for row in rows
-        if row["quantity"] == quantity
-    }
+def _never_rises(text: str, row: Row | None) -> Claim:
+    if row is None:
+        return Claim(text=text, rule=_NEVER_RISES, headline={})
     return Claim(
         text=text,
-        rule=f"no step raises it by {theorems.ROUNDING:g} of ‖M‖, on random problems of "
-        "which half start from the best U",
-        outcomes={steps: row["rises"] == 0 for steps, row in measured.items()},
-        evidence=" ".join(
-            f"Over {steps}: {row['rises']:,} rises in {row['steps']:,}."
-            for steps, row in measured.items()
-        ),
+        rule=_NEVER_RISES,
+        headline={"random problems": row["rises"] == 0},
+        figure=f"It rises in {_share_of_steps(row)} steps.",
     )
 
 
-def _orders_are_equivalent(rows: list[Row]) -> Claim:
-    text = "The orders of the sub-steps are equivalent"
-    rule = f"all six give the same first iterate, or reach the answer, to {_SAME:g}"
-    if not rows:
-        return Claim(text=text, rule=rule, outcomes={})
-    difference = max(row["difference"] for row in rows)
-    worst_errors = {
-        order: max(row["error"] for row in rows if row["order"] == order)
-        for order in dict.fromkeys(row["order"] for row in rows)
-    }
-    listed = ", ".join(f"{order} {scientific(error)}" for order, error in worst_errors.items())
+def _subspace_errors_fall(rises: dict[str, Row]) -> Claim:
+    text = "Theorem 3: the errors of the subspaces U and V fall"
+    rule = f"A subspace's error is the part of the matrix that lies outside it. {_NEVER_RISES}"
+    measured = {words: rises[name] for name, words in _SUBSPACE_STEPS.items() if name in rises}
+    if not measured:
+        return Claim(text=text, rule=rule, headline={})
     return Claim(
         text=text,
         rule=rule,
-        outcomes={
-            "the same iterates": difference <= _SAME,
-            "the same limit": max(worst_errors.values()) <= _SAME,
-        },
-        evidence=f"First iterates differ by up to {difference:.2g} of their norm. Worst error "
-        f"after {orders.STEPS} unit steps: {listed}.",
+        headline={"random problems": all(row["rises"] == 0 for row in measured.values())},
+        figure=" ".join(words.format(_share_of_steps(row)) for words, row in measured.items()),
+        evidence=[
+            "The theorem covers every start, so one counterexample refutes it. The first step "
+            "computes U from the starting V alone, and so throws away even a perfect U.",
+        ],
+    )
+
+
+def _share_of_steps(row: Row) -> str:
+    return f"{row['rises']:,} of {row['steps']:,}"
+
+
+def _orders_are_equivalent(rows: list[Row]) -> Claim:
+    text = "The order of the sub-steps does not matter"
+    rule = (
+        f"All six orders agree to {_SAME:g}. The paper does not say in what sense they are "
+        f"equivalent, so we test two: after one step, and after {orders.STEPS} steps."
+    )
+    if not rows:
+        return Claim(text=text, rule=rule, headline={})
+    difference, error = (max(row[key] for row in rows) for key in ("difference", "error"))
+    return Claim(
+        text=text,
+        rule=rule,
+        headline={"the first step": difference <= _SAME, "the final answer": error <= _SAME},
+        figure=f"After one step the orders differ by up to {difference:.0%}. In the end all are "
+        f"within {scientific(error)} of the answer.",
     )

@@ -7,7 +7,7 @@ from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entry import Entry
 from sni.experiments.reports.formats import NumberFormat
-from sni.experiments.reports.paper.standings import standings
+from sni.experiments.reports.paper.standings import TARGETS, standings, under
 from sni.experiments.reports.remarks import caveats
 from sni.experiments.reports.summaries import is_time_metric, summarise
 from sni.experiments.reports.table import ReportTable
@@ -16,6 +16,10 @@ from sni.experiments.studies.results import Results
 
 _TABLE_1_METHODS = ("dlra", "rsvd", "power", "power_oversampled", "sni")
 _MATRIX_RANKS = {"A": "full rank", "B": "rank 10%", "C": "rank 1%"}
+_MEAN = "Each entry is the mean ± the standard deviation over {} seeds."
+_MEDIAN_AND_RANGE = "Each entry is the median over {} seeds, and then their range."
+_PROTOCOL_PHRASES = {"fair": "fair protocol", "as_released": "each method as released"}
+_BRACKETS = "The paper's figure is in brackets."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,7 @@ class _MetricTable:
         name: The start of the files' names.
         number: The table's number in the paper, if it has one.
         printed: The paper's figures, by data set and then by method.
+        shows_median: A few slow or long runs would pull a mean far from the usual run.
     """
 
     name: str
@@ -33,6 +38,7 @@ class _MetricTable:
     number_format: NumberFormat
     number: int | None = None
     printed: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    shows_median: bool = False
 
 
 _METRIC_TABLES = {
@@ -42,18 +48,25 @@ _METRIC_TABLES = {
     "fit_seconds": _MetricTable(
         name="table3",
         title="Seconds for the final fit",
-        number_format=formats.seconds,
+        number_format=lambda value: f"{formats.seconds(value)} s",
         number=3,
         printed=paper.SECONDS,
+        shows_median=True,
     ),
     "select_seconds": _MetricTable(
         name="selection",
         title="Seconds to choose the iteration count",
         number_format=formats.seconds,
+        shows_median=True,
     ),
-    "rank": _MetricTable(name="rank", title="Rank of the final model", number_format=formats.count),
+    "rank": _MetricTable(
+        name="rank", title="Rank of the final model", number_format=formats.count, shows_median=True
+    ),
     "iterations": _MetricTable(
-        name="iterations", title="Iterations of the final fit", number_format=formats.count
+        name="iterations",
+        title="Iterations of the final fit",
+        number_format=formats.count,
+        shows_median=True,
     ),
 }
 
@@ -67,10 +80,11 @@ def table1(results: Results, profile: Profile) -> ReportTable:
             f"DLRA's step is {settings['method']['step']}"
         )
     caption = (
-        f"Table 1. Relative distance to the best rank-10 approximation of synthetic {size:,} × "
-        f"{size:,} matrices with singular values 1/i{budget}. "
-        + _explain_entries(profile.matrix_seeds, beside_paper=size == paper.FULL_SIZE)
+        f"Table 1. The error on synthetic {size:,} × {size:,} matrices{budget}. "
+        f"{_MEAN.format(profile.matrix_seeds)}"
     )
+    if size == paper.FULL_SIZE:
+        caption += f" {_BRACKETS}"
     return _errors_by_matrix(results, profile, "table1", caption, _TABLE_1_METHODS)
 
 
@@ -116,30 +130,54 @@ def beyond_completion(results: Results, metric: str, protocol: str) -> ReportTab
     return replace(table, name=f"beyond_{table.name}")
 
 
-def paired(results: Results) -> list[ReportTable]:
-    """Tabulate each baseline's difference from SNI, in RMSE and in the time to a common RMSE."""
+def range_of_times(results: Results) -> ReportTable:
+    """Tabulate the fastest and the slowest seed of each entry of Table 3."""
+    table = _by_data_set(results, "fit_seconds", "fair", list(paper.METHODS))
+    seeds = results.studies["completion"].seeds
+    return replace(
+        table,
+        name="fit_range",
+        caption=f"Seconds for the final fit, fair protocol. {_MEDIAN_AND_RANGE.format(seeds)}",
+        rows={
+            data: {method: replace(entry, printed="", detail="") for method, entry in row.items()}
+            for data, row in table.rows.items()
+        },
+        number_format=formats.seconds,
+        shows_spread=True,
+    )
 
-    def by_label(gaps: dict[str, Entry]) -> dict[str, Entry]:
-        return {labels.method(method): gap for method, gap in gaps.items()}
 
-    rows = standings(results, "completion")
-    caption = "A baseline's {} minus SNI's, ± its paired 95% t interval. Positive favours SNI."
-    return [
-        ReportTable(
-            name="paired_rmse",
-            caption=caption.format("test RMSE"),
-            row_heading="Data set",
-            rows={row.name: by_label(row.rmse_gaps()) for row in rows},
-            number_format="{:+.4f}".format,
-        ),
-        ReportTable(
-            name="paired_time",
-            caption=caption.format("seconds to the validation RMSE that both reach,"),
-            row_heading="Data set",
-            rows={row.name: by_label(row.time_gaps()) for row in rows},
-            number_format="{:+.3f}".format,
-        ),
-    ]
+def paired_rmse(results: Results) -> ReportTable:
+    """Tabulate each baseline's difference from SNI in RMSE."""
+    return ReportTable(
+        name="paired_rmse",
+        caption="A baseline's test RMSE minus SNI's, ± the 95% t interval of that difference over "
+        "the seeds. A positive figure favours SNI.",
+        row_heading="Data set",
+        rows={row.name: _by_label(row.rmse_gaps()) for row in standings(results, "completion")},
+        number_format="{:+.4f}".format,
+    )
+
+
+def races(results: Results) -> ReportTable:
+    """Tabulate how many times as long as SNI each baseline takes to each target."""
+    seeds = results.studies["completion"].seeds
+    return ReportTable(
+        name="races",
+        caption="A baseline's time to the finish line divided by SNI's, fair protocol. A figure "
+        f"above 1 favours SNI. {_MEDIAN_AND_RANGE.format(seeds)}",
+        row_heading="Data set, target",
+        rows={
+            f"{row.data_label}, {target:g}": _by_label(row.races[target])
+            for row in under("fair", results)
+            for target in TARGETS
+        },
+        number_format=formats.two_digits,
+    )
+
+
+def _by_label(by_method: Mapping[str, Entry]) -> dict[str, Entry]:
+    return {labels.method(method): entry for method, entry in by_method.items()}
 
 
 def _errors_by_matrix(
@@ -168,36 +206,58 @@ def _errors_by_matrix(
 
 
 def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str]) -> ReportTable:
-    metric_table, study = _METRIC_TABLES[metric], results.studies["completion"]
-
-    def entry(data: str, method: str) -> Entry:
-        ours = summarise(results, "completion", metric, data=data, method=method, protocol=protocol)
-        return replace(ours, printed=metric_table.printed.get(data, {}).get(method, ""))
-
+    """Tabulate a metric with a line for each method, which fits a page better than the paper's."""
     rows = {
-        labels.data_set(data): {labels.method(method): entry(data, method) for method in methods}
+        labels.data_set(data): _by_label(
+            {method: _entry(results, metric, data, protocol, method) for method in methods}
+        )
         for data in results.data("completion")
     }
-    cells = results.select("completion", protocol=protocol)
-    shown = [cell for cell in cells if cell.method in methods]
-    beside_paper = any(item.printed for row in rows.values() for item in row.values())
+    beside_paper = any(entry.printed for row in rows.values() for entry in row.values())
     sentences = [
-        f"{metric_table.title}, protocol: {labels.protocol(protocol)}.",
-        _explain_entries(study.seeds, beside_paper=beside_paper),
-        *caveats(results, shown, shows_times=is_time_metric(metric)),
+        f"{_METRIC_TABLES[metric].title}, {_PROTOCOL_PHRASES[protocol]}.",
+        _explain_entries(results, metric),
+        *([_BRACKETS] if beside_paper else []),
+        *_caveats(results, metric, protocol, methods),
     ]
-    for data, seeds in study.seeds_by_data.items():
-        if results.records("completion", data=data):
-            sentences.append(f"{labels.data_set(data)} has {seeds}.")
     return ReportTable(
-        name=f"{metric_table.name}_{protocol}",
+        name=f"{_METRIC_TABLES[metric].name}_{protocol}",
         caption=" ".join(sentences),
-        row_heading="Data set",
+        row_heading="Method",
         rows=rows,
-        number_format=metric_table.number_format,
+        number_format=_METRIC_TABLES[metric].number_format,
+        shows_spread=metric != "fit_seconds",
+        transposed=True,
     )
 
 
-def _explain_entries(seeds: int, *, beside_paper: bool) -> str:
-    brackets = "; the paper's figure in brackets" if beside_paper else ""
-    return f"Mean ± standard deviation over {seeds} seeds{brackets}."
+def _entry(results: Results, metric: str, data: str, protocol: str, method: str) -> Entry:
+    table, cell = _METRIC_TABLES[metric], {"data": data, "protocol": protocol, "method": method}
+    entry = replace(
+        summarise(results, "completion", metric, **cell),
+        printed=table.printed.get(data, {}).get(method, ""),
+        shows_median=table.shows_median,
+    )
+    if metric == "fit_seconds" and entry.values:
+        count = summarise(results, "completion", "iterations", **cell).median
+        return replace(entry, detail=f"{count:,.0f} {'iteration' if count == 1 else 'iterations'}")
+    return entry
+
+
+def _explain_entries(results: Results, metric: str) -> str:
+    seeds = results.studies["completion"].seeds
+    if metric == "fit_seconds":
+        return f"Each entry is the median time and the median iteration count over {seeds} seeds."
+    return (_MEDIAN_AND_RANGE if _METRIC_TABLES[metric].shows_median else _MEAN).format(seeds)
+
+
+def _caveats(results: Results, metric: str, protocol: str, methods: list[str]) -> list[str]:
+    """Write the sentences on cells that were not tuned, timed or repeated as the rest were."""
+    cells = results.select("completion", protocol=protocol)
+    shown = [cell for cell in cells if cell.method in methods]
+    sentences = caveats(results, shown, shows_times=is_time_metric(metric))
+    for data, seeds in results.studies["completion"].seeds_by_data.items():
+        if results.records("completion", data=data):
+            count = "one seed" if seeds == 1 else f"{seeds} seeds"
+            sentences.append(f"{labels.data_set(data)} has {count}.")
+    return sentences

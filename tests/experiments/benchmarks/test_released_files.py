@@ -60,6 +60,8 @@ def test_the_phase_diagram_still_renders(folder):
 
 
 def test_the_theory_checks_are_reused(folder, capsys):
+    # That release had no check of the sign, so today's rows stand in for it.
+    shutil.copy(ROOT / "results/benchmarks/signs.json", folder / "benchmarks")
     run_missing_checks(folder, Profile.load("paper"), afresh=False)
     assert capsys.readouterr().out == ""
 

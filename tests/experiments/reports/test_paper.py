@@ -1,39 +1,44 @@
-"""The committed pages and the README say what the committed records give."""
+"""The results pages follow from the records, and judge SNI and its rivals alike."""
 
-import re
 from dataclasses import replace
 
 import pytest
 
 from sni.experiments.records import paper
-from sni.experiments.reports import labels
-from sni.experiments.reports.entry import Sign, sign_of
-from sni.experiments.reports.formats import seconds
-from sni.experiments.reports.paper import claims_approximation, figures
-from sni.experiments.reports.paper.page import all_claims
-from sni.experiments.reports.paper.standings import standings
-from sni.experiments.reports.paper.verdicts import Verdict
-from sni.experiments.reports.summaries import summarise
+from sni.experiments.records.record import write_records
+from sni.experiments.reports.entry import Entry, Limit, Sign
+from sni.experiments.reports.paper import (
+    claims_accuracy,
+    claims_approximation,
+    claims_speed,
+    figures,
+    tables,
+)
+from sni.experiments.reports.paper.standings import beats_at_least, compare_speed, under
+from sni.experiments.reports.paper.verdicts import Claim
+from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
 
-TABLE_1 = "SNI reaches Table 1's accuracy"
-START = "SNI is insensitive to its start"
-TABLE_2 = "SNI reaches Table 2's RMSE"
-LOWER = "SNI has a lower RMSE than most baselines"
+
+def claim_about(words, topic):
+    [claim] = [claim for claim in topic.claims if words in claim.text]
+    return claim
 
 
-@pytest.fixture(scope="module")
-def claims(committed):
-    return {claim.text: claim for claim in all_claims(committed)}
+def with_one_row(committed, folder, data, change=lambda method, record: record):
+    """Make results with one row of Table 2, filled with changed records of MovieLens 100K."""
+    records = []
+    for cell in committed.select("completion", data=data, protocol="fair"):
+        like = {"method": cell.method, "seed": cell.seed, "protocol": "fair"}
+        [record] = committed.records("completion", data="ml100k", **like)
+        if changed := change(cell.method, record):
+            records.append(replace(changed, cell=cell.label))
+    write_records(folder / "runs" / "completion.jsonl", records)
+    return Results(folder, list(committed.studies.values()), "paper")
 
 
-def readme_results():
-    return (ROOT / "README.md").read_text("utf-8").partition("## Results")[2].partition("\n## ")[0]
-
-
-def outcomes(claim, *words):
-    """The outcomes under the protocols whose names hold all these words."""
-    return {found for name, found in claim.outcomes.items() if all(w in name for w in words)}
+def with_metrics(record, **changes):
+    return replace(record, metrics=record.metrics | changes)
 
 
 def test_rendering_the_committed_records_changes_no_table(published, sni_command):
@@ -44,107 +49,124 @@ def test_rendering_the_committed_records_changes_no_table(published, sni_command
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
 
 
-def test_the_readme_repeats_the_recorded_figures(committed):
-    header, _, *rows = (
-        [cell.strip(" *`") for cell in line.strip("|").split("|")]
-        for line in readme_results().splitlines()
-        if line.startswith("|")
-    )
-    sets = {labels.data_set(name): name for name in committed.data("completion")}
-    methods = {labels.method(name): name for name in committed.methods("completion")}
-
-    def expected(method, column):
-        cell = {"method": method, "protocol": "fair"}
-        if column not in sets:
-            data = sets[f"MovieLens {column.split()[-1]}"]
-            time = summarise(committed, "completion", "fit_seconds", data=data, **cell)
-            return seconds(time.complete_mean)
-        rmse = summarise(committed, "completion", "test_rmse", data=sets[column], **cell)
-        ours, printed = (
-            f"{rmse.complete_mean:.4f}{rmse.marks}",
-            paper.RMSE[sets[column]].get(method),
-        )
-        return f"{ours} ({printed})" if printed else ours
-
-    assert {row[0] for row in rows} >= set(paper.METHODS.values())
-    for label, *cells in rows:
-        assert cells == [expected(methods[label], column) for column in header[1:]], label
+@pytest.mark.parametrize(
+    ("outcomes", "words"),
+    [
+        ([True, True], "Holds"),
+        ([False, False], "Does not hold"),
+        ([True, False, True], "Holds only for a and c"),
+        ([True, True, True, True, False], "Holds in 4 of 5 cases"),
+        ([False, None], "Does not hold (no result for b)"),
+        ([None], "Not tested"),
+    ],
+)
+def test_the_headline_cases_alone_decide_a_verdict(outcomes, words):
+    alternatives = {"x": True, "y": False, "z": None}
+    headline = dict(zip("abcde", outcomes, strict=False))
+    claim = Claim(text="", rule="", headline=headline, alternatives=alternatives)
+    assert (claim.verdict_in_words, claim.survival) == (words, "1 of 2")
 
 
-def test_the_readme_gives_each_claim_its_verdict(claims):
-    groups = re.findall(r"^\*\*([^*]+)\*\*\n\n((?:[- ] .*\n)+)", readme_results(), re.MULTILINE)
-    listed = {
-        (verdict.lower(), re.split(r"\.(?: |$)", " ".join(item.split()))[0])
-        for verdict, items in groups
-        for item in re.split(r"^- ", items, flags=re.MULTILINE)[1:]
-    }
-    assert listed == {(str(claim.verdict), claim.text) for claim in claims.values()}
+def test_a_verdict_that_turns_on_the_margin_says_so(committed, tmp_path):
+    results = with_one_row(committed, tmp_path, "ml100k")
+    claim = claim_about("lower RMSE", claims_accuracy.topic(results))
+    assert claim.verdict_in_words == "Does not hold"
+    assert claim.deciding_figure.endswith("however small, the claim would hold for 100K.")
 
 
 @pytest.mark.parametrize(
-    ("claim", "protocols", "outcome"),
+    ("second", "outcome"),
+    [(Sign.POSITIVE, True), (Sign.INCLUDES_ZERO, False), (Sign.UNKNOWN, None)],
+)
+def test_only_a_missing_result_leaves_a_count_of_wins_open(second, outcome):
+    assert beats_at_least(2, {"one": Sign.POSITIVE, "other": second}) is outcome
+
+
+@pytest.mark.parametrize(
+    ("speedup", "sign"),
     [
-        (TABLE_1, "flat", False),
-        (TABLE_1, ", 50 products", False),
-        (TABLE_1, "1/i, 250", True),
-        (TABLE_1, "geometric, 250", True),
-        ("SNI is more accurate than RSVD", "250 products", True),
-        ("SNI is more accurate than DLRA", "250 products", True),
-        ("SNI is more accurate than DLRA", "1/i", True),
-        ("SNI is more accurate than DLRA", "geometric", True),
-        (START, "1/i, 1,000", True),
-        (START, "geometric, 1,000", True),
-        (TABLE_2, "fair", True),
-        (TABLE_2, "1M, raw", False),
-        (LOWER, "100K, fair", True),
-        (LOWER, "M, fair", False),
-        ("SNI is faster than almost all baselines", "1M, fair", None),
+        (Entry((0.1, 1.3, 1.3)), Sign.POSITIVE),
+        (Entry((1.2, 1.2, 9.0)), Sign.INCLUDES_ZERO),
+        (Entry((1 / 1.2,)), Sign.INCLUDES_ZERO),
+        (Entry((1 / 1.3,)), Sign.NEGATIVE),
+        (Entry((9.0,), limits=frozenset([Limit.TIME])), Sign.UNKNOWN),
     ],
 )
-def test_a_condition_that_the_readme_states_follows_from_the_records(
-    claims, claim, protocols, outcome
+def test_the_median_speedup_meets_the_same_margin_on_both_sides(speedup, sign):
+    assert compare_speed({"rival": speedup}) == {"rival": sign}
+
+
+@pytest.mark.parametrize(
+    ("data", "excess", "reached"),
+    [
+        ("ml1m", 0.0019, True),
+        ("ml1m", 0.0021, False),
+        ("yahoo", 0.039, True),
+        ("yahoo", 0.041, False),
+    ],
+)
+def test_every_method_has_one_margin_to_its_printed_rmse(
+    committed, tmp_path, data, excess, reached
 ):
-    assert outcomes(claims[claim], protocols) == {outcome}
+    printed = {m: float(text) for m, text in paper.RMSE[data].items() if text != paper.FAILED}
+
+    def near_printed(method, record):
+        return with_metrics(record, test_rmse=printed.get(method, 1.0) + excess)
+
+    [row] = under("fair", with_one_row(committed, tmp_path, data, near_printed))
+    assert {row.reaches_printed(method) for method in printed} == {reached}
 
 
-def test_the_start_matters_within_table_1s_budget(claims):
-    assert True not in outcomes(claims[START], "250 products")
+def test_a_race_is_to_the_worse_best_rmse_plus_the_target(committed, tmp_path):
+    scores = {"sni": [0.909, 0.904, 0.9005, 0.9], "als": [0.95, 0.92, 0.89, 0.88]}
+
+    def with_curve(method, record):
+        curve = {"iteration": [1, 2, 3, 4], "seconds": [1, 2, 3, 4]}
+        return replace(record, curve=curve | {"validation_rmse": scores.get(method, [1] * 4)})
+
+    [row] = under("fair", with_one_row(committed, tmp_path, "ml100k", with_curve))
+    speedups = {target: race["als"].median for target, race in row.races.items()}
+    assert speedups == {0: 3 / 4, 0.001: 3 / 3, 0.005: 3 / 2, 0.01: 3 / 1}
 
 
-def test_the_verdict_says_where_the_offsets_pass_too(claims):
-    assert "100K, fair (as do offsets alone)" in claims[TABLE_2].conditions
+def test_table_3_shows_the_median_time_and_iteration_count(committed, tmp_path):
+    def one_long_seed(method, record):
+        size = (1, 2, 3, 4, 90)[record.settings["seed"]]
+        return with_metrics(record, fit_seconds=float(size), iterations=10 * size)
+
+    results = with_one_row(committed, tmp_path, "ml100k", one_long_seed)
+    table = tables.completion(results, "fit_seconds", "fair").to_markdown()
+    assert "| SNI | 3.00 s, 30 iterations (0.094) |" in table
 
 
-def test_raw_ratings_reach_table_2_only_at_low_ranks(claims):
-    ranks = (2, 3, 5, 7, 10)
-    met = [r for r in ranks if True in outcomes(claims[TABLE_2], "100K, raw", f"rank {r}")]
-    assert met == [2, 3]
+def test_one_seed_of_netflix_gets_its_verdicts(committed, tmp_path):
+    results = with_one_row(committed, tmp_path, "netflix")
+    accuracy, speed = claims_accuracy.topic(results), claims_speed.topic(results)
+    assert claim_about("SNI reaches", accuracy).headline == {"Netflix": False}
+    assert None not in claim_about("sooner", speed).headline.values()
+    assert claim_about("scales", speed).verdict_in_words == "Holds (no result for Yahoo! Music)"
 
 
-def test_the_readme_counts_the_other_settings_rightly(claims):
-    text = " ".join(readme_results().split())
-    others = [outcome for name, outcome in claims[LOWER].outcomes.items() if "rank" in name]
-    assert f"in {others.count(True)} of {len(others)} other settings" in text
-    assert f"{others.count(None)} more are too close to call" in text
+def test_a_row_that_has_only_sni_compares_it_with_nobody(committed, tmp_path):
+    results = with_one_row(committed, tmp_path, "yahoo", lambda m, r: r if m == "sni" else None)
+    assert claim_about("lower RMSE", claims_accuracy.topic(results)).verdict == "Not tested"
+    assert claim_about("sooner", claims_speed.topic(results)).verdict == "Not tested"
 
 
-def test_the_readme_counts_the_slower_baselines_rightly(committed):
-    fair = [row for row in standings(committed, "completion") if row.protocol == "fair"]
-    signs = [[sign_of(gap) for gap in row.time_gaps().values()] for row in fair]
-    assert [row.count(Sign.POSITIVE) for row in signs] == [4, 4, 1]
+def test_generated_ratings_cannot_stand_in_for_a_real_set(committed, tmp_path):
+    def generated(method, record):
+        return replace(record, data=record.data | {"synthetic": True})
+
+    results = with_one_row(committed, tmp_path, "netflix", generated)
+    assert claim_about("SNI reaches", claims_accuracy.topic(results)).verdict == "Not tested"
+    assert claim_about("scales", claims_speed.topic(results)).verdict == "Not tested"
 
 
 def test_verdicts_follow_the_records(published):
-    def claim():
-        every = claims_approximation.claims(published)
-        return next(claim for claim in every if claim.text.endswith("accurate than RSVD"))
-
-    assert "as we run it" in claim().holds_under
     for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
-        metrics = {"relative_error": 1e-15, "products": 2}
-        published.add(cell, replace(published.record(cell), metrics=metrics))
-    assert claim().verdict == Verdict.HOLDS_UNDER_SOME
-    assert "as we run it" not in claim().conditions
+        published.add(cell, with_metrics(published.record(cell), relative_error=1e-15))
+    claim = claim_about("accurate than RSVD", claims_approximation.topic(published))
+    assert claim.verdict_in_words == "Holds only for matrix A and matrix C"
 
 
 def test_a_run_that_hung_is_left_out_of_the_figure_of_errors(published):

@@ -6,10 +6,10 @@ import pytest
 import scipy.stats
 
 from sni.experiments.reports.entry import Entry, Limit, Missing, Sign, difference, sign_of
-from sni.experiments.reports.paper.standings import beats_at_least
 from sni.experiments.reports.summaries import summarise
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
+from sni.experiments.studies.study import Choice
 
 SNI = {"data": "ml1m", "method": "sni", "protocol": "fair"}
 GECO = SNI | {"method": "geco"}
@@ -63,10 +63,15 @@ def test_a_difference_keeps_the_marks_of_both_sides():
     assert difference(late, capped).marks == "†‡"
 
 
-@pytest.mark.parametrize(("second", "outcome"), [(2.0, True), (0.5, None), (-0.5, False)])
-def test_a_lead_within_its_interval_decides_nothing(second, outcome):
-    gaps = {"clear": Entry((2.0,), interval=1.0), "other": Entry((second,), interval=1.0)}
-    assert beats_at_least(2, gaps) is outcome
+def test_one_protocol_can_be_timed_again_on_another_machine(published):
+    for cell in published.select("completion", data="ml1m", protocol="fair", method="sni"):
+        record = published.record(cell)
+        published.add(cell, replace(record, environment=record.environment | {"cpu": "other"}))
+    only_sni = replace(published.studies["completion"], methods=(Choice.parse("method", "sni"),))
+    results = Results(published.folder, [only_sni], "paper")
+    for protocol in ("fair", "as_released"):
+        seconds = summarise(results, "completion", "fit_seconds", **SNI | {"protocol": protocol})
+        assert len(seconds.values) == 5
 
 
 def test_a_study_with_other_overrides_sees_none_of_the_records(published):
