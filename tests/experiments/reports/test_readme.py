@@ -1,0 +1,154 @@
+"""The README's findings are written by hand. These tests hold them to the committed records."""
+
+import re
+
+import pytest
+
+from sni.experiments.records import paper
+from sni.experiments.reports import formats, labels
+from sni.experiments.reports.contest import contests
+from sni.experiments.reports.entry import Sign
+from sni.experiments.reports.paper import claims_speed, claims_theory
+from sni.experiments.reports.paper.standings import (
+    ALMOST_ALL,
+    BASELINES,
+    MOST,
+    RMSE_MARGIN,
+    TIME_MARGIN,
+    beats_at_least,
+    compare_speed,
+    standings,
+    under,
+    wins,
+)
+from sni.experiments.reports.paper.verdicts import Verdict
+from tests.conftest import ROOT
+from tests.experiments.support import write_ratings
+
+README = (ROOT / "README.md").read_text("utf-8")
+PROSE = " ".join(README.replace("*", "").split())
+NUMBERS = ("none", "one", "two", "three", "four", "five", "six", "seven")
+
+
+@pytest.fixture(scope="module")
+def rows(committed):
+    """The rows of Table 2, from the smallest data set to the largest."""
+    return under("fair", committed)
+
+
+@pytest.fixture(scope="module")
+def varied(committed):
+    return standings(committed, "sensitivity")
+
+
+def test_the_table_repeats_the_recorded_figures(rows):
+    def line(method):
+        cells = [labels.method(method)]
+        for row in rows:
+            rmse = row.contest.entry(method, "test_rmse")
+            printed = f" ({paper.RMSE[row.data][method]})" if method in paper.METHODS else ""
+            cells.append(f"{rmse.complete_mean:.4f}{rmse.marks}{printed}")
+        cells.append(formats.seconds(rows[-1].contest.entry(method, "fit_seconds").median))
+        return f"| {' | '.join(cells)} |"
+
+    section = README.replace("*", "").partition("## Results")[2].partition("\n## ")[0]
+    header, _, *lines = re.findall(r"^\|.*", section, re.MULTILINE)
+    sets = " | ".join(labels.data_set(row.data) for row in rows)
+    assert header == f"| Method | {sets} | Seconds on {rows[-1].data_label} |"
+    assert lines == [line(method) for method in (*paper.METHODS, "vbmf")]
+
+
+def test_the_papers_accuracy_is_reached(rows):
+    assert "On three MovieLens sets" in PROSE and "as low as the paper says" in PROSE
+    assert [row.reaches_printed("sni") for row in rows] == [True] * 3
+
+
+def test_the_rivals_beat_their_printed_figures(rows):
+    better = [row.means[m] < row.printed[m] - RMSE_MARGIN for row in rows for m in BASELINES]
+    assert f"beat their figures in the paper in {sum(better)} of {len(better)} cases" in PROSE
+
+
+def test_the_lead_shrinks_to_about_zero(rows):
+    in_paper, here = zip(*(row.leads() for row in rows), strict=True)
+    assert f"from between {min(in_paper):.3f} and {max(in_paper):.3f} to about zero" in PROSE
+    assert max(map(abs, here)) < RMSE_MARGIN
+
+
+def test_two_rivals_are_more_accurate_on_every_set(rows):
+    always = [m for m in BASELINES if all(row.compare_rmse()[m] is Sign.NEGATIVE for row in rows)]
+    assert f"rivals, {' and '.join(map(labels.method, always))}, are more accurate on all" in PROSE
+
+
+def test_sni_draws_level_with_the_penalty(committed):
+    assert "when we give SNI the same penalty it draws level" in PROSE
+    gaps = [row.gap("sni_with_penalty", "soft_impute").mean for row in contests(committed, "gap")]
+    assert len(gaps) == 2 and max(map(abs, gaps)) < RMSE_MARGIN
+
+
+def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
+    assert "it is the rival LMaFit without that method's lengthened steps" in PROSE
+    gaps = [row.gap("unrelaxed_lmafit", "sni").mean for row in contests(committed, "gap")]
+    assert max(map(abs, gaps)) < RMSE_MARGIN / 10
+
+
+def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
+    rough, finished = (wins(compare_speed(rows[-1].races[target])) for target in (0.01, 0))
+    assert f"faster than {NUMBERS[rough]} of the seven rivals if a rough fit will do" in PROSE
+    assert f"than only {NUMBERS[finished]} if the fit must be finished" in PROSE
+    assert finished < MOST <= rough
+
+
+def test_the_lead_in_speed_does_not_appear(committed):
+    assert "large lead in speed does not appear" in PROSE
+    on_speed = [c for c in claims_speed.topic(committed).claims if "almost all" in c.text]
+    assert [claim.verdict for claim in on_speed] == [Verdict.FAILS] * 2
+
+
+def test_the_margin_decides_the_races_to_a_rough_fit(rows):
+    assert f"takes over {TIME_MARGIN} times as long" in PROSE
+    assert "a rough fit, which is one within 0.01 of the best RMSE, on the two larger sets" in PROSE
+    won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
+    assert won == [False, True, True]
+
+
+def test_the_two_errors_are_the_failed_checks_of_the_theory(committed):
+    claims = claims_theory.topic(committed).claims
+    failed = [
+        " ".join(c.text.split()[:2]).rstrip(":") for c in claims if c.verdict == Verdict.FAILS
+    ]
+    assert "Its {} has a wrong sign, and its {} has a counterexample".format(*failed) in PROSE
+    assert len(failed) == 2
+
+
+def test_the_two_largest_sets_are_untested(committed):
+    assert "two largest data sets are untested" in PROSE
+    on_them = [claim for claim in claims_speed.topic(committed).claims if "Yahoo" in claim.text]
+    assert {claim.verdict for claim in on_them} == {Verdict.UNTESTED}
+
+
+def test_variational_bayes_is_the_most_accurate(rows):
+    assert "is more accurate than all eight of the paper's methods" in PROSE
+    for row in rows:
+        assert row.contest.entry("vbmf", "test_rmse").mean < min(row.means.values()) - RMSE_MARGIN
+
+
+def test_raw_ratings_miss_the_papers_rmse_on_1m(varied):
+    assert "left in the ratings, SNI misses the paper's RMSE on MovieLens 1M" in PROSE
+    biased = [row for row in varied if row.data == "ml1m" and "offsets" not in row.protocol]
+    assert {row.reaches_printed("sni") for row in biased} == {False}
+
+
+def test_untuned_rivals_often_lose(varied):
+    assert "If no method is tuned, SNI often does beat most rivals" in PROSE
+    won = [beats_at_least(MOST, row.compare_rmse()) for row in varied]
+    assert 1 / 3 < won.count(True) / len(won) < 2 / 3
+
+
+def test_the_example_of_completing_a_matrix_runs(workdir):
+    [example] = [
+        code for code in re.findall(r"```python\n(.*?)```", README, re.S) if ".fit(" in code
+    ]
+    write_ratings(workdir / "ratings.csv")
+    names = {}
+    exec(example, names)
+    assert len(names["model"].recommend(names["user"], n=10)) == 10
