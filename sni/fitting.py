@@ -111,11 +111,11 @@ class Fitter:
             return search, replace(self, watch=None if search else self.watch).final(train)
         if search.count is None:
             return search, None
-        # The refit has more entries, so a search cut short would lose its best iterate again.
-        limit = None if search.status == Status.TIMEOUT else self.time_limit
-        final = replace(self, time_limit=limit, watch=None).final(train, search.count)
+        # The count bounds the refit. It has more entries, so the time limit could cut it off even
+        # after a search that ended in time, and the result would be lost.
+        final = replace(self, time_limit=None, watch=None).final(train, search.count)
         # A refit spends its budget by design; why the count was chosen says more.
-        if final.predictor and (final.status == Status.MAX_ITER or limit != self.time_limit):
+        if final.predictor and (final.status == Status.MAX_ITER or search.status == Status.TIMEOUT):
             final = replace(final, status=search.status)
         if search.count == 0 and search.has_posterior and search.rmse is not None:
             final = replace(final, predictor=_with_constant_std(final.offsets_only, search.rmse))

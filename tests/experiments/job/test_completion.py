@@ -89,6 +89,24 @@ def test_a_search_that_runs_out_of_time_keeps_its_best_iterate(monkeypatch):
     assert cut.metrics.test_rmse == capped.metrics.test_rmse
 
 
+def test_a_search_that_ends_in_time_has_its_refit_however_long_that_takes(monkeypatch):
+    skipped = [0.0]
+    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+
+    @dataclass(frozen=True, kw_only=True)
+    class SecondAnEntry(sni.SNI):
+        def iterate(self, data, start, rng):
+            for Y in super().iterate(data, start, rng):
+                skipped[0] += data.nnz
+                yield Y
+
+    job, method = job_of(), SecondAnEntry(rank=4, tol=0, max_iter=3)
+    # Three iterations pass over 86,400 entries in the search, and over 96,000 in the refit.
+    outcome = evaluate(method, job.load_data(), job.protocol, 0, 90_000)
+    assert (outcome.status, outcome.metrics.iterations) == ("max_iter", 3)
+    assert outcome.metrics.test_rmse is not None
+
+
 def test_a_sample_for_tuning_holds_whole_rows_and_no_test_entry():
     ratings = job_of().load_data()
     numbered = ratings.observations.with_values(np.arange(ratings.observations.nnz))
