@@ -1,5 +1,6 @@
 """Estimating a job's memory before it starts, and measuring its peak."""
 
+import math
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from sni.baselines import VBMF
+from sni.bayes.vbmf import VBMF, VBMFLarge, size_within
 from sni.data_scripts.sizes import Size
 from sni.experiments.job.config import Job
 from sni.kernels import cgroup
@@ -35,6 +36,20 @@ def estimate_bytes(job: Job, size: Size) -> float:
     else:
         bytes_per_entry = _ENTRY_COPIES * (_INDEX_BYTES + value_bytes) + _VALUE_COPIES * value_bytes
     return _BASE_BYTES + size.entries * bytes_per_entry + factor_bytes
+
+
+def note_on_size(method: object, size: Size) -> str | None:
+    """Return a sentence for the user if a method takes a smaller size here to save memory."""
+    if not isinstance(method, VBMFLarge):
+        return None
+    rank, features = method.size(size.shape, size.entries)
+    full_rank, all_features = size_within(method, size.shape, size.entries, coordinates=math.inf)
+    if (rank, features) == (full_rank, all_features):
+        return None
+    return (
+        f"To save memory on a matrix of {size.rows:,}×{size.cols:,}, vbmf_large takes rank {rank} "
+        f"and about {features} features, in place of {full_rank} and {all_features}."
+    )
 
 
 def check_fits(job: Job, size: Size) -> None:

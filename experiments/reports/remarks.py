@@ -4,6 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from sni.baselines import VBMFLarge
+from sni.data_scripts.sizes import Size
+from sni.experiments.job.memory import note_on_size
+from sni.experiments.records import paper
 from sni.experiments.records.environment import hardware
 from sni.experiments.records.record import Record
 from sni.experiments.reports import labels
@@ -49,6 +53,11 @@ def caveats(results: Results, cells: Iterable[Cell], *, shows_times: bool) -> li
         data = labels.data_set(cell.data, synthetic=False)
         if caveat := _tuning_caveat(cell, record, results.tuning.get(cell.family)):
             found.append(caveat)
+        if record.data["synthetic"] and cell.data in paper.RATING_SETS:
+            found.append(_Caveat("SYNTHETIC: generated ratings stand in for", data))
+        if _was_made_smaller(record):
+            opening = "To save memory, the large variational Bayes has a smaller size than usual on"
+            found.append(_Caveat(opening, f"{data} (rank {record.metrics['rank'] - 2})"))
         code_versions[data].add(record.environment.get("code"))
         if shows_times and len(code_versions[data]) > 1:
             found.append(_Caveat("Several versions of the code were timed on", data))
@@ -107,6 +116,19 @@ def _tuning_caveat(cell: Cell, record: Record, tuning: Tuning | None) -> _Caveat
     if expects_tuning and has_format_1 and cell.data not in _TUNED_IN_FORMAT_1:
         return _Caveat("Not tuned on", data)
     return None
+
+
+def _was_made_smaller(record: Record) -> bool:
+    """Return whether a run of vbmf_large took a smaller size than its entries would support."""
+    settings, metrics = record.settings["method"], record.metrics
+    if settings["name"] != "vbmf_large" or not (record.has_result and metrics.get("rank")):
+        return False
+    method = VBMFLarge(rank=settings["rank"], features=settings["features"])
+    rows, cols = record.data["shape"]
+    size = Size(rows, cols, metrics["train_entries"])
+    rank, _ = method.size(size.shape, size.entries)
+    # Earlier releases did not save memory, and their runs have a higher rank. The offsets add 2.
+    return note_on_size(method, size) is not None and metrics["rank"] <= rank + 2
 
 
 def _problem_of(results: Results, cell: Cell) -> str | None:

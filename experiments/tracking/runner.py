@@ -16,6 +16,7 @@ from pathlib import Path
 
 import sni
 from sni.data_scripts.datasets import Ratings
+from sni.data_scripts.notes import Note
 from sni.experiments.job import memory
 from sni.experiments.job.compiling_ahead import compiling_ahead
 from sni.experiments.job.config import Job
@@ -115,6 +116,8 @@ class _Runner:
             self.data = job.load_data(context.cache)
             for_ratings = job.protocol is not None and job.protocol.is_for_ratings
             self.notes = context.cache.notes(for_ratings=for_ratings)
+            if note := memory.note_on_size(job.method, size_of(self.data)):
+                self.notes += (Note(note),)
             self._say(display.describe_data(self.data, self.notes))
         self.draft = self._draft_record()
         self.job_file = JobFile(

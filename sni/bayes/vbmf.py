@@ -29,6 +29,8 @@ _COLUMNS_PER_CUBE_ROOT = 0.47  # of the number of entries
 _FEATURES_PER_ROOT = 0.09
 _FEWEST_COLUMNS = 32
 _FEWEST_FEATURES = 16
+# For memory, not accuracy: Yahoo! Music then fits a machine of 24 GB, and Netflix is not affected.
+_MOST_COORDINATES = 100_000_000
 _CHUNK = 1 << 16
 
 
@@ -150,14 +152,20 @@ class VBMFLarge(VBMF):
     )
 
     def size(self, shape: tuple[int, int], entries: int) -> tuple[int, int]:
-        # On sparse data, more coordinates than a row has entries would only cost memory.
-        supported = 2 * entries / sum(shape)
-        wanted = min(_COLUMNS_PER_CUBE_ROOT * math.cbrt(entries), supported)
-        columns = max(TILE * round(wanted / TILE), _FEWEST_COLUMNS)  # the offsets take two
-        features = round(min(_FEATURES_PER_ROOT * math.sqrt(entries), 2 * supported))
-        return min(columns - 2, self.rank, *shape), min(
-            max(features, _FEWEST_FEATURES), self.features
-        )
+        return size_within(self, shape, entries, _MOST_COORDINATES)
+
+
+def size_within(
+    method: VBMFLarge, shape: tuple[int, int], entries: int, coordinates: float
+) -> tuple[int, int]:
+    """Return the rank and the most features, if U and V may hold about so many `coordinates`."""
+    # On sparse data, more coordinates than a row has entries would only cost memory.
+    supported = min(2 * entries, coordinates) / sum(shape)
+    wanted = min(_COLUMNS_PER_CUBE_ROOT * math.cbrt(entries), supported)
+    columns = max(TILE * round(wanted / TILE), _FEWEST_COLUMNS)  # the offsets take two
+    features = round(min(_FEATURES_PER_ROOT * math.sqrt(entries), 2 * supported))
+    rank = min(columns - 2, method.rank, *shape)
+    return rank, min(max(features, _FEWEST_FEATURES), method.features)
 
 
 def _start(method: VBMF, data: Observations, rng: np.random.Generator) -> tuple[Side, Side, float]:

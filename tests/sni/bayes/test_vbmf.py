@@ -311,6 +311,12 @@ def test_the_large_size_grows_with_the_entries_within_its_bounds(m, n, share):
     assert VBMFLarge(rank=1, features=0).size((m, n), entries) == (1, 0)
 
 
+def test_only_yahoo_among_the_papers_sets_takes_a_smaller_size_to_save_memory():
+    for entries in (72_345_965, 80_384_406):  # Netflix's search, and its final fit.
+        assert VBMFLarge().size((480_189, 17_770), entries) == (126, 256)
+    assert VBMFLarge().size((1_000_990, 624_961), 205_443_388) == (62, 123)
+
+
 def test_the_large_size_stays_small_on_sparse_data_and_is_the_models():
     assert VBMFLarge().size((10**6, 10**6), 10**7) == (30, 20)
     assert VBMFLarge().size((10**5, 10**4), 10**7) == (94, 256)
