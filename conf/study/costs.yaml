@@ -1,6 +1,7 @@
 # For planning only: a job's seconds for each million entries, scaled to rank 10, on two cores.
 # The pairs are for sets of 1 and of 10 million entries, after the records of MovieLens 1M and 10M.
 # The second's machine was up to twice as fast. GECO's is that of its trials, whose settings cost more.
+# Larger sets are extrapolated from these, and then multiplied by the factors in corrections.yaml.
 soft_impute: {fair: [4.1, 5.2], as_released: [3.7, 1.5]}
 als: {fair: [4.6, 5.8], as_released: [2.0, 0.9]}
 geco: {fair: [4.3, 2.5], as_released: [7.8, 5.3]}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sni.experiments.records.display import aligned
-from sni.experiments.studies.plan import Plan, describe_work
+from sni.experiments.studies.plan import Plan, describe_work, notes_on, with_loadable_data
 from sni.experiments.studies.task import Task
 
 
@@ -20,18 +20,20 @@ class _Kind(NamedTuple):
 
 def print_plan(plan: Plan) -> None:
     """Print a table of the missing tasks, and their totals for each data set and for all."""
-    tasks = plan.missing(plan.trial_tasks() + plan.cell_tasks())
+    tasks = plan.work_left()
     if not tasks:
         print("nothing is left to run")
         return
     print(_table(tasks))
     if any(task.estimate.guessed for task in tasks):
         print("? marks a guess, for a method whose cost is not known")
+    for note in notes_on(tasks):
+        print(note)
     for data in sorted({task.cell.data for task in tasks}):
         on_this_data = [task for task in tasks if task.cell.data == data]
         caveat = "" if on_this_data[0].job.data.can_be_loaded() else "; the data is not here"
         print(f"{data}: {describe_work(on_this_data)}{caveat}")
-    if runnable := [task for task in tasks if task.job.data.can_be_loaded()]:
+    if runnable := with_loadable_data(tasks):
         print(f"in all, with the data that is here or can be downloaded: {describe_work(runnable)}")
 
 

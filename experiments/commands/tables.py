@@ -1,6 +1,7 @@
 """`sni tables`: run the cells of the paper's tables that have no record yet, then render all."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from sni.experiments import benchmarks
@@ -8,14 +9,16 @@ from sni.experiments.commands import study_options
 from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.job.composition import suggest
 from sni.experiments.job.overrides import is_local
+from sni.experiments.records import paper
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.repeats import repeat_drifted_seeds
 from sni.experiments.studies.results import Results, writing_to
 from sni.experiments.studies.running import run_study
-from sni.experiments.studies.study import Study
+from sni.experiments.studies.study import Cell, Study
 
 _STUDY_OF_TABLE = {"1": "approximation", "2": "completion", "3": "completion"}
+_HEADLINE_STUDY, _HEADLINE_PROTOCOL = "completion", "fair"  # What Tables 2 and 3 show.
 _THEORY = "theory"  # The checks of the theorems are no study, but --study chooses them too.
 
 
@@ -34,21 +37,26 @@ def main(argv: list[str]) -> None:
         return
 
     names, data = _chosen_names(arguments, studies), study_options.listed(arguments.data)
-    chosen = [study.only_on(data) for study in studies if study.name in names]
-    if data and not any(study.data for study in chosen):
-        raise ValueError(f"the profile has no such cells on {', '.join(data)}")
+    protocols = _chosen_protocols(arguments, studies)
+    chosen = _narrowed([study for study in studies if study.name in names], data, protocols)
     options = study_options.run_options(arguments, "tables")
+
+    def plan_for(results: Results) -> Plan:
+        if options.launcher == "submitit_slurm":  # A cluster would only idle between the stages.
+            return Plan(results, chosen, options)
+        return Plan(results, chosen, options, partial(_stage_of, results.data(_HEADLINE_STUDY)))
+
     if arguments.dry_run:
-        print_plan(Plan(Results(folder, studies, profile.name), chosen, options))
+        print_plan(plan_for(Results(folder, studies, profile.name)))
         return
 
     with writing_to(folder):
         results = Results(folder, studies, profile.name)
-        plan = Plan(results, chosen, options)
+        plan = plan_for(results)
         summary = run_study(plan)
         if options.retime:
             repeat_drifted_seeds(plan)
-        if _THEORY in names and not data:
+        if _THEORY in names and not (data or protocols):
             from sni.experiments.theory import run_missing_checks
 
             run_missing_checks(folder, profile, afresh=arguments.afresh)
@@ -68,6 +76,49 @@ def _chosen_names(arguments: argparse.Namespace, studies: list[Study]) -> list[s
     return names or known
 
 
+def _chosen_protocols(arguments: argparse.Namespace, studies: list[Study]) -> list[str]:
+    """Return the names of the protocols that --protocol chooses."""
+    choices = [choice for study in studies if _has_protocols(study) for choice in study.protocols]
+    known = list(dict.fromkeys(choice.name for choice in choices))
+    names: list[str] = []
+    for given in arguments.protocol or ():
+        # The names of the sensitivity study's protocols have commas of their own.
+        names += [given] if given in known else study_options.listed([given])
+    for name in names:
+        if name not in known:
+            raise ValueError(f"there is no protocol {name}; {suggest(name, known)}")
+    return names
+
+
+def _narrowed(studies: list[Study], data: list[str], protocols: list[str]) -> list[Study]:
+    """Return the studies with only their cells on these data sets and under these protocols."""
+    if protocols:
+        studies = [study.only_under(protocols) for study in studies if _has_protocols(study)]
+    studies = [study.only_on(data) for study in studies]
+    if (data or protocols) and not any(study.data and study.protocols for study in studies):
+        on_data = f" on {', '.join(data)}" if data else ""
+        under_protocols = f" under {', '.join(protocols)}" if protocols else ""
+        raise ValueError(f"the profile has no such cells{on_data}{under_protocols}")
+    return studies
+
+
+def _has_protocols(study: Study) -> bool:
+    """Return False for a study of fully known matrices, which are neither split nor tuned."""
+    return not any(choice.name in paper.MATRICES for choice in study.data)
+
+
+def _stage_of(rating_sets: list[str], cell: Cell) -> int:
+    """Number the stages so that a run which is stopped early has the most useful cells.
+
+    The rows of Tables 2 and 3 come first, one after another. Then the other methods join them under
+    the same protocol, row by row, and all the rest makes one last stage.
+    """
+    if (cell.study, cell.protocol) != (_HEADLINE_STUDY, _HEADLINE_PROTOCOL):
+        return 2 * len(rating_sets)
+    row = rating_sets.index(cell.data)
+    return row if cell.method in paper.METHODS else len(rating_sets) + row
+
+
 def _render(results: Results, profile: Profile) -> None:
     from sni.experiments.reports.paper.page import render  # Matplotlib is slow to import.
 
@@ -83,6 +134,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--table", choices=_STUDY_OF_TABLE, help="run only this table's cells")
     add("--study", action="append", help="run only this study's cells; repeatable")
     add("--data", action="append", help="run only this data set's cells; repeatable")
+    add("--protocol", action="append", help="run only this protocol's cells; repeatable")
     add("--results", type=Path, help="the folder to write to (default: the profile's)")
     add("--render-only", action="store_true", help="write the pages again, and run nothing")
     add("--retime", action="store_true", help="repeat the runs whose times cannot be trusted")

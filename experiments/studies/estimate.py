@@ -1,4 +1,9 @@
-"""A rough estimate of a job's time and memory, for dry runs and for a cluster's requests."""
+"""A rough estimate of a job's time and memory, for dry runs and for a cluster's requests.
+
+Times come from two files in `conf/study`. `costs.yaml` has each method's cost on up to 10 million
+entries, from which larger sets are extrapolated. `corrections.yaml` says how far that extrapolation
+was off on the twins of the two largest sets.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +16,13 @@ from omegaconf import OmegaConf
 from sni import Method
 from sni.data_scripts.sizes import Size
 from sni.experiments.job import memory
-from sni.experiments.job.completion import Protocol
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.job.config import Job
 from sni.experiments.job.outcome import SHORT_FIT_SECONDS
 
+TRIAL, CELL = "trial", "cell"  # The two kinds of job that have corrections.
+
+_LARGEST_MEASURED = 10_000_000  # The entries of the largest set behind costs.yaml.
 _OVERHEAD_SECONDS = 0.4  # For the plot and for MLflow.
 _USUAL_RANK = 10  # The measured costs are for this rank.
 _FINAL_FIT_SHARE = 0.4  # Of a job's time. The rest is validation, which is all that a trial has.
@@ -35,12 +42,14 @@ class Estimate:
         cores: How many to ask a cluster for. All methods get as many on one data set, so that
             their times compare.
         guessed: The method's cost has never been measured.
+        note: What the user should know about how the job keeps within its memory.
     """
 
     seconds: float
     gigabytes: float
     cores: int
     guessed: bool
+    note: str | None = None
 
 
 def estimate(job: Job, size: Size) -> Estimate:
@@ -48,13 +57,22 @@ def estimate(job: Job, size: Size) -> Estimate:
     if job.protocol is None:
         seconds = _approximation_seconds(job, size)
     else:
-        seconds = _completion_seconds(job, job.protocol, size)
+        seconds = extrapolated_seconds(job, size) * _correction(job, size)
+        seconds = min(seconds, longest_seconds(job))
     return Estimate(
         seconds=_OVERHEAD_SECONDS + seconds,
         gigabytes=memory.estimate_bytes(job, size) / 1e9,
         cores=_useful_cores(size.entries),
         guessed=job.protocol is not None and job.method_name not in _measured_costs(),
+        note=memory.note_on_size(job.method, size),
     )
+
+
+def describe_duration(seconds: float) -> str:
+    """Write a time in the unit that suits it, such as "40 s" or "2.5 hours"."""
+    if seconds > 5400:
+        return f"{seconds / 3600:.1f} hours"
+    return f"{seconds / 60:.0f} minutes" if seconds > 90 else f"{seconds:.0f} s"
 
 
 def _approximation_seconds(job: Job, size: Size) -> float:
@@ -66,19 +84,36 @@ def _approximation_seconds(job: Job, size: Size) -> float:
     return (products + _PRODUCTS_TO_SET_UP) * seconds_per_product
 
 
-def _completion_seconds(job: Job, protocol: Protocol, size: Size) -> float:
+def extrapolated_seconds(job: Job, size: Size) -> float:
+    """Return the time of a completion job according to costs.yaml alone."""
+    protocol = job.protocol
+    assert protocol is not None
     entries = min(size.entries, job.sample_entries or size.entries)
     costs = _measured_costs().get(job.method_name, _measured_costs()["other"])
     at_1m_and_10m = costs["fair" if protocol.select_iterations else "as_released"]
     seconds_per_million = float(np.interp(math.log10(entries), [6, 7], at_1m_and_10m))
-    seconds_per_million *= max(1.0, entries / 1e7) ** _ITERATION_GROWTH
+    seconds_per_million *= max(1.0, entries / _LARGEST_MEASURED) ** _ITERATION_GROWTH
     seconds_per_million *= 1 + size.cols / _CACHED_COLUMNS
     seconds = seconds_per_million * entries / 1e6 * _rank_factor(job, size)
     if not protocol.score_test:
         seconds *= 1 - _FINAL_FIT_SHARE
     if _FINAL_FIT_SHARE * seconds < SHORT_FIT_SECONDS:
         seconds *= job.timings
-    return min(seconds, longest_seconds(job))
+    return seconds
+
+
+def _correction(job: Job, size: Size) -> float:
+    """Return the factor for a job's extrapolated time, interpolated between the twins' sizes."""
+    assert job.protocol is not None
+    if not job.protocol.select_iterations:  # Only searches like the fair protocol's were measured.
+        return 1.0
+    kind = CELL if job.protocol.score_test else TRIAL
+    factors = {_LARGEST_MEASURED: 1.0}
+    for twin in _corrections().values():
+        if factor := twin["factors"].get(job.method_name, {}).get(kind):
+            factors[twin["entries"]] = factor
+    log_entries, log_factors = np.log(sorted(factors.items())).T
+    return math.exp(np.interp(math.log(size.entries), log_entries, log_factors))
 
 
 def longest_seconds(job: Job) -> float:
@@ -98,7 +133,15 @@ def _useful_cores(entries: int) -> int:
     return 2 if entries < 50_000_000 else 4
 
 
-@cache
 def _measured_costs() -> dict[str, Any]:
-    costs: Any = OmegaConf.to_container(OmegaConf.load(CONF_DIR / "study" / "costs.yaml"))
-    return dict(costs)
+    return _read("costs.yaml")
+
+
+def _corrections() -> dict[str, Any]:
+    return _read("corrections.yaml")
+
+
+@cache
+def _read(name: str) -> dict[str, Any]:
+    content: Any = OmegaConf.to_container(OmegaConf.load(CONF_DIR / "study" / name))
+    return dict(content)

@@ -1,8 +1,9 @@
 """The tasks of some studies, and which of them a results folder still lacks."""
 
+import copy
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sni.experiments.job.config import Job
@@ -10,7 +11,7 @@ from sni.experiments.job.data import DataCache
 from sni.experiments.job.targets import forget_loaded_code
 from sni.experiments.records import environment
 from sni.experiments.studies import tuning
-from sni.experiments.studies.estimate import estimate
+from sni.experiments.studies.estimate import describe_duration, estimate
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.results import Results
@@ -43,14 +44,42 @@ class Family:
 
 
 class Plan:
-    """Works out the tasks of studies from what their results folder holds. It writes nothing."""
+    """Works out the tasks of studies from what their results folder holds. It writes nothing.
 
-    def __init__(self, results: Results, studies: Sequence[Study], options: RunOptions) -> None:
+    Args:
+        stage_of: Gives a cell the number of its stage, which must not depend on its seed. A stage's
+            trials and cells all run before those of any stage with a higher number.
+    """
+
+    def __init__(
+        self,
+        results: Results,
+        studies: Sequence[Study],
+        options: RunOptions,
+        stage_of: Callable[[Cell], int] = lambda cell: 0,
+    ) -> None:
         forget_loaded_code()  # A notebook may have run an earlier version of the user's code.
         self.results, self.studies, self.options = results, studies, options
         self.group = new_group(options.command)
         self.cache = DataCache()
         self.families = [family for study in studies for family in self._families_of(study)]
+        self._stage_of = stage_of
+
+    def stages(self) -> list["Plan"]:
+        """Return a plan for each stage, in the order in which they run."""
+        families_by_stage = defaultdict(list)
+        for family in self.families:
+            families_by_stage[self._stage_of(family.first_cell)].append(family)
+        stages = []
+        for number in sorted(families_by_stage):
+            stages.append(copy.copy(self))
+            stages[-1].families = families_by_stage[number]
+        return stages
+
+    def work_left(self) -> list[Task]:
+        """Return the trials and cells that have no record yet, in the order in which they run."""
+        by_stage = (stage.trial_tasks() + stage.cell_tasks() for stage in self.stages())
+        return self.missing([task for tasks in by_stage for task in tasks])
 
     def trial_tasks(self) -> list[Task]:
         """Return a task for every trial."""
@@ -65,9 +94,8 @@ class Plan:
             chosen = self.tuning_of(family)
             for cell in family.cells:
                 job = family.planner.job(cell, chosen)
-                tasks[cell.study, cell.method, cell.label] = self._task(family.planner, cell, job)
-        in_order = (cell for study in self.studies for cell in study.cells())
-        return [tasks[cell.study, cell.method, cell.label] for cell in in_order]
+                tasks[cell] = self._task(family.planner, cell, job)
+        return [tasks[cell] for study in self.studies for cell in study.cells() if cell in tasks]
 
     def missing(self, tasks: Sequence[Task]) -> list[Task]:
         """Return the tasks that the results folder has no acceptable record for."""
@@ -137,10 +165,22 @@ class Plan:
         )
 
 
+def with_loadable_data(tasks: Sequence[Task]) -> list[Task]:
+    """Return the tasks whose data is on this machine, or may be downloaded."""
+    # Each set is looked for only once, since Netflix may come as 17,770 files.
+    sources = {task.cell.data: task.job.data for task in tasks}
+    loadable = {name for name, source in sources.items() if source.can_be_loaded()}
+    return [task for task in tasks if task.cell.data in loadable]
+
+
+def notes_on(tasks: Sequence[Task]) -> list[str]:
+    """Return what the estimates of these tasks have to tell the user, each sentence once."""
+    return list(dict.fromkeys(task.estimate.note for task in tasks if task.estimate.note))
+
+
 def describe_work(tasks: Sequence[Task]) -> str:
     """Say how many tasks these are, and how much time and memory they should take."""
-    seconds = sum(task.estimate.seconds for task in tasks)
-    time = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
+    time = describe_duration(sum(task.estimate.seconds for task in tasks))
     trials = sum(task.is_trial for task in tasks)
     gigabytes = max(task.estimate.gigabytes for task in tasks)
     return (

@@ -1,4 +1,4 @@
-"""Running studies: first the trials that their results folder lacks, and then the cells."""
+"""Running studies: in each stage the trials that the results folder lacks, and then the cells."""
 
 import sys
 from collections import defaultdict
@@ -6,13 +6,15 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from sni.boundary.progress import time_bar
+from tqdm import tqdm
+
 from sni.data_scripts.locations import DataUnavailable
 from sni.experiments.job.config import Job
 from sni.experiments.job.memory import check_fits
 from sni.experiments.records.hints import describe_error, is_mendable
 from sni.experiments.studies.launchers import launcher_for
-from sni.experiments.studies.plan import Family, Plan, describe_work
+from sni.experiments.studies.plan import Family, Plan, describe_work, notes_on, with_loadable_data
+from sni.experiments.studies.progress import StudyProgress
 from sni.experiments.studies.task import Attempt, Task
 from sni.experiments.tracking.job_file import is_unlogged
 from sni.experiments.tracking.runner import check_store, unlogged_message
@@ -58,11 +60,13 @@ def run_study(plan: Plan) -> StudySummary:
     A job that fails costs only its own cell. It is named in the summary, and is tried again by the
     next call.
     """
-    _announce_if_long(plan.missing(plan.trial_tasks() + plan.cell_tasks()))
-    with closing(_StudyRun(plan)) as run:
-        run.complete(plan.trial_tasks(), stage="tuning")
-        run.store_winners()
-        run.complete(plan.cell_tasks(), stage="running")
+    work = with_loadable_data(plan.work_left())
+    _announce(work)
+    with closing(StudyProgress(work)) as progress, closing(_StudyRun(plan, progress)) as run:
+        for stage in plan.stages():
+            run.complete(stage.trial_tasks())
+            run.store_winners(stage.families)
+            run.complete(stage.cell_tasks())
         run.log_what_mlflow_lacks()
     if run.summary.reused:
         _say(
@@ -75,8 +79,8 @@ def run_study(plan: Plan) -> StudySummary:
 class _StudyRun:
     """The steps of `run_study`, and the state that they share."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.results = plan, plan.results
+    def __init__(self, plan: Plan, progress: StudyProgress) -> None:
+        self.plan, self.results, self._progress = plan, plan.results, progress
         self.summary = StudySummary()
         self._launcher = launcher_for(plan.options)
         self._absent_data: set[str] = set()
@@ -87,7 +91,7 @@ class _StudyRun:
     def close(self) -> None:
         self._launcher.close()
 
-    def complete(self, tasks: list[Task], stage: str) -> None:
+    def complete(self, tasks: list[Task]) -> None:
         """Give each task a record or a reason for having none, and run only what must run."""
         # The workers of a command that was killed may have finished tasks that nobody collected.
         for task in self.plan.missing(tasks):
@@ -102,13 +106,14 @@ class _StudyRun:
                 self._fail(task, reason)
             else:
                 due.append(task)
+        self._progress.revise(tasks, due)
         if due:
-            self._launch(due, stage)
+            self._launch(due)
         self._count_finished(tasks)
 
-    def store_winners(self) -> None:
+    def store_winners(self, families: list[Family]) -> None:
         """Write into the results folder how each family was tuned, and note where that failed."""
-        for family in self.plan.families:
+        for family in families:
             tuning = self.plan.tuning_of(family)
             if tuning is not None and family.first_cell.data not in self._absent_data:
                 self.results.tuning[family.first_cell.family] = tuning
@@ -124,16 +129,14 @@ class _StudyRun:
         if cause := next(iter(syncer.faults), None):
             self.summary.unlogged = unlogged_message(cause, self.results.folder)
 
-    def _launch(self, tasks: list[Task], stage: str) -> None:
+    def _launch(self, tasks: list[Task]) -> None:
         self.plan.cache.drop_data()  # The workers load the data themselves, and need the memory.
         self._launcher.prepare(tasks)
         self._check_store_once(tasks[0].job)
         self._retire_stale_records(tasks)
-        with time_bar(stage, sum(task.estimate.seconds for task in tasks)) as bar:
-            for count, (task, attempt) in enumerate(self._launcher.launch(tasks), start=1):
-                self._take_in(task, attempt)
-                bar.set_description_str(f"{stage} {count}/{len(tasks)}", refresh=False)
-                bar.update(task.estimate.seconds)
+        for task, attempt in self._launcher.launch(tasks, self._progress.show):
+            self._take_in(task, attempt)
+            self._progress.finish(task, attempt)
 
     def _take_in(self, task: Task, attempt: Attempt) -> None:
         """Add the record that an attempt has left to the results, or note why it left none."""
@@ -226,13 +229,14 @@ class _StudyRun:
         return None
 
 
-def _announce_if_long(tasks: Sequence[Task]) -> None:
-    runnable = [task for task in tasks if task.job.data.can_be_loaded()]
-    if sum(task.estimate.seconds for task in runnable) > _LONG_SECONDS:
+def _announce(tasks: Sequence[Task]) -> None:
+    if sum(task.estimate.seconds for task in tasks) > _LONG_SECONDS:
         _say(
-            f"This is long: {describe_work(runnable)}. It resumes if it is stopped. "
+            f"This is long: {describe_work(tasks)}. It resumes if it is stopped. "
             "--dry-run lists the jobs, and --launcher runs several at once."
         )
+    for note in notes_on(tasks):
+        _say(note)
 
 
 def _count(number: int, noun: str) -> str:
@@ -240,4 +244,4 @@ def _count(number: int, noun: str) -> str:
 
 
 def _say(text: str) -> None:
-    print(text, file=sys.stderr)
+    tqdm.write(text, file=sys.stderr)  # Unlike print, it first clears the line of any bar.

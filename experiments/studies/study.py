@@ -95,7 +95,7 @@ class Cell:
     method: str
     data: str
     protocol: str
-    point: Point
+    point: Point = field(hash=False)  # A varied value may be a list, which has no hash.
     seed: int
     config_files: ConfigFiles
     overrides: tuple[str, ...]
@@ -213,6 +213,12 @@ class Study:
         if not data:
             return self
         return replace(self, data=tuple(choice for choice in self.data if choice.name in data))
+
+    def only_under(self, protocols: Sequence[str]) -> "Study":
+        """Return the study under just these protocols, or under all of its own if none is named."""
+        if not protocols:
+            return self
+        return replace(self, protocols=tuple(c for c in self.protocols if c.name in protocols))
 
     def points(self) -> list[Point]:
         """Return every combination of the varied settings; one empty point if there are none."""

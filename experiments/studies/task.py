@@ -83,10 +83,13 @@ class Attempt:
     Attributes:
         fault: What went wrong, in one line, or None if nothing did.
         ends_the_study: Every other task would meet the same fault, or the user is debugging.
+        seconds: How long the job took, without compilation. None if that says nothing about the
+            jobs to come: it was not run to its end, or was the first of a worker that was starting.
     """
 
     fault: str | None = None
     ends_the_study: bool = False
+    seconds: float | None = None
 
 
 def is_well_timed(record: Record) -> bool:

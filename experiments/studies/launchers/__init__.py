@@ -1,6 +1,6 @@
 """Launchers run a study's tasks. Each fit runs in a worker process, which may die or be stopped."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from sni.experiments.studies.launchers.local import LocalLauncher
@@ -15,8 +15,13 @@ class Launcher(Protocol):
     def prepare(self, tasks: Sequence[Task]) -> None:
         """Begin any slow start-up for these tasks, and return at once."""
 
-    def launch(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Attempt]]:
-        """Run the tasks, and yield each one as its attempt ends."""
+    def launch(
+        self, tasks: Sequence[Task], show: Callable[[Sequence[Task]], None]
+    ) -> Iterator[tuple[Task, Attempt]]:
+        """Run the tasks, and yield each one as its attempt ends.
+
+        `show` is called at least once a second, with the tasks that are running.
+        """
 
     def close(self) -> None:
         """Stop every process that the launcher has on this machine."""

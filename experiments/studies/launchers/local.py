@@ -1,7 +1,7 @@
 """Running tasks on this machine: one at a time ("basic"), or several side by side ("joblib")."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import wait
 
 from sni.boundary.checks import check_integer
@@ -30,7 +30,9 @@ class LocalLauncher:
         for worker in self._workers[: len(batch)]:
             worker.start()
 
-    def launch(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Attempt]]:
+    def launch(
+        self, tasks: Sequence[Task], show: Callable[[Sequence[Task]], None] = lambda running: None
+    ) -> Iterator[tuple[Task, Attempt]]:
         """Run the tasks. A serial worker stays idle until its last result has been stored."""
         for at_once, batch in self._batches(tasks).items():
             self._keep_workers(at_once)
@@ -40,6 +42,7 @@ class LocalLauncher:
                     if waiting and worker.task is None:
                         worker.begin(waiting.popleft())
                 busy = [worker for worker in self._workers if worker.task]
+                show([worker.task for worker in busy if worker.task])
                 wait([worker.connection for worker in busy], _POLL_SECONDS)
                 for worker in busy:
                     if finished := worker.poll():

@@ -9,7 +9,7 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -29,6 +29,7 @@ from sni.experiments.job.overrides import as_overrides, is_for_hydra, last_of_ea
 from sni.experiments.records.files import write_atomically
 from sni.experiments.records.hints import describe_error
 from sni.experiments.studies.estimate import longest_seconds
+from sni.experiments.studies.launchers import watchdog
 from sni.experiments.studies.launchers.local import LocalLauncher, jobs_that_fit
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.task import Attempt, Task
@@ -69,7 +70,9 @@ class SubmititLauncher:
     def prepare(self, tasks: Sequence[Task]) -> None:
         """Do nothing, since a batch job cannot be started ahead of its task."""
 
-    def launch(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Attempt]]:
+    def launch(
+        self, tasks: Sequence[Task], show: Callable[[Sequence[Task]], None]
+    ) -> Iterator[tuple[Task, Attempt]]:
         """Submit the tasks, and yield each one when its folder says that its attempt has ended."""
         batches = [(self._hydra_launcher(batch), batch) for batch in self._batches(tasks)]
         # A cluster takes all batches at once, and this machine one after another.
@@ -79,6 +82,7 @@ class SubmititLauncher:
             thread.start()
         waiting = list(tasks)
         while waiting:
+            show([task for task in waiting if watchdog.is_watching(task.folder)])
             time.sleep(_POLL_SECONDS)
             all_have_ended = not any(thread.is_alive() for thread in threads)
             for task in list(waiting):

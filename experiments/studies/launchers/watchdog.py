@@ -43,6 +43,11 @@ def clear(folder: Path) -> None:
         (folder / TRACEBACK_FILE).unlink()
 
 
+def is_watching(folder: Path) -> bool:
+    """Return whether a fit is under way in a job's folder, whose traceback is then still empty."""
+    return (folder / TRACEBACK_FILE).exists() and not has_traceback(folder)
+
+
 def has_traceback(folder: Path) -> bool:
     """Return whether the worker wrote a traceback before it died."""
     return bool(_traceback_in(folder))

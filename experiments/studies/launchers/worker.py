@@ -13,6 +13,8 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from itertools import count
 from multiprocessing.connection import Connection
 
 import psutil
@@ -26,9 +28,11 @@ from sni.experiments.studies.launchers import watchdog
 from sni.experiments.studies.task import Attempt, Task
 from sni.experiments.tracking.runner import JobContext, run_job
 from sni.experiments.tracking.store import StoreUnsuited, import_mlflow
+from sni.kernels.clock import Clock
 
 SECONDS_TO_STOP = 2.0  # For a worker that is told to stop, before it is killed.
 _PARENT_POLL_SECONDS = 0.5
+_LARGE_GIGABYTES = 4.0
 _CODE_HAS_CHANGED = (
     "its code on disk differs from the code that the study has loaded: start the study again, "
     "and in a notebook restart the kernel first"
@@ -48,8 +52,10 @@ def serve(connection: Connection, study_pid: int, has_own_cores: bool) -> None:
     gc.enable()
     cache = DataCache()
     with suppress(EOFError, OSError, KeyboardInterrupt):
-        while True:
+        for number in count():
             attempt = _attempt(connection.recv(), connection, cache, has_own_cores)
+            if number == 0:  # It also paid for imports, for opening the store and for the data.
+                attempt = replace(attempt, seconds=None)
             with suppress(OSError):
                 sys.stdout.flush()  # What a method has printed would be lost in a later crash.
             connection.send(attempt)
@@ -82,6 +88,8 @@ def _attempt(task: Task, connection: Connection, cache: DataCache, has_own_cores
         can_reuse=task.accepts,
         around_fit=around_fit,
     )
+    if task.estimate.gigabytes > _LARGE_GIGABYTES:
+        gc.collect()  # Numba's compiler leaves cycles that hold the arrays of earlier jobs.
     try:
         task.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(task.folder / ".lock"):  # A cluster may still run an earlier command's job.
@@ -90,7 +98,10 @@ def _attempt(task: Task, connection: Connection, cache: DataCache, has_own_cores
             watchdog.clear(task.folder)
             if task.job.key() != task.key:
                 return Attempt(_CODE_HAS_CHANGED)
-            return Attempt(run_job(task.job, task.folder, context).fault)
+            with Clock() as clock:
+                finished = run_job(task.job, task.folder, context)
+            was_reused = finished.record.group != task.group
+            return Attempt(finished.fault, seconds=None if was_reused else clock.seconds)
     except BaseException as error:  # A method's call of sys.exit() must not end the worker either.
         if os.environ.get("SNI_DEBUG"):
             return Attempt(traceback.format_exc(), ends_the_study=True)

@@ -15,6 +15,7 @@ from loky.backend import get_context
 
 from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.studies.launchers import watchdog, worker
+from sni.experiments.studies.progress import writes_to_a_log
 from sni.experiments.studies.task import Attempt, Task
 from sni.experiments.tracking.sync import Syncer
 
@@ -133,8 +134,10 @@ class WorkerHandle:
 
     def _environment(self) -> dict[str, str]:
         """Return the variables that the worker gets in addition to ours."""
-        shows_one_bar = self._has_own_cores and "ipykernel" not in sys.modules
-        # The bar of a long fit goes on the line below the study's own bar.
+        shows_one_bar = (
+            self._has_own_cores and "ipykernel" not in sys.modules and not writes_to_a_log()
+        )
+        # In a terminal, the bar of a long fit goes on the line below the study's own bar.
         variables = {"TQDM_POSITION": "1"} if shows_one_bar else {"TQDM_DISABLE": "1"}
         if self._threads is not None:
             variables |= dict.fromkeys(_THREAD_VARIABLES, str(self._threads))

@@ -2,14 +2,16 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from sni.experiments.job.composition import CONF_DIR
-from sni.experiments.studies import tuning
+from sni.experiments.studies import estimate, tuning
 from sni.experiments.studies.launchers.submitit import resources_for
 from sni.experiments.studies.options import RunOptions
-from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.plan import Plan, notes_on
 from sni.experiments.studies.planner import Planner
+from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Study
 from sni.experiments.studies.study_file import read_study_file, write_study_file
@@ -39,6 +41,28 @@ def test_a_large_set_asks_a_cluster_for_more(tmp_path):
     plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1, trials=0)
     small, large = (vars(resources_for(task)) for task in plan.cell_tasks())
     assert all(small[key] < large[key] for key in ("cpus_per_task", "mem_gb", "timeout_min"))
+
+
+def test_the_yahoo_row_fits_24_gigabytes_and_says_what_that_costs(tmp_path):
+    fields = {"data": ["yahoo"], "protocols": ["fair", "as_released"], "seeds": 1, "trials": 0}
+    [completion] = [s for s in Profile.load("paper").studies() if s.name == "completion"]
+    methods = [choice.name for choice in completion.methods]
+    tasks = plan_of(tmp_path, methods=methods, **fields).cell_tasks()
+    assert max(task.estimate.gigabytes for task in tasks) < 21  # The system needs the rest.
+    [note] = notes_on(tasks)
+    assert "vbmf_large takes rank 62" in note
+
+
+def test_a_correction_holds_in_full_at_its_size_and_not_for_small_sets(tmp_path, monkeypatch):
+    def seconds():
+        plan = plan_of(tmp_path, methods=["sni"], data=["ml10m", "netflix"], seeds=1, trials=0)
+        return np.array([task.estimate.seconds for task in plan.cell_tasks()])
+
+    monkeypatch.setattr(estimate, "_corrections", dict)
+    uncorrected = seconds()
+    twin = {"entries": 100_480_507, "factors": {"sni": {"cell": 3.0, "trial": 0.1}}}
+    monkeypatch.setattr(estimate, "_corrections", lambda: {"netflix_twin": twin})
+    assert seconds() / uncorrected == pytest.approx([1, 3], rel=0.01)
 
 
 def test_a_grid_is_always_cut_to_the_same_points():

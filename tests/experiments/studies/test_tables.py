@@ -3,9 +3,12 @@
 import json
 import re
 from dataclasses import replace
+from itertools import groupby, product
 
 import pytest
 
+from sni.experiments.commands import tables
+from sni.experiments.records import paper
 from sni.experiments.records.record import read_records
 from sni.experiments.studies.profile import Profile
 from tests.experiments.support import stored
@@ -25,6 +28,46 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(folder, sni_command, capsys
     sni_command("tables", "--dry-run")
     assert re.search(r"netflix: 26 cells.*on two cores.*not here", capsys.readouterr().out)
     assert not folder.exists()
+
+
+def test_a_protocol_leaves_out_all_other_cells(folder, sni_command, capsys):
+    sni_command("tables", "--dry-run", "--protocol", "as_released")
+    printed = capsys.readouterr().out
+    assert "netflix: 13 cells" in printed
+    assert set(re.findall(r"^\w+  +\w+  +(\w+)", printed, re.M)) == {"protocol", "as_released"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--protocol", "fiar"], "there is no protocol fiar; did you mean fair"),
+        (["--protocol", "fair", "--table", "1"], "no such cells under fair"),
+        (["--protocol", "exact", "--data", "netflix"], "no such cells on netflix under exact"),
+    ],
+)
+def test_a_protocol_without_cells_is_refused(folder, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        tables.main(arguments)
+
+
+def test_the_papers_methods_are_tuned_and_run_under_fair_before_all_else(workdir, monkeypatch):
+    changes = {"rating_sets": ["demo", "netflix"], "rating_seeds": 2, "trials": 1}
+    profile = replace(Profile.load("tiny"), rating_overrides=[], **changes)
+    monkeypatch.setattr(Profile, "load", lambda name: profile)
+    work = []
+    monkeypatch.setattr(tables, "print_plan", lambda plan: work.extend(plan.work_left()))
+    tables.main(["--dry-run", "--study", "completion"])
+
+    def kind(task):
+        is_first = task.cell.protocol == "fair" and task.cell.method in paper.METHODS
+        return (task.cell.data, task.is_trial) if is_first else task.cell.protocol
+
+    assert [kind for kind, _ in groupby(work, kind)] == [
+        *(("demo", True), ("demo", False), ("netflix", True), ("netflix", False)),
+        *("fair", "as_released"),
+    ]
+    first_row = [task.cell for task in work if kind(task) == ("demo", False)]
+    assert [(cell.seed, cell.method) for cell in first_row] == list(product([0, 1], paper.METHODS))
 
 
 def test_absent_data_is_skipped_and_marked(folder, sni_command):
