@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sni.data_scripts.generated import low_rank, twins
+from sni.data_scripts.generated import low_rank, stand_in, twins
 from sni.data_scripts.official.discovery import find
 from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.settings import whole_number
@@ -53,6 +53,7 @@ _GENERATED: dict[str, Callable[[DataConfig], Size]] = {
     "synthetic_b": _dense_size,
     "synthetic_c": _dense_size,
     **dict.fromkeys(twins.TWINS, _twin_size),
+    stand_in.NAME: lambda config: Size(*twins.size(stand_in.TWIN, config["fraction"])),
 }
 
 

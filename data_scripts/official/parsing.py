@@ -42,6 +42,12 @@ def read(rating_set: RatingSet, paths: list[Path], *, partial: bool) -> Ratings:
         )
     rows, cols, values = (array[: collector.count] for array in collector.arrays)
     del collector  # so that the arrays can be freed as soon as they have been used
+    if rating_set.highest_user_id is not None and rows.max() > rating_set.highest_user_id:
+        raise DataError(
+            f"{paths[0]}: not the official {rating_set.title}, whose user ids end at "
+            f"{rating_set.highest_user_id:,}. Found ids up to {rows.max():,}, as in a synthetic "
+            "twin. Replace it with an unaltered copy (`sni fetch` says how)."
+        )
 
     row_ids = col_ids = None
     if rating_set.ids_are_indices and len(values) >= rating_set.entries:
@@ -64,6 +70,7 @@ def read(rating_set: RatingSet, paths: list[Path], *, partial: bool) -> Ratings:
         fingerprint=fingerprint(observations, row_ids, col_ids),
         row_ids=row_ids,
         col_ids=col_ids,
+        synthetic=rating_set.synthetic,
         partial=observations.nnz < rating_set.entries,
     )
 

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-__all__ = ["RATING_SETS", "Download", "Layout", "RatingSet"]
+__all__ = ["NETFLIX_HIGHEST_USER_ID", "RATING_SETS", "Download", "Layout", "RatingSet"]
+
+NETFLIX_HIGHEST_USER_ID = 2_649_429
 
 
 class Layout(IntEnum):
@@ -41,6 +43,8 @@ class RatingSet:
     # both call theirs ratings.dat.
     loose_file_bytes: range = range(1 << 62)
     ids_are_indices: bool = False  # the ids count from 0, so they need no renumbering
+    highest_user_id: int | None = None  # a copy with a higher one is refused
+    synthetic: bool = False  # generated ratings stand in for the set's own
     download: Download | None = None
     obtain: str  # how to get it by hand; {folder} stands for the data folder
     terms: str  # of its use
@@ -130,6 +134,7 @@ _SETS = (
         entries=100_480_507,
         scale=(1.0, 5.0),
         layout=Layout.NETFLIX,
+        highest_user_id=NETFLIX_HIGHEST_USER_ID,
         # Not probe.txt: its pairs are in the training files already.
         files={r"combined_data_[1-4]\.txt": 4, r"mv_\d{7}\.txt": 17_770},
         archives=(

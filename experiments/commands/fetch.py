@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from sni.data_scripts.datasets import DataError
+from sni.data_scripts.datasets import DataError, Ratings
+from sni.data_scripts.generated import stand_in
 from sni.data_scripts.locations import DataUnavailable, default_cache_dir, default_data_dir
 from sni.data_scripts.official import loading
-from sni.data_scripts.official.sets import RATING_SETS
+from sni.data_scripts.official.sets import RATING_SETS, RatingSet
 
 __all__ = ["main"]
 
@@ -17,13 +18,15 @@ def main(argv: list[str]) -> None:
     for name in args.names:
         if name not in RATING_SETS:
             raise ValueError(f"cannot fetch {name!r}; choose from {', '.join(RATING_SETS)}")
+    if args.twin is not None and args.names != ["netflix"]:
+        raise ValueError("--twin is only for `sni fetch netflix`")
 
     may_download = not args.no_download
     failed = []
     for name in dict.fromkeys(args.names or RATING_SETS):
-        rating_set = RATING_SETS[name]
+        rating_set = RATING_SETS[name] if args.twin is None else stand_in.rating_set(args.twin)
         try:
-            status = _load_and_describe(name, args.data_dir, args.cache_dir, download=may_download)
+            status = _describe(rating_set, _load(name, args))
         except DataUnavailable as error:
             status = f"missing\n  {error}"
             # A set that nobody asked for and that could not have been downloaded is no failure.
@@ -33,7 +36,7 @@ def main(argv: list[str]) -> None:
         except DataError as error:
             status = f"faulty\n  {error}"
             failed.append(name)
-        print(f"{name}: {status}\n  {rating_set.terms}", flush=True)
+        print(f"{rating_set.name}: {status}\n  {rating_set.terms}", flush=True)
     if failed:
         raise DataError(f"not ready: {', '.join(failed)}; see above for what to do")
 
@@ -56,16 +59,27 @@ def _parser() -> argparse.ArgumentParser:
         help="parsed data (default: %(default)s)",
     )
     parser.add_argument("--no-download", action="store_true", help="never use the network")
+    parser.add_argument(
+        "--twin",
+        type=float,
+        metavar="FRACTION",
+        help="expect the synthetic twin of this size that `sni bench rehearsal` writes",
+    )
     return parser
 
 
-def _load_and_describe(name: str, data_dir: Path, cache_dir: Path, *, download: bool) -> str:
-    """Load a set, which verifies and caches it, and return the lines that say so."""
-    ratings = loading.load(
-        name=name, data_dir=data_dir, cache_dir=cache_dir, dtype="float32", download=download
-    )
+def _load(name: str, args: argparse.Namespace) -> Ratings:
+    """Load a set, which verifies and caches it."""
+    shared = {"data_dir": args.data_dir, "cache_dir": args.cache_dir, "dtype": "float32"}
+    if args.twin is not None:
+        return stand_in.load(name=stand_in.NAME, fraction=args.twin, **shared)
+    return loading.load(name=name, download=not args.no_download, **shared)
+
+
+def _describe(rating_set: RatingSet, ratings: Ratings) -> str:
+    """Return the lines that say that a set is ready."""
     users, items = ratings.observations.shape
-    checked = "every rating" if RATING_SETS[name].fingerprint else "counts and scale"
+    checked = "every rating" if rating_set.fingerprint else "counts and scale"
     return (
         f"ready ({checked} verified)\n"
         f"  {ratings.observations.nnz:,} ratings, {users:,} users, {items:,} items; "

@@ -16,7 +16,7 @@ from sni.experiments.records.files import read_versioned, write_atomically
 BENCHMARK_VERSION = 2
 Row = dict[str, Any]
 
-_FOLDER_OPTIONS = ("--results", "--data-dir", "--cache-dir", "--tracking-uri")
+_FOLDER_OPTIONS = ("--results", "--data-dir", "--cache-dir", "--tracking-uri", "--work-dir")
 
 
 def save(results: Path, name: str, rows: list[Row], **context: Any) -> None:

@@ -11,7 +11,7 @@ def bench(tmp_path, monkeypatch):
     """Runs the benchmark without its fits. A row's seconds are the serial number of its run."""
     serial = count(1)
 
-    def bench(*arguments, interrupt_after=None):
+    def bench(*arguments, only="whole", interrupt_after=None):
         runs = count()
 
         def run(overrides):
@@ -21,12 +21,14 @@ def bench(tmp_path, monkeypatch):
 
         monkeypatch.setattr(scaling, "_measure", run)
         try:
-            scaling.main(["--results", str(tmp_path), *arguments])
+            scaling.main(["--results", str(tmp_path), "--only", only, *arguments])
         except KeyboardInterrupt:
             assert interrupt_after is not None
         return [row["fit_seconds"] for row in measurements.load(tmp_path, "scaling")["rows"]]
 
     monkeypatch.setattr(scaling, "_METHODS", ("als",))
+    monkeypatch.setattr(scaling, "_TUNED_METHODS", ("als",))
+    monkeypatch.setattr(scaling, "_UNTUNED_METHODS", ())
     monkeypatch.setattr(scaling, "section", str)
     return bench
 
@@ -52,3 +54,24 @@ def test_one_twin_cannot_be_repeated_on_another_machine(bench, monkeypatch):
     monkeypatch.setattr(environment, "hardware", lambda _: "another")
     with pytest.raises(ValueError, match="another machine"):
         bench("--rerun", "--data", "yahoo_twin")
+
+
+def test_the_short_runs_may_come_from_another_machine_than_the_whole_fits(bench, monkeypatch):
+    bench()
+    monkeypatch.setattr(environment, "hardware", lambda _: "another")
+    assert bench("--data", "yahoo_twin", only="short") == [1, 2, 3, 4, 5, 6, 7]
+
+
+def test_a_search_is_split_into_its_start_its_iterations_and_their_scoring():
+    record = {
+        "curve": {"seconds": [10.0, 12.0, 14.0, 23.0]},
+        "metrics": {"select_seconds": 25.0, "train_entries": 1_000_000_000},
+        "settings": {"protocol": {"validation_fraction": 0.5}},
+    }
+    assert scaling.times_of_search(record) == {
+        "search_iterations": 4,
+        "first_seconds": 10.0,
+        "iteration_seconds": 2.0,
+        "scoring_seconds": 0.5,
+        "ns": 4.0,
+    }
