@@ -17,6 +17,8 @@ _BASE_BYTES = 0.5e9  # The interpreter and its libraries.
 _INDEX_BYTES = 4
 _ENTRY_COPIES = 3.0  # The data, its split, and the validation split or a transpose.
 _VALUE_COPIES = 3.0  # Centred values and residuals.
+# With many columns, the kernels keep reordered indices of the training entries and their transpose.
+_MANY_COLUMNS, _REORDERED_COPIES = 100_000, 1.6
 _FACTOR_COPIES = 14
 _FEATURE_BYTES = 12
 _ASSUMED_RANK = 30  # For a method that finds its own rank.
@@ -35,6 +37,8 @@ def estimate_bytes(job: Job, size: Size) -> float:
         bytes_per_entry = 1.1 * value_bytes
     else:
         bytes_per_entry = _ENTRY_COPIES * (_INDEX_BYTES + value_bytes) + _VALUE_COPIES * value_bytes
+        if max(size.shape) >= _MANY_COLUMNS:
+            bytes_per_entry += _REORDERED_COPIES * _INDEX_BYTES
     return _BASE_BYTES + size.entries * bytes_per_entry + factor_bytes
 
 

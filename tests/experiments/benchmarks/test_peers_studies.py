@@ -28,7 +28,7 @@ def bench(workdir, monkeypatch):
     monkeypatch.setenv("SNI_DATA_DIR", str(workdir))
     launched = []
 
-    def launch(tasks):
+    def launch(tasks, show):
         launched.extend(tasks)
         return ((task, worker._attempt(task, Mock(), DataCache(), True)) for task in tasks)
 

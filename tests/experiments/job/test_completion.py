@@ -91,7 +91,9 @@ def test_a_search_that_runs_out_of_time_keeps_its_best_iterate(monkeypatch):
 
 def test_a_search_that_ends_in_time_has_its_refit_however_long_that_takes(monkeypatch):
     skipped = [0.0]
-    monkeypatch.setattr("sni.kernels.clock.perf_counter", lambda: time.perf_counter() + skipped[0])
+    monkeypatch.setattr(
+        "sni.boundary.compilation.perf_counter", lambda: time.perf_counter() + skipped[0]
+    )
 
     @dataclass(frozen=True, kw_only=True)
     class SecondAnEntry(sni.SNI):
