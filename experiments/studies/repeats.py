@@ -7,11 +7,11 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from sni.boundary.progress import time_bar
 from sni.experiments.records.record import Record, read_records, write_records
 from sni.experiments.studies import drift
 from sni.experiments.studies.launchers import Launcher, launcher_for
 from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.progress import StudyProgress
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
 from sni.experiments.studies.task import Task, is_well_timed
@@ -96,9 +96,9 @@ def _run(tasks: Sequence[Task], launcher: Launcher, log: RepeatLog) -> list[Cell
     """Run the repeats and store them. Return the cells of those that do not count."""
     not_counted = []
     launcher.prepare(tasks)
-    seconds = sum(task.estimate.seconds for task in tasks)
-    with time_bar(f"repeating {len(tasks)} runs to check their times", seconds) as bar:
-        for task, attempt in launcher.launch(tasks):
+    print(f"repeating {len(tasks)} runs to check their times", file=sys.stderr)
+    with closing(StudyProgress(tasks)) as progress:
+        for task, attempt in launcher.launch(tasks, progress.show):
             if attempt.ends_the_study:
                 raise OSError(attempt.fault)
             record = task.finished_record()
@@ -106,7 +106,7 @@ def _run(tasks: Sequence[Task], launcher: Launcher, log: RepeatLog) -> list[Cell
                 log.add(task.cell, record)
             else:
                 not_counted.append(task.cell)
-            bar.update(task.estimate.seconds)
+            progress.finish(task, attempt)
     return not_counted
 
 
