@@ -22,9 +22,11 @@ def paper_against_ours(results: Results) -> str:
     rows = [row for row in under("fair", results) if row.printed.keys() & row.means.keys()]
     if not rows:
         return ""
-    figure = page_figure("Each method's RMSE in the paper and here", len(rows), 3.9, sharey=True)
+    title = "Each method's RMSE in the paper and here (lower is better)"
+    figure = page_figure(title, len(rows), 3.9, sharey=True)
     for panel, row in zip(figure.axes, rows, strict=True):
         _draw_both_rmses(panel, row)
+        panel.locator_params(axis="x", nbins=4 if len(rows) <= 3 else 2)
     first = figure.axes[0]
     first.set_yticks(range(len(paper.METHODS)), paper.METHODS.values())
     first.get_yticklabels()[-1].set_fontweight("bold")
@@ -51,8 +53,7 @@ def _draw_both_rmses(panel: Axes, row: Standing) -> None:
     if "sni" in row.means:
         ours = row.means["sni"]
         panel.axvline(ours, color="black", ls="--", lw=0.8, zorder=1, label="our SNI", gid="sni")
-    panel.set(title=labels.data_set(row.data), xlabel="test RMSE (lower is better)")
-    panel.locator_params(axis="x", nbins=4)
+    panel.set(title=labels.data_set(row.data), xlabel="test RMSE")
 
 
 def error_against_products(results: Results) -> str:
