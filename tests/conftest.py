@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -84,3 +85,21 @@ def sni_command(workdir):
         main(list(map(str, arguments)))
 
     return sni_command
+
+
+@pytest.fixture
+def without_workers(monkeypatch):
+    """Run a study's jobs in this process, which spares seconds. Lists the tasks that were run."""
+    from sni.experiments.job.data import DataCache
+    from sni.experiments.studies import running
+    from sni.experiments.studies.launchers import worker
+
+    launched = []
+
+    def launch(tasks, show):
+        launched.extend(tasks)
+        return ((task, worker._attempt(task, Mock(), DataCache(), True)) for task in tasks)
+
+    monkeypatch.setattr(running, "launcher_for", lambda options: Mock(launch=launch))
+    monkeypatch.setattr("sni.experiments.tracking.runner.plot_convergence", Mock())
+    return launched

@@ -91,8 +91,8 @@ def test_fit_and_run_give_the_same_predictions(run, method, overrides):
 
 
 def completes(name):
-    target = OmegaConf.load(CONF_DIR / "method" / f"{name}.yaml")._target_
-    is_public = target.count(".") <= 2
+    target = OmegaConf.load(CONF_DIR / "method" / f"{name}.yaml").get("_target_", "")
+    is_public = 1 <= target.count(".") <= 2
     return is_public and "completion" in resolve_name(target).problems
 
 

@@ -3,17 +3,14 @@
 import shutil
 import sys
 from pathlib import Path
-from unittest.mock import Mock
 
 import pytest
 
 from sni.experiments.benchmarks import peers, peers_studies
 from sni.experiments.benchmarks.peers_ratings import speedup
 from sni.experiments.benchmarks.peers_runs import Point, Run
-from sni.experiments.job.data import DataCache
 from sni.experiments.records.record import read_records
-from sni.experiments.studies import running, tuning
-from sni.experiments.studies.launchers import worker
+from sni.experiments.studies import tuning
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.planner import Planner
 from tests.conftest import ROOT
@@ -23,17 +20,9 @@ FOLDER = Path("results")
 
 
 @pytest.fixture
-def bench(workdir, monkeypatch):
+def bench(workdir, monkeypatch, without_workers):
     """Run a part with these methods in place of its studies. Return the tasks that were run."""
     monkeypatch.setenv("SNI_DATA_DIR", str(workdir))
-    launched = []
-
-    def launch(tasks, show):
-        launched.extend(tasks)
-        return ((task, worker._attempt(task, Mock(), DataCache(), True)) for task in tasks)
-
-    monkeypatch.setattr(running, "launcher_for", lambda options: Mock(launch=launch))
-    monkeypatch.setattr("sni.experiments.tracking.runner.plot_convergence", Mock())
     monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 1)
 
     def bench(part, methods, *flags):
@@ -41,9 +30,9 @@ def bench(workdir, monkeypatch):
         studies = {"absent": {"methods": ["vbmf"], "data": ["flixster"]}, "tiny": tiny}
         parts = {name: {} for name in ("ratings", "record", "quick_ratings", "quick_record")}
         monkeypatch.setattr(peers_studies, "read_study_file", lambda _: parts | {part: studies})
-        launched.clear()
+        without_workers.clear()
         peers.main(["--only", part, *flags])
-        return list(launched)
+        return list(without_workers)
 
     return bench
 

@@ -1,5 +1,6 @@
 """The benchmark files of the releases still render, and their rows are not measured again."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -77,9 +78,11 @@ def test_the_commands_are_reused(folder, monkeypatch, capsys, against, rows):
     monkeypatch.setattr(installations, "chosen", lambda against: both if against else both[:1])
     commit = "c556705fc21ff85092892559c951ba0c809fd9a0"
     monkeypatch.setattr(Installation, "version", lambda _: {"commit": commit})
-    parts = ["--part", "answer", "--part", "methods", "--part", "twins"]
-    commands.main(["--results", str(folder), *parts, *against])
-    assert f"stored rows reused: {rows};" in capsys.readouterr().err
+    # That release timed only SNI in the part `answer`.
+    for parts in (["--part=answer", "--method=sni"], ["--part=methods", "--part=twins"]):
+        commands.main(["--results", str(folder), *parts, *against])
+    reused = re.findall(r"stored rows reused: (\d+);", capsys.readouterr().err)
+    assert sum(map(int, reused)) == rows
 
 
 def test_the_svd_runs_are_reused(folder, monkeypatch, capsys):

@@ -74,6 +74,7 @@ def test_a_records_command_gives_its_settings(manuals, monkeypatch):
 
 
 @in_one_process
+@pytest.mark.usefixtures("without_workers")
 def test_the_folder_is_extended_without_repeating_anything(
     manuals, sni_command, monkeypatch, capsys
 ):
@@ -85,6 +86,7 @@ def test_the_folder_is_extended_without_repeating_anything(
     assert len({row for row, _ in table(manuals.folder / "out")}) == 5
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_approximation_of_a_file_with_the_default_methods(workdir, sni_command):
     rng = np.random.default_rng(0)
     np.save("full.npy", rng.standard_normal((60, 40)) / np.arange(1, 41) ** 2)

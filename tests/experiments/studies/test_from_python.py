@@ -104,6 +104,7 @@ def test_the_command_resumes_a_notebooks_folder(project, sni_command, capsys):
     assert "Made 4 new runs, and reused 23" in capsys.readouterr().err
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_the_function_resumes_the_commands_folder(workdir, ratings, sni_command, monkeypatch):
     (workdir / "means.py").write_text(FUNCTION)
     methods = ["--method", "./means.py:item_means", "--grid", "item_means.damping=1,25"]

@@ -72,6 +72,7 @@ def test_editing_an_imported_module_repeats_that_methods_runs_only(project, sni_
     assert after["offsets"].id == before["offsets"].id
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_rerun_repeats_everything(project, sni_command):
     before = cells(project / "out")
     sni_command(*COMPARE, "--rerun")
@@ -107,6 +108,7 @@ def test_sync_finds_the_runs_in_their_experiment_without_the_jobs_folders(projec
     assert (len(stored(experiment="own")[1]), stored()[1]) == (2, [])
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_trials_on_a_sample_of_a_file_count_and_are_reused(project, sni_command, capsys):
     on_a_sample = {"methods": ["offsets"], "trials": 2, "tuning_entries": 2000}
     (project / "s.yaml").write_text(json.dumps(STUDY | on_a_sample))

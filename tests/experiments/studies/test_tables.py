@@ -15,7 +15,7 @@ from tests.experiments.support import stored
 
 
 @pytest.fixture
-def folder(workdir, monkeypatch):
+def folder(without_workers, workdir, monkeypatch):
     """The results folder of a profile whose only ratings are not on this machine."""
     changes = {"rating_sets": ["netflix"], "rating_overrides": [], "rank_sets": [], "spectra": []}
     profile = replace(Profile.load("tiny"), **changes)
