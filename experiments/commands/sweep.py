@@ -88,7 +88,7 @@ def _jobs_that_differ_in_kernels(sweep_overrides: list[str]) -> list[Job]:
             if key in _DECIDING_KERNELS and override.is_sweep_override():
                 choices.append([f"{key}={value}" for value in override.sweep_string_iterator()])
             elif key in _DECIDING_KERNELS or key == "data.path":
-                choices.append([override.input_line])
+                choices.append([str(override.input_line)])
         for overrides in islice(product(*choices), _MOST_JOBS_TO_COMPILE_AHEAD):
             jobs.append(Job.from_config(compose(overrides)))
     return jobs

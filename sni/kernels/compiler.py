@@ -17,8 +17,10 @@ def compiled(*, allocates: bool = False, **options: Any) -> Callable[[Callable[.
     scratch space, since they then need no reference counts and compile about twice as fast.
     """
 
+    settings: dict[str, Any] = {**_OPTIONS, "_nrt": allocates, **options}
+
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher = numba.njit(**(_OPTIONS | {"_nrt": allocates} | options))(function)
+        dispatcher: Any = numba.njit(**settings)(function)
         dispatcher._cache = CodeCache(function)
         return dispatcher
 

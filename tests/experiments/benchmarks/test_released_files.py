@@ -68,7 +68,7 @@ def test_the_theory_checks_are_reused(folder, capsys):
 
 
 def test_the_scaling_runs_are_reused(folder, capsys):
-    scaling.main(["--results", str(folder)])
+    scaling.main(["--results", str(folder), "--only", "whole"])
     assert "stored rows reused: 21;" in capsys.readouterr().err
 
 

@@ -1,4 +1,4 @@
-"""The README's findings are written by hand. These tests hold them to the committed records."""
+"""The README's findings are written as prose. These tests hold them to the committed records."""
 
 import re
 
@@ -59,7 +59,7 @@ def test_the_table_repeats_the_recorded_figures(rows):
 
 
 def test_the_papers_accuracy_is_reached(rows):
-    assert "On three MovieLens sets" in PROSE and "as low as the paper says" in PROSE
+    assert f"On each set, its RMSE is at most {RMSE_MARGIN} above the paper's" in PROSE
     assert [row.reaches_printed("sni") for row in rows] == [True] * 3
 
 
@@ -70,7 +70,8 @@ def test_the_rivals_beat_their_printed_figures(rows):
 
 def test_the_lead_shrinks_to_about_zero(rows):
     in_paper, here = zip(*(row.leads() for row in rows), strict=True)
-    assert f"from between {min(in_paper):.3f} and {max(in_paper):.3f} to about zero" in PROSE
+    assert f"by {min(in_paper):.3f} to {max(in_paper):.3f} in the paper" in PROSE
+    assert "leads it by about zero here" in PROSE
     assert max(map(abs, here)) < RMSE_MARGIN
 
 
@@ -86,15 +87,15 @@ def test_sni_draws_level_with_the_penalty(committed):
 
 
 def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
-    assert "it is the rival LMaFit without that method's lengthened steps" in PROSE
+    assert "it is the rival LMaFit, but without LMaFit's trick of taking longer steps" in PROSE
     gaps = [row.gap("unrelaxed_lmafit", "sni").mean for row in contests(committed, "gap")]
     assert max(map(abs, gaps)) < RMSE_MARGIN / 10
 
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     rough, finished = (wins(compare_speed(rows[-1].races[target])) for target in (0.01, 0))
-    assert f"faster than {NUMBERS[rough]} of the seven rivals if a rough fit will do" in PROSE
-    assert f"than only {NUMBERS[finished]} if the fit must be finished" in PROSE
+    assert f"within 0.01 of that RMSE clearly sooner than {NUMBERS[rough]}." in PROSE
+    assert f"clearly sooner than only {NUMBERS[finished]} of the seven" in PROSE
     assert finished < MOST <= rough
 
 
@@ -106,7 +107,7 @@ def test_the_lead_in_speed_does_not_appear(committed):
 
 def test_the_margin_decides_the_races_to_a_rough_fit(rows):
     assert f"takes over {TIME_MARGIN} times as long" in PROSE
-    assert "a rough fit, which is one within 0.01 of the best RMSE, on the two larger sets" in PROSE
+    assert "almost all of the races to a rough fit on MovieLens 1M and 10M" in PROSE
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
     assert won == [False, True, True]
 
@@ -116,12 +117,14 @@ def test_the_two_errors_are_the_failed_checks_of_the_theory(committed):
     failed = [
         " ".join(c.text.split()[:2]).rstrip(":") for c in claims if c.verdict == Verdict.FAILS
     ]
-    assert "Its {} has a wrong sign, and its {} has a counterexample".format(*failed) in PROSE
+    assert re.search(
+        "Its {} has a wrong sign.*? Its {}, .*? a counterexample".format(*failed), PROSE
+    )
     assert len(failed) == 2
 
 
 def test_the_two_largest_sets_are_untested(committed):
-    assert "two largest data sets are untested" in PROSE
+    assert "two other data sets are untested" in PROSE
     on_them = [claim for claim in claims_speed.topic(committed).claims if "Yahoo" in claim.text]
     assert {claim.verdict for claim in on_them} == {Verdict.UNTESTED}
 
