@@ -52,7 +52,7 @@ def _draw_both_rmses(panel: Axes, row: Standing) -> None:
         panel.plot(ours, place, "o", color=_OURS, label="here", gid="ours")
     if "sni" in row.means:
         ours = row.means["sni"]
-        panel.axvline(ours, color="black", ls="--", lw=0.8, zorder=1, label="our SNI", gid="sni")
+        panel.axvline(ours, color="black", ls="--", lw=0.8, zorder=1, label="SNI here", gid="sni")
     panel.set(title=labels.data_set(row.data), xlabel="test RMSE")
 
 

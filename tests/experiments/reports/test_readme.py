@@ -1,6 +1,7 @@
 """The README's findings are written as prose. These tests hold them to the committed records."""
 
 import re
+from collections import Counter
 
 import pytest
 
@@ -19,7 +20,6 @@ from sni.experiments.reports.paper.standings import (
     compare_speed,
     standings,
     under,
-    wins,
 )
 from sni.experiments.reports.paper.verdicts import Verdict
 from tests.conftest import ROOT
@@ -54,18 +54,20 @@ def test_the_table_repeats_the_recorded_figures(rows):
     section = README.replace("*", "").partition("## Results")[2].partition("\n## ")[0]
     header, _, *lines = re.findall(r"^\|.*", section, re.MULTILINE)
     sets = " | ".join(labels.data_set(row.data) for row in rows)
-    assert header == f"| Method | {sets} | Seconds on {rows[-1].data_label} |"
+    assert header == f"| Method | How it works | {sets} | Seconds on {rows[-1].data_label} |"
+    lines = [re.sub(r"(\| [^|]*)\| [^|]*", r"\1", text, count=1) for text in lines]
     assert lines == [line(method) for method in (*paper.METHODS, "vbmf")]
 
 
 def test_the_papers_accuracy_is_reached(rows):
-    assert f"On each set, its RMSE is at most {RMSE_MARGIN} above the paper's" in PROSE
-    assert [row.reaches_printed("sni") for row in rows] == [True] * 3
+    assert "level with the paper's on 1M, and lower on the other two sets" in PROSE
+    on_100k, on_1m, on_10m = (row.means["sni"] - row.printed["sni"] for row in rows)
+    assert abs(on_1m) < RMSE_MARGIN and max(on_100k, on_10m) < -RMSE_MARGIN
 
 
 def test_the_rivals_beat_their_printed_figures(rows):
     better = [row.means[m] < row.printed[m] - RMSE_MARGIN for row in rows for m in BASELINES]
-    assert f"beat their figures in the paper in {sum(better)} of {len(better)} cases" in PROSE
+    assert f"score better than the paper reports in {sum(better)} of {len(better)} cases" in PROSE
 
 
 def test_the_lead_shrinks_to_about_zero(rows):
@@ -81,7 +83,7 @@ def test_two_rivals_are_more_accurate_on_every_set(rows):
 
 
 def test_sni_draws_level_with_the_penalty(committed):
-    assert "when we give SNI the same penalty it draws level" in PROSE
+    assert "gave SNI the same penalty on 100K and 1M, and it drew level" in PROSE
     gaps = [row.gap("sni_with_penalty", "soft_impute").mean for row in contests(committed, "gap")]
     assert len(gaps) == 2 and max(map(abs, gaps)) < RMSE_MARGIN
 
@@ -93,10 +95,12 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
 
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
-    rough, finished = (wins(compare_speed(rows[-1].races[target])) for target in (0.01, 0))
-    assert f"within 0.01 of that RMSE clearly sooner than {NUMBERS[rough]}." in PROSE
-    assert f"clearly sooner than only {NUMBERS[finished]} of the seven" in PROSE
-    assert finished < MOST <= rough
+    rough, finished = (Counter(compare_speed(rows[-1].races[t]).values()) for t in (0.01, 0))
+    won, lost = finished[Sign.POSITIVE], finished[Sign.NEGATIVE]
+    assert f"SNI wins {NUMBERS[won]} race and loses {NUMBERS[lost]}." in PROSE
+    won, lost = rough[Sign.POSITIVE], rough[Sign.NEGATIVE]
+    assert f"SNI wins {NUMBERS[won]} and ties {NUMBERS[len(BASELINES) - won]}." in PROSE
+    assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
 def test_the_lead_in_speed_does_not_appear(committed):
@@ -106,8 +110,9 @@ def test_the_lead_in_speed_does_not_appear(committed):
 
 
 def test_the_margin_decides_the_races_to_a_rough_fit(rows):
-    assert f"takes over {TIME_MARGIN} times as long" in PROSE
-    assert "almost all of the races to a rough fit on MovieLens 1M and 10M" in PROSE
+    assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
+    assert f"at least {NUMBERS[ALMOST_ALL]} of the seven races" in PROSE
+    assert "ends 0.01 short" in PROSE and "for a rough fit on both 1M and 10M" in PROSE
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
     assert won == [False, True, True]
 
