@@ -9,7 +9,7 @@ from pathlib import Path
 
 from omegaconf import OmegaConf
 
-from sni.data_scripts.generated import stand_in
+from sni.data_scripts.generated import stand_in, twins
 from sni.data_scripts.sizes import Size
 from sni.experiments.benchmarks import options
 from sni.experiments.benchmarks.rehearsal_log import (
@@ -102,11 +102,11 @@ def _netflix_rows(log: RehearsalLog) -> Iterator[Row]:
 
 def _yahoo_rows(log: RehearsalLog, scaling_rows: Sequence[Row]) -> Iterator[Row]:
     """Project the Yahoo row from the short runs and the trials of `sni bench scaling`."""
+    full_shape = list(twins.size(_YAHOO)[:2])
     runs = {
         (row["method"], row["protocol"]): row
         for row in scaling_rows
-        if row["data"] == _YAHOO and row["protocol"] in (SHORT_RUN, ONE_TRIAL)
-        if "first_seconds" in row
+        if "first_seconds" in row and row["shape"] == full_shape
     }
     on_netflix = {
         record.settings["method"]["name"]: record.metrics.get("iterations", 0)
@@ -161,7 +161,7 @@ def section(results: Path) -> str:
     rows = [row for row in measurements.load(results, _NAME)["rows"] if row["data"] == _YAHOO]
     heading = "### The Yahoo! Music row, projected from its synthetic twin"
     if not rows:
-        return f"{heading}\n\nThis needs the runs of `sni bench scaling --only short`."
+        return f"{heading}\n\nThis needs `sni bench scaling --only short`, at full size."
     by_method: dict[str, dict[str, Row]] = {}
     for row in rows:
         by_method.setdefault(row["method"], {})[row["kind"]] = row
@@ -185,7 +185,8 @@ def section(results: Path) -> str:
         "scaled up from one timed trial of each method, and the cell from a short run. The section "
         "on scaling has both, with their machine. A cell is assumed to need as many iterations as "
         "that trial did, or as the method did in the Netflix rehearsal if that is more, unless the "
-        "time limit ends it sooner. `sni bench costs` works this out."
+        "time limit ends it sooner. It takes longer if tuning chooses a rank above the default. "
+        "`sni bench costs` works this out."
     )
     table = markdown_table(["Method", "Tuning", "Cell", "Iterations assumed"], body)
     return "\n\n".join([heading, explanation, table])

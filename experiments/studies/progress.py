@@ -93,7 +93,9 @@ class StudyProgress:
         names = [self._name_with_time(task) for task in running[:_MOST_NAMES]]
         if len(running) > _MOST_NAMES:
             names.append(f"{len(running) - _MOST_NAMES} more")
-        return f"about {describe_duration(self.seconds_left())} left; running {' and '.join(names)}"
+        seconds = self.seconds_left()
+        left = f"about {describe_duration(seconds)} left" if seconds >= 1 else "past the estimate"
+        return f"{left}; running {' and '.join(names)}"
 
     def _name_with_time(self, task: Task) -> str:
         protocol = f" under {task.cell.protocol}" if task.job.protocol else ""

@@ -125,3 +125,10 @@ def test_a_cell_is_projected_from_its_short_run_up_to_the_time_limit(iterations,
     job = Job.from_config(compose(["time_limit=1000", "protocol.validation_fraction=0.2"]))
     short_run = {"first_seconds": 100.0, "iteration_seconds": 2.0, "scoring_seconds": 0.5}
     assert costs.projected_seconds(short_run, iterations, job) == pytest.approx(seconds)
+
+
+def test_a_fitted_factor_is_the_measured_time_over_the_extrapolated():
+    row = {"data": "netflix_twin", "entries": 10**8, "method": "sni", "extrapolated_seconds": 50}
+    rows = [row | {"kind": "trial", "seconds": 25}, row | {"kind": "cell", "seconds": 100}]
+    factors = {"sni": {"trial": 0.5, "cell": 2.0}}
+    assert costs.corrections(rows) == {"netflix_twin": {"entries": 10**8, "factors": factors}}

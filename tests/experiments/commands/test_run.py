@@ -156,3 +156,9 @@ def test_a_run_prints_its_result_before_importing_mlflow_or_matplotlib(workdir):
     assert list(workdir.rglob("mlflow.db")) == [workdir / "mlflow.db"]
     (logged,) = stored(experiment="2024")[1]
     assert f"/#/experiments/1/runs/{logged.info.run_id}" in done.stdout
+
+
+def test_vbmf_large_says_when_it_saves_memory(run, monkeypatch, capsys):
+    monkeypatch.setattr("sni.bayes.vbmf._MOST_COORDINATES", 1000)
+    run("method=vbmf_large", "method.max_iter=1", "protocol.score_test=false")
+    assert "about 16 features, in place of 30 and 18" in capsys.readouterr().out
