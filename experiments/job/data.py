@@ -105,7 +105,10 @@ class RowSample:
         shape = (len(indptr) - 1, train.shape[1])
         sample = Observations.from_csr(indptr, kept.cols, kept.values, shape)
         no_entries = sample.select(np.zeros(sample.nnz, bool))
-        return replace(ratings, observations=sample, test=no_entries)
+        row_ids = (
+            np.flatnonzero(is_chosen) if ratings.row_ids is None else ratings.row_ids[is_chosen]
+        )
+        return replace(ratings, observations=sample, test=no_entries, row_ids=row_ids)
 
 
 @dataclass(frozen=True)
