@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-from sni.boundary.progress import progress_bar
+from sni.boundary.progress import progress_bar, writes_to_a_log
 from sni.experiments.studies.estimate import describe_duration
 from sni.experiments.studies.study import Cell
 from sni.experiments.studies.task import Attempt, Task
@@ -14,11 +14,6 @@ _MOST_NAMES = 3  # Of the jobs that run side by side.
 # The plan's own estimates count as much as finished jobs that make up this share of the study.
 # Without that, a few short jobs would set the pace for hours of long ones.
 _WEIGHT_OF_THE_PLAN = 0.05
-
-
-def writes_to_a_log() -> bool:
-    """Return whether standard error is a file or a pipe, in which a line cannot be redrawn."""
-    return not (sys.stderr and sys.stderr.isatty()) and "ipykernel" not in sys.modules
 
 
 class StudyProgress:

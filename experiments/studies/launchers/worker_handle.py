@@ -13,9 +13,9 @@ from typing import Any
 
 from loky.backend import get_context
 
+from sni.boundary.progress import writes_to_a_log
 from sni.experiments.records.record import Record, RunStatus, read_record
 from sni.experiments.studies.launchers import watchdog, worker
-from sni.experiments.studies.progress import writes_to_a_log
 from sni.experiments.studies.task import Attempt, Task
 from sni.experiments.tracking.sync import Syncer
 

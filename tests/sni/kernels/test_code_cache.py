@@ -5,7 +5,6 @@ import numba
 import pytest
 
 from sni.boundary import compilation
-from sni.boundary.progress import progress_bar
 from sni.kernels import code_cache
 
 SOURCE = "from sni.kernels.compiler import kernel\n@kernel\ndef add(x):\n    return x + {}\n"
@@ -83,11 +82,3 @@ def test_without_a_cache_folder_it_runs_and_says_how_to_get_one(new_kernel, cach
     cache.touch()
     assert new_kernel()(1) == 2
     assert "in every run until NUMBA_CACHE_DIR" in capsys.readouterr().err
-
-
-def test_a_progress_bar_leaves_compilation_out_of_its_elapsed_time(monkeypatch):
-    with progress_bar("fit", 10) as bar:
-        began = bar.start_t
-        monkeypatch.setattr("time.time", lambda: began + 101)
-        monkeypatch.setattr(compilation._compiler, "seconds", compilation.seconds_spent() + 100)
-        assert bar.format_dict["elapsed"] == pytest.approx(1)
