@@ -52,13 +52,13 @@ def topic(results: Results) -> Topic:
     return Topic(
         title="Accuracy on ratings",
         introduction=[
-            "In the paper's Table 2, SNI and seven rival methods, the *baselines*, predict "
-            "held-out ratings. 100K, 1M and 10M are the MovieLens data sets with that many "
-            f"ratings. {WHAT_RMSE_IS} {margin}",
+            "In the paper's Table 2, SNI and [seven rival methods](../docs/methods.md), the "
+            "*baselines*, predict held-out ratings. 100K, 1M and 10M are the MovieLens data sets "
+            f"with that many ratings. {WHAT_RMSE_IS} {margin}",
             f"{WHAT_FAIR_IS} It is the headline protocol. One alternative, *as released*, runs "
             "each method on raw ratings at rank 10, with its authors' rule for stopping. The "
-            "others [vary the centring, the stopping and the rank](sensitivity.md#table-2), and "
-            "tune nothing.",
+            "others [vary what is subtracted, when a fit stops and the rank]"
+            "(sensitivity.md#table-2), and tune nothing.",
         ],
         claims=[
             _sni_reaches_its_printed_rmse(cases),
@@ -84,7 +84,7 @@ def _sni_reaches_its_printed_rmse(cases: _Cases) -> Claim:
         rule=f"SNI's mean RMSE {_REACHES}.",
         headline=cases.headline(holds),
         alternatives=cases.alternatives(holds),
-        figure=f"It has {listed(figures)}." if figures else "",
+        figure=f"Its RMSE is {listed(figures)}." if figures else "",
         evidence=[
             " ".join(map(_beside_yardsticks, cases.fair)),
             _split_by_data(
@@ -141,7 +141,7 @@ def _has_a_lower_rmse(cases: _Cases) -> Claim:
         headline=cases.headline(holds),
         alternatives=cases.alternatives(holds),
         without_margin=cases.headline(lambda row: beats_at_least(MOST, row.compare_rmse(0))),
-        figure=f"Of the seven, it beats {counts}." if counts else "",
+        figure=f"It must beat {MOST} of the seven. It beats {counts}." if counts else "",
         evidence=[
             comparison_table({r.name: r.compare_rmse() for r in cases.fair + cases.as_released}),
             "A win over GECO is less sure than the others, since we could not check that baseline.",

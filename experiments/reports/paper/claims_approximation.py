@@ -60,8 +60,8 @@ def topic(results: Results) -> Topic:
             "generated matrices, A, B and C. SNI's rivals are the block power method, randomised "
             "SVD (RSVD) and dynamical low-rank approximation (DLRA). The *error* is the relative "
             "distance from the exact answer. Work is counted in *products* with the matrix, and a "
-            f"step of SNI takes two. Figures within a factor of {_MARGIN} count as level, for "
-            "every method.",
+            "step of SNI takes two. Two errors, or two amounts of work, count as level if they are "
+            f"within a factor of {_MARGIN} of each other. That holds for every method.",
             f"The headline protocol allows {TABLE_1_PRODUCTS} products, on matrices whose i-th "
             "singular value is 1/i. The alternatives [vary the singular values, the number of "
             "products and the rule for stopping](sensitivity.md#table-1).",
@@ -88,7 +88,7 @@ def _sni_reaches_its_printed_error(cases: _Cases) -> Claim:
         "SNI reaches its printed error",
         f"SNI's {_REACHES}. The alternatives are held to the figure for matrix A.",
         lambda variant: _reaches_printed(variant, "sni"),
-        cases.on_matrix_a(f"On A it has {{}} (paper: {printed}).", "sni"),
+        cases.on_matrix_a(f"On A its error is {{}} (paper: {printed}).", "sni"),
         [
             "We chose the headline protocol's singular values and products so that it would. A, B "
             "and C share the leading singular values, which set the rate of convergence, so they "
@@ -140,7 +140,9 @@ def _is_more_accurate_than(rival: str, cases: _Cases) -> Claim:
         f"The rival's mean error is over {_MARGIN} times SNI's, and above the rounding error of "
         f"{_ROUNDING:g}. SNI's must also be below 1, which a matrix of zeros would score.",
         holds,
-        cases.on_matrix_a(f"On A, SNI has {{}} and {_BASELINES[rival]} {{}}.", "sni", rival),
+        cases.on_matrix_a(
+            f"On A, SNI's error is {{}} and {_BASELINES[rival]}'s {{}}.", "sni", rival
+        ),
         [reasons[rival]],
     )
 
@@ -164,7 +166,7 @@ def _is_insensitive_to_its_start(cases: _Cases, results: Results) -> Claim:
         f"gets below {_CONVERGING:g}.",
         holds,
         cases.on_matrix_a(
-            "On A it has {} from a start orthogonal to the answer, and {} from a random one.",
+            "On A its error is {} from a start orthogonal to the answer, and {} from a random one.",
             "sni_complement",
             "sni",
         ),

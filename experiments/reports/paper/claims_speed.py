@@ -40,16 +40,17 @@ def topic(results: Results) -> Topic:
     return Topic(
         title="Speed on ratings",
         introduction=[
-            "The paper's Table 3 gives the time of each method's whole fit. Those fits end at "
-            "different RMSEs, so we also *race* SNI against each baseline to the same validation "
-            "RMSE. The finish line is the best RMSE that both of them reach, plus a *target* of "
-            f"{LISTED_TARGETS}. A target of 0 asks for a finished fit, and {max(TARGETS):g} for a "
-            "rough one.",
+            "The paper's Table 3 gives the time of each method's whole fit. We time the *final "
+            "fit*, which is made once the settings and the number of iterations are chosen. "
+            "Those fits end at different RMSEs, so we also *race* SNI against each baseline to the "
+            "same validation RMSE. The finish line is the best RMSE that both of them reach, plus "
+            f"an allowance of {LISTED_TARGETS}, called the *target*. A target of 0 asks for a "
+            f"finished fit, and {max(TARGETS):g} for a rough one.",
             'The paper claims a "great speedup", so a method counts as faster only if the other '
-            f"takes over {TIME_MARGIN} times as long in the median seed. We fixed that margin and "
-            "the targets after looking at earlier runs of this experiment. The headline protocol "
-            "is again the fair one, and the alternative is *as released*. All methods share the "
-            "same compiled routines.",
+            f"takes over {TIME_MARGIN} times as long, as a median over the seeds. We fixed that "
+            "margin and the targets after looking at earlier runs of this experiment. The headline "
+            "protocol is again the fair one, and the alternative is *as released*. All methods "
+            "share the same compiled routines.",
         ],
         claims=[
             _has_a_faster_fit(fair, as_released),
@@ -80,7 +81,7 @@ def _has_a_faster_fit(fair: list[Standing], as_released: list[Standing]) -> Clai
         headline=_beats_almost_all(headline),
         alternatives=_beats_almost_all(others),
         without_margin=_beats_almost_all(headline, margin=1),
-        figure=f"Of the seven, it beats {counts}." if counts else "",
+        figure=f"It must beat {ALMOST_ALL} of the seven. It beats {counts}." if counts else "",
         evidence=[comparison_table(_compared(headline | others))],
     )
 
@@ -92,6 +93,10 @@ def _wins_the_races(fair: list[Standing], as_released: list[Standing]) -> Claim:
         }
 
     counts = wins_at_each_target(fair)
+    figure = (
+        f"It must beat {ALMOST_ALL} of the seven. From the smallest target to the largest, the "
+        f"number that it beats is {counts}."
+    )
     return Claim(
         text="SNI reaches the same RMSE sooner than almost all baselines",
         rule=f"{_ALMOST_ALL_ARE_SLOWER} to reach the finish line. Each data set at each target is "
@@ -99,7 +104,7 @@ def _wins_the_races(fair: list[Standing], as_released: list[Standing]) -> Claim:
         headline=_beats_almost_all(races(fair)),
         alternatives=_beats_almost_all(races(as_released)),
         without_margin=_beats_almost_all(races(fair), margin=1),
-        figure=f"At the four targets in turn, it beats {counts}." if counts else "",
+        figure=figure if counts else "",
         evidence=[comparison_table(_compared(races(fair)))],
     )
 

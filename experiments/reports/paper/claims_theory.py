@@ -20,7 +20,7 @@ _SUBSPACE_STEPS = {
     "left_from_random": "From a random U it does so in {}.",
     # The files of earlier versions count both starts together.
     "left_first_step": "The first step raises U's error in {} problems.",
-    "subspaces": "Either error rises in {} other steps.",
+    "subspaces": "Apart from that first step, the error of U or V rises in {} checks.",
 }
 
 
@@ -65,8 +65,8 @@ def _converges_as_printed(rows: list[Row]) -> Claim:
         text=text,
         rule=rule,
         headline={"random problems": max(printed) < 1},
-        figure=f"With the sign printed in line 2, the median error after {signs.STEPS} steps is "
-        f"{scientific(median(printed))}. With the other sign it is "
+        figure="With the sign that its line 2 gives the gradient, the median error after "
+        f"{signs.STEPS} steps is {scientific(median(printed))}. With the other sign it is "
         f"{scientific(median(corrected))}.",
         evidence=[
             "Line 2 takes the gradient, where the paper's text takes its negative. We follow the "

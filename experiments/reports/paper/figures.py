@@ -37,8 +37,8 @@ def paper_against_ours(results: Results) -> str:
     better = sum(row.means[method] < row.printed[method] - row.margin for row, method in pairs)
     caption = (
         f"In {better} of {len(pairs)} cases a baseline is clearly more accurate here than the "
-        "paper prints, and that comes out of SNI's lead. A dot left of the dashed line is more "
-        "accurate than our SNI."
+        "paper prints, which shrinks SNI's lead. A dot left of the dashed line is more accurate "
+        "than our SNI."
     )
     return publish(figure, results.folder, "paper_against_ours", caption)
 
@@ -76,7 +76,7 @@ def error_against_products(results: Results) -> str:
     caption = "SNI and the power method are one algorithm, so their curves lie on each other."
     if {"sni", "power"} <= curves.keys():
         ours, theirs = (scientific(curves[name]["relative_error"][-1]) for name in ("sni", "power"))
-        caption += f" They end at {ours} and {theirs}."
+        caption += f" On this seed, SNI ends at {ours} and the power method at {theirs}."
     return publish(figure, results.folder, "error_products", caption)
 
 

@@ -20,6 +20,7 @@ _MEAN = "Each entry is the mean ± the standard deviation over {} seeds."
 _MEDIAN_AND_RANGE = "Each entry is the median over {} seeds, and then their range."
 _PROTOCOL_PHRASES = {"fair": "fair protocol", "as_released": "each method as released"}
 _BRACKETS = "The paper's figure is in brackets."
+_TIME_BRACKETS = "The paper's time is in brackets."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,11 +78,11 @@ def table1(results: Results, profile: Profile) -> ReportTable:
         settings = runs[0].settings
         budget = (
             f", after at most {settings['max_products']} products with the matrix. "
-            f"DLRA's step is {settings['method']['step']}"
+            f"DLRA's step size is {settings['method']['step']}"
         )
     caption = (
         f"Table 1. The error on synthetic {size:,} × {size:,} matrices{budget}. "
-        f"{_MEAN.format(profile.matrix_seeds)}"
+        f"A matrix's rank is given as a share of its size. {_MEAN.format(profile.matrix_seeds)}"
     )
     if size == paper.FULL_SIZE:
         caption += f" {_BRACKETS}"
@@ -217,7 +218,7 @@ def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str
     sentences = [
         f"{_METRIC_TABLES[metric].title}, {_PROTOCOL_PHRASES[protocol]}.",
         _explain_entries(results, metric),
-        *([_BRACKETS] if beside_paper else []),
+        *([_TIME_BRACKETS if is_time_metric(metric) else _BRACKETS] if beside_paper else []),
         *_caveats(results, metric, protocol, methods),
     ]
     return ReportTable(

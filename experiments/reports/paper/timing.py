@@ -56,8 +56,8 @@ def state_of_repeats(results: Results, protocol: str) -> str:
         sentences.append(f"To check for drift in the machine's speed, {made} runs were repeated.")
     if due:
         sentences.append(
-            f"The machine's speed may have drifted in {due} runs that have not been repeated yet, "
-            "so close results may change."
+            f"The machine's speed may have drifted during {due} runs. They have not been timed "
+            "again yet, so close results may change."
         )
     return " ".join(sentences)
 

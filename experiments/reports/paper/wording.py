@@ -8,8 +8,9 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
 WHAT_SNI_IS = (
-    "SNI is the method of Qianqian Song's paper [\"Splitting numerical integration for matrix "
-    'completion"](https://arxiv.org/abs/2202.06482). It fits a matrix of low rank to data.'
+    "SNI (splitting numerical integration) is the method of Qianqian Song's paper "
+    '["Splitting numerical integration for matrix completion"](https://arxiv.org/abs/2202.06482). '
+    "It fits a matrix of low rank to data."
 )
 WHAT_RMSE_IS = (
     "Each *seed* is a random split of the ratings, with four fifths for training and one fifth for "
