@@ -41,7 +41,7 @@ class Estimate:
         seconds: Its time on two cores.
         cores: How many to ask a cluster for. All methods get as many on one data set, so that
             their times compare.
-        guessed: The method's cost has never been measured.
+        guessed: The method's cost has never been measured on such a problem.
         note: What the user should know about how the job keeps within its memory.
     """
 
@@ -63,9 +63,15 @@ def estimate(job: Job, size: Size) -> Estimate:
         seconds=_OVERHEAD_SECONDS + seconds,
         gigabytes=memory.estimate_bytes(job, size) / 1e9,
         cores=_useful_cores(size.entries),
-        guessed=job.protocol is not None and job.method_name not in _measured_costs(),
+        guessed=job.protocol is not None and not _has_measured_cost(job),
         note=memory.note_on_size(job.method, size),
     )
+
+
+def _has_measured_cost(job: Job) -> bool:
+    """Return whether costs.yaml covers a job. It holds only for ratings, which end far sooner."""
+    assert job.protocol is not None
+    return job.protocol.is_for_ratings and job.method_name in _measured_costs()
 
 
 def describe_duration(seconds: float) -> str:
