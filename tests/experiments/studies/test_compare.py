@@ -92,10 +92,9 @@ def test_approximation_of_a_file_with_the_default_methods(workdir, sni_command):
     np.save("full.npy", rng.standard_normal((60, 40)) / np.arange(1, 41) ** 2)
     settings = ["data.problem=approximation", "method.rank=3", "--seeds", 1, "--results", "out"]
     sni_command("compare", "--data", "full.npy", *settings)
-    errors = {
-        row: item["mean"] for (row, c), item in table(workdir / "out").items() if "error" in c
-    }
-    assert float(errors["SNI"]) < 1e-9 < float(errors["RSVD"])
+    entries = table(workdir / "out")
+    of_sni, of_rsvd = (float(entries[row, "relative error"]["mean"]) for row in ("SNI", "RSVD"))
+    assert of_sni < 1e-9 < of_rsvd
 
 
 @pytest.mark.parametrize(
