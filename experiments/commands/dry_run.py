@@ -26,7 +26,7 @@ def print_plan(plan: Plan) -> None:
         return
     print(_table(tasks))
     if any(task.estimate.guessed for task in tasks):
-        print("? marks a guess: this method's cost on such data is not known, and may be far higher")
+        print("? marks a guess: this method's cost on such data is unknown, and may be far higher")
     for note in notes_on(tasks):
         print(note)
     for data in sorted({task.cell.data for task in tasks}):
