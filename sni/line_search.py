@@ -11,7 +11,7 @@ from numpy import ndarray as Array
 from sni.kernels.compiler import kernel
 from sni.kernels.gathering import Gathering
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd
-from sni.kernels.pattern import read_only
+from sni.kernels.pattern import Pattern, read_only
 from sni.kernels.simd import Lanes, load_unpadded, store_unpadded
 from sni.kernels.sparse import entries_of, row_pass
 from sni.low_rank import LowRank
@@ -26,6 +26,9 @@ _FIRST_SWEEPS = 4
 _LATER_SWEEPS = 2  # they begin from what the earlier ones found
 _OVERSAMPLE = 2
 _CACHED_ROW_ENTRIES = 4096
+# A sample of the rows keeps at least this many entries, in all and for the average column.
+_SAMPLE_ENTRIES = 1 << 24
+_SAMPLE_ENTRIES_PER_COLUMN = 50
 
 
 class _Entries(NamedTuple):
@@ -78,12 +81,29 @@ def searched_iterates(
 def _leading_directions(
     residual: Observations, V: Array, guess: Array, limit: int
 ) -> tuple[Array, Array]:
-    """Rough leading right singular vectors outside V, and the others as the next guess."""
-    for _ in range(_LATER_SWEEPS if V.size else _FIRST_SWEEPS):
-        L = power_step(residual, guess)[1]
+    """Return rough leading right singular vectors outside V, and the others as the next guess.
+
+    On large data, only the last sweep reads all rows. Without that one, the fit would need more
+    iterations than the sample saves.
+    """
+    sweeps = _LATER_SWEEPS if V.size else _FIRST_SWEEPS
+    for entries in [_sample_of_rows(residual)] * (sweeps - 1) + [residual]:
+        L = power_step(entries, guess)[1]
         guess, values, _ = thin_svd(L - V @ (V.T @ L))
     count = int(np.clip(np.sum(values >= _LEADING * values[0]), 1, limit))
     return guess[:, :count], guess[:, count:]
+
+
+def _sample_of_rows(data: Observations) -> Observations:
+    """Return a matrix of evenly spaced rows of the data, or the data itself if it is small."""
+    enough = max(_SAMPLE_ENTRIES, _SAMPLE_ENTRIES_PER_COLUMN * data.shape[1])
+    stride = data.nnz // enough
+    if stride < 2:
+        return data
+    is_kept, counts = np.arange(data.shape[0]) % stride == 0, data.row_counts()
+    kept = data.select(np.repeat(is_kept, counts))
+    indptr = np.concatenate([[0], np.cumsum(counts[is_kept])])
+    return Observations(Pattern(indptr, kept.cols, (len(indptr) - 1, data.shape[1])), kept.values)
 
 
 class _Search:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sni import SNI, LowRank, Observations, Status, solve
+from sni import SNI, LowRank, Observations, Status, line_search, solve
 
 
 def problem(shape, values, density, noise=0.0, seed=0):
@@ -100,3 +100,27 @@ def test_it_stops_at_the_rank_of_exact_data():
     result = solve(SNI(rank=6, step="line_search"), Observations.from_dense(M))
     assert (result.status, result.model.rank) == (Status.CONVERGED, 2)
     np.testing.assert_allclose(result.model.to_dense(), truth, atol=1e-9)
+
+
+@pytest.mark.parametrize("values", [np.ones(6), np.geomspace(1, 1e-4, 6)])
+def test_directions_from_a_sample_of_the_rows_recover_a_matrix_as_soon(values, monkeypatch):
+    truth, M = problem((2000, 300), values, 0.2)
+
+    def iterations_to_recover():
+        errors = [np.linalg.norm(Y.to_dense() - truth) for Y in iterates(M, 6, 60)]
+        return next(k for k, error in enumerate(errors) if error < 1e-8 * np.linalg.norm(truth))
+
+    from_all_rows = iterations_to_recover()
+    monkeypatch.setattr(line_search, "_SAMPLE_ENTRIES", 30_000)
+    assert iterations_to_recover() <= from_all_rows + 3
+
+
+def test_the_sample_holds_evenly_spaced_rows_and_enough_entries_for_each_column(monkeypatch):
+    M = problem((2000, 40), [1], 0.1)[1]
+    data = Observations.from_dense(M)
+    assert line_search._sample_of_rows(data) is data
+    monkeypatch.setattr(line_search, "_SAMPLE_ENTRIES", 1)
+    sample = line_search._sample_of_rows(data)
+    stride = data.nnz // (50 * 40)
+    assert stride > 1
+    np.testing.assert_array_equal(sample.to_sparse().toarray(), np.nan_to_num(M[::stride]))
