@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from sni.experiments.benchmarks.commands_cases import RANK, SHARED_CAP, Part
@@ -55,18 +56,23 @@ def section(results: Path, *, with_other_version: bool = False) -> str:
     """Describe the stored runs. The published page leaves out those of another version."""
     measured = measurements.load(results, NAME)
     rows = measured["rows"] if with_other_version else _Runs(measured["rows"]).of(Which.THIS)
-    blocks = ["### Whole commands", _introduction(rows)]
-    for part, describe in _DESCRIPTIONS.items():
-        if commands := _by_command([row for row in rows if row["part"] == part]):
-            blocks += [describe(commands), f"On {commands[0].first['hardware']}."]
+    blocks = ["## Whole commands", _introduction(rows)]
+    parts = [part for part in _DESCRIPTIONS if any(row["part"] == part for row in rows)]
+    rows_of = {part: [row for row in rows if row["part"] == part] for part in parts}
+    # Neighbouring tables from one machine share the line that names it.
+    for _, group in groupby(parts, key=lambda part: rows_of[part][0]["hardware"]):
+        alike = list(group)
+        blocks += [_DESCRIPTIONS[part](_by_command(rows_of[part])) for part in alike]
+        own = [row for part in alike for row in rows_of[part]]
+        blocks.append(measurements.origin(measured | {"rows": own, "command": f"sni bench {NAME}"}))
     return "\n\n".join(blocks)
 
 
 def _introduction(rows: list[Row]) -> str:
     sentences = [
-        "`sni bench commands` times each of these commands as a process of its own.",
+        "Each of these commands is timed as a process of its own, as a user would start it.",
         "Where a command was run several times, the median is given.",
-        "Unless a table says otherwise, the kernels are compiled and the MLflow store exists.",
+        "Unless a table says otherwise, the code is compiled and the MLflow database exists.",
     ]
     bracketed = _Runs([row for row in rows if row["part"] != Part.COMPARE]).of(Which.OTHER)
     if bracketed:
@@ -87,13 +93,13 @@ def _by_command(rows: list[Row]) -> list[_Runs]:
 
 def _describe_first_answers(commands: list[_Runs]) -> str:
     return (
-        "The first time, a command must compile its kernels, parse the downloaded ratings and "
-        f"create the MLflow store:\n\n{_answers_table(commands)}"
+        "The first time, a command must compile its inner loops, parse the downloaded ratings and "
+        f"create the MLflow database:\n\n{_answers_table(commands)}"
     )
 
 
 def _describe_later_answers(commands: list[_Runs]) -> str:
-    return f"Later, a command finds its caches full:\n\n{_answers_table(commands)}"
+    return f"On later runs, all three are already there:\n\n{_answers_table(commands)}"
 
 
 def _answers_table(commands: list[_Runs]) -> str:
@@ -162,7 +168,7 @@ def _describe_compare(commands: list[_Runs]) -> str:
     for runs in commands:
         blocks.append(
             f"`sni {' '.join(runs.arguments)}` is timed from its start to its exit. Each run "
-            "starts in an empty folder, and must create its MLflow store."
+            "starts in an empty folder, and must create its MLflow database."
         )
         body = [_compare_line(which, runs) for which in Which if runs.of(which)]
         header = ["Version", "Median seconds", "Least", "Most", "Runs"]
@@ -183,8 +189,8 @@ def _compare_line(which: Which, runs: _Runs) -> list[object]:
 _DESCRIPTIONS: dict[Part, Callable[[list[_Runs]], str]] = {
     Part.FIRST: _describe_first_answers,
     Part.ANSWER: _describe_later_answers,
+    Part.TWINS: _describe_twins,
     Part.METHODS: _describe_methods,
     Part.UNCAPPED: _describe_uncapped,
-    Part.TWINS: _describe_twins,
     Part.COMPARE: _describe_compare,
 }

@@ -159,7 +159,7 @@ def _size(job: Job) -> Size:
 
 def section(results: Path) -> str:
     rows = [row for row in measurements.load(results, _NAME)["rows"] if row["data"] == _YAHOO]
-    heading = "### The Yahoo! Music row, projected from its synthetic twin"
+    heading = "## The Yahoo! Music row, projected from its synthetic twin"
     if not rows:
         return f"{heading}\n\nThis needs `sni bench scaling --only short`, at full size."
     by_method: dict[str, dict[str, Row]] = {}

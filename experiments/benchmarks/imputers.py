@@ -140,19 +140,24 @@ def section(results: Path) -> str:
         ["Table", *next(iter(errors.values())), f"Seeds on which {_OURS} is best"],
         [[title, *_cells(by_imputer), _wins(by_imputer)] for title, by_imputer in errors.items()],
     )
-    method = (
-        f"The tables are those bundled with scikit-learn {measured['scikit_learn']}, with "
-        f"{_REMOVED_FRACTION:.0%} of the cells removed at random. A figure is the RMSE on the "
-        "removed cells, in standard deviations of their columns, without constant columns: the "
-        f"mean ± standard deviation over {len({row['seed'] for row in rows})} seeds, with the "
-        f"lowest mean in bold. `{_OURS}` has its default settings. `IterativeImputer` and "
-        "`KNNImputer` have theirs, but are given standardised columns, and the former may take "
-        f"{_MAX_ROUNDS:,} rounds. The tuned `KNNImputer` chooses its neighbours "
-        f"({', '.join(map(str, _NEIGHBOURS))}), its weights and whether to standardise on "
-        f"{_VALIDATION_FRACTION:.0%} of the remaining cells. {_convergence(rows)} "
-        f"Measured by {measurements.origin(measured)}."
+    task = (
+        f"[`{_OURS}`](../docs/imputing.md) fills the gaps in a table of numbers. We removed "
+        f"{_REMOVED_FRACTION:.0%} of the cells at random from tables that come with scikit-learn "
+        f"{measured['scikit_learn']}, and let each imputer fill them. The score is the RMSE on the "
+        "removed cells, in standard deviations of their columns. Constant columns are left out. "
+        "Each entry is the mean ± the standard deviation over "
+        f"{len({row['seed'] for row in rows})} seeds, and the lowest mean is in bold."
     )
-    return f"### Filling tables, beside scikit-learn's imputers\n\n{method}\n\n{table}"
+    settings = (
+        f"`{_OURS}` has its default settings. So have `IterativeImputer` and `KNNImputer`, but "
+        "they are given standardised columns, and the former may take "
+        f"{_MAX_ROUNDS:,} rounds. The tuned `KNNImputer` holds out {_VALIDATION_FRACTION:.0%} of "
+        "the remaining cells. On those it chooses its number of neighbours "
+        f"({', '.join(map(str, _NEIGHBOURS))}), its weights and whether to standardise. "
+        f"{_convergence(rows)}"
+    )
+    heading = "## Filling tables, beside scikit-learn's imputers"
+    return "\n\n".join([heading, task, table, settings, measurements.origin(measured)])
 
 
 def _cells(errors: dict[str, list[float]]) -> list[str]:

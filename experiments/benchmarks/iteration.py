@@ -126,19 +126,19 @@ def _time_versions(compared: list[Installation], race: _Race) -> dict[str, Any]:
 def section(results: Path, *, with_other_version: bool = False) -> str:
     """Describe the stored times. The published page leaves out those of another version."""
     measured = measurements.load(results, _NAME)
-    blocks = ["### One SNI iteration", _describe_plain_scipy(measured)]
+    blocks = ["## One SNI iteration", _describe_plain_scipy(measured)]
     if races := [measured[key] for key in ("versions", "twin_versions") if measured.get(key)]:
         blocks.append(_describe_larger_sets(races, with_other_version))
     if "command_seconds" in measured:
         blocks.append(_describe_whole_command(measured))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, measurements.origin(measured)])
 
 
 def _describe_plain_scipy(measured: dict[str, Any]) -> str:
     rows = measured["rows"]
     ours, plain = (statistics.median(row[key] for row in rows) for key in ("sni", "plain"))
     table = markdown_table(
-        ["Implementation", "Milliseconds an iteration", "Relative"],
+        ["Implementation", "Milliseconds an iteration", "Times as long"],
         [
             ["sni's compiled kernels", f"{1e3 * ours:.2f}", "1"],
             ["`einsum` and two SciPy products", f"{1e3 * plain:.2f}", f"{plain / ours:.1f}"],
@@ -149,8 +149,7 @@ def _describe_plain_scipy(measured: dict[str, Any]) -> str:
         f"{_RANK} and in float64, on the {measured['entries']:,} training entries of "
         f"{labels.data_set(measured['data'])}. The two take turns for {len(rows)} rounds of "
         f"{_ITERATIONS} iterations, and the median is given. At the end of a round their iterates "
-        f"differ by at most {max(row['difference'] for row in rows):.0e}. "
-        f"{measurements.origin(measured)}.\n\n{table}"
+        f"differ by at most {max(row['difference'] for row in rows):.0e}.\n\n{table}"
     )
 
 

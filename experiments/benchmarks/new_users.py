@@ -16,6 +16,7 @@ from sni.experiments.benchmarks import options
 from sni.experiments.job.config import Job, compose
 from sni.experiments.records import measurements
 from sni.experiments.records.measurements import Row
+from sni.experiments.reports import labels
 from sni.experiments.reports.formats import markdown_table
 from sni.saved_model import SavedModel
 
@@ -155,26 +156,31 @@ def _speed(ratings: pd.DataFrame, count: int) -> Row:
 
 def section(results: Path) -> str:
     measured = measurements.load(results, _NAME)
-    blocks = ["### New users", f"Measured by {measurements.origin(measured)}."]
+    blocks = [
+        "## New users",
+        "A model's [`with_users`](../docs/models.md) adds users without fitting the model again.",
+    ]
     parts = {"accuracy": _accuracy_blocks, "spread": _spread_blocks, "speed": _speed_blocks}
     for part, describe in parts.items():
         if rows := [row for row in measured["rows"] if row["part"] == part]:
             blocks += describe(rows)
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, measurements.origin(measured)])
 
 
 def _data_name(row: Row) -> str:
-    return "`demo` (synthetic)" if row["data"] == "demo" else f"`{row['data']}`"
+    return labels.data_set(row["data"])
 
 
 def _accuracy_blocks(rows: list[Row]) -> list[str]:
     first = rows[0]
     method = (
-        f"{first['users']:,} random users of {_data_name(first)} were left out of a fit by "
-        f"`sni.fit`, with untuned settings and one seed. A fifth of their ratings, "
-        f"{first['test_entries']:,} in all, are the test entries. Some of the others were given to "
-        "`with_users`, and the same ones to a refit. The figures are test RMSEs, and the share of "
-        "test entries within the added users' 95% intervals."
+        f"We fitted {_data_name(first)} without {first['users']:,} random users, with untuned "
+        f"settings and one seed. A fifth of their ratings, {first['test_entries']:,} in all, were "
+        "kept for testing. The table gives the RMSE on those in three cases: the model does not "
+        "know the users; they are added with some of their other ratings; or the whole model is "
+        "fitted again with the same ratings. The gap is the second RMSE minus the third. The "
+        "coverage is the share of test ratings within the added users' 95% intervals, for the "
+        "methods that give intervals."
     )
     header = ["Method", "Ratings given", "Unknown user", "Added", "Refit", "Gap", "Coverage"]
     body = [
@@ -192,10 +198,11 @@ def _accuracy_blocks(rows: list[Row]) -> list[str]:
 
 def _spread_blocks(rows: list[Row]) -> list[str]:
     method = (
-        f"The 95% intervals of known users cover these shares of a held-out fifth of their ratings "
-        f"in {_data_name(rows[0])}. The users are in five equal groups, by the standard deviation "
-        "of their training ratings. A model has noise levels by user and item; the posterior from "
-        "`sni.solve` has one level."
+        "Some users rate more steadily than others, so a model from `sni.fit` has a noise level "
+        "for each user and item. The result of `sni.solve` has one level for all. To compare the "
+        f"two, we put the users of {_data_name(rows[0])} into five equal groups, by the standard "
+        "deviation of their training ratings. The table gives the share of each group's held-out "
+        "ratings, a fifth of all, that lie within their 95% intervals."
     )
     header = ["Method", "Noise", "Steadiest", "2nd", "3rd", "4th", "Most variable"]
     body = [

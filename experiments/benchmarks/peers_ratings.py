@@ -6,6 +6,8 @@ from statistics import fmean, median
 from sni.experiments.benchmarks import peers_runs
 from sni.experiments.benchmarks.peers_runs import PartRuns, Run
 from sni.experiments.reports import figures, formats, labels
+from sni.experiments.reports.paper.drawing import add_legend, page_figure, publish
+from sni.experiments.reports.paper.wording import listed
 
 _OWN = ("vbmf", "sni", "sni_ls")
 _OTHERS = {
@@ -17,41 +19,49 @@ _OTHERS = {
 }
 _HEADER = ("Method", "Seeds", "Test RMSE", "Seconds", "Iterations", "Settings", "`vbmf` gets there")
 
-_METHOD = (
-    "All run in studies under the fair protocol, so they share its splits, clipping and rule for "
-    "unseen ids. A tuned method takes the best of its trials on the first seed's validation "
-    "entries. The grids of cmfrec (float32, conjugate gradients) and Surprise include the number "
-    "of iterations, and hold the settings that wider searches found on those entries. myFM is not "
-    "tuned. Surprise and myFM have only one thread, and being slow, one seed. `vbmf` and cmfrec's "
-    "implicit features also learn from which training entries exist; the others use only their "
-    "values. Times are of the final fit, without tuning or building each library's input. "
-    "A study scores the test entries only once, so the last column and the figure come from the "
-    "earlier fit that is scored on validation entries. That column divides a row's time by the "
-    "time at which `vbmf` first reaches the row's validation RMSE on the same split (the median "
-    "over seeds). Another library is scored only when it ends, so it is a single point."
+_WHO_TAKES_PART = (
+    "Three of our methods meet three libraries that predict ratings: cmfrec, Surprise and myFM. "
+    "Ours are variational Bayes (`vbmf`), SNI (`sni`) and SNI with line search (`sni_ls`). All "
+    "follow the fair protocol, so they share its splits, its clipping of predictions to the scale, "
+    "and its rule for users and items without training ratings. `vbmf` and cmfrec with implicit "
+    "features also learn from which ratings exist. The others, and `vbmf` with `features=0`, use "
+    "only the ratings' values."
 )
-_METHOD_OF_OLD_FILES = (
-    "All use the fair protocol's splits, clipping and cold-start rule. cmfrec (float32, "
-    "conjugate gradients) and Surprise are tuned on the first seed's validation entries, and "
-    "stop at the fewest iterations tried that come within 0.0003 of their best "
-    "there. myFM is not tuned and runs a fixed number of sweeps. Surprise and myFM have only "
-    "one thread, and being slow, one seed. `vbmf` and cmfrec's implicit features also learn "
-    "from which training entries exist; the others use only their values. "
-    "Times are of the final fit, without tuning or "
-    "building each library's input. The last column compares the time at which `vbmf` first "
-    "reaches a row's test RMSE on the same split (the median over seeds)."
+_TIMES = (
+    "The seconds are those of the final fit, without tuning or converting the data for a library. "
+    "cmfrec computes in float32, by conjugate gradients. Surprise and myFM have only one thread, "
+    "and are run for one seed because they are slow."
+)
+_TUNING = (
+    "A tuned method takes the best of its trials on the first seed's validation ratings. The "
+    "trials of cmfrec and Surprise also vary the number of iterations, and include the settings "
+    "that wider searches found on those ratings. myFM is not tuned."
+)
+_LAST_COLUMN = (
+    "The tables' last column asks how soon `vbmf` is as accurate as the row's method ends up. It divides "
+    "that method's time by the time that `vbmf` needs, and takes the median over the seeds. The "
+    "test ratings are scored only once, so this column and the figure come from the earlier fit "
+    "that is scored on validation ratings. Another library is scored only when it ends, so the "
+    "figure shows it as a single point."
+)
+_TUNING_IN_OLD_FILES = (
+    "cmfrec and Surprise are tuned on the first seed's validation ratings. They stop at the fewest "
+    "iterations tried that come within 0.0003 of their best there. myFM is not tuned."
+)
+_LAST_COLUMN_IN_OLD_FILES = (
+    "The last column divides a row's time by the time at which `vbmf` first reaches that row's "
+    "test RMSE on the same split, and takes the median over the seeds."
 )
 
 
 def section(results: Path) -> str:
     part = peers_runs.load(results, "ratings")
-    libraries = ", ".join(dict.fromkeys(run.library for run in part.runs if run.library))
-    origin = f"{part.origin}; {libraries}" if libraries else part.origin
     blocks = [
-        "### Rating prediction beside other libraries",
-        f"{_METHOD_OF_OLD_FILES if part.is_from_old_file else _METHOD} {origin}.",
+        "## Rating prediction beside other libraries",
+        _WHO_TAKES_PART,
         *part.what_is_lacking(),
         _figure(part, results),
+        _LAST_COLUMN_IN_OLD_FILES if part.is_from_old_file else _LAST_COLUMN,
     ]
     for data, methods in part.by_data_and_method().items():
         vbmf = methods.get("vbmf", [])
@@ -59,6 +69,12 @@ def section(results: Path) -> str:
         blocks += [f"**{labels.data_set(data)}**", formats.markdown_table(_HEADER, lines)]
         if vbmf:
             blocks.append(_findings(methods, vbmf))
+    libraries = listed(dict.fromkeys(run.library for run in part.runs if run.library))
+    blocks += [
+        _TUNING_IN_OLD_FILES if part.is_from_old_file else _TUNING,
+        _TIMES + (f" The versions were {libraries}." if libraries else ""),
+        part.origin,
+    ]
     return "\n\n".join(blocks)
 
 
@@ -109,7 +125,9 @@ def _findings(methods: dict[str, list[Run]], vbmf: list[Run]) -> str:
         leads = [ours.test_rmse - run.test_rmse for run, ours in _paired_by_seed(runs, vbmf)]
         if leads and fmean(leads) > 0:
             ahead.append(f"{_label(method)} (by {fmean(leads):.4f})")
-    sentence = f"More accurate than `vbmf` on the same splits: {', '.join(ahead) or 'none'}."
+    sentence = "No other method is more accurate than `vbmf` on the same splits."
+    if ahead:
+        sentence = f"On the same splits, `vbmf` is less accurate than {listed(ahead)}."
     if shares := [run.coverage for run in vbmf if run.coverage is not None]:
         coverage = f"The 95% intervals of `vbmf` cover {fmean(shares):.1%} of the test ratings."
         return f"{coverage} {sentence}"
@@ -120,8 +138,8 @@ def _figure(part: PartRuns, results: Path) -> str:
     entries = "test" if part.is_from_old_file else "validation"
     sets = part.by_data_and_method()
     title = f"{entries.capitalize()} RMSE against time, first seed"
-    figure, axes = figures.panels(len(sets), title)
-    for panel, (data, methods) in zip(axes, sets.items(), strict=True):
+    figure, winners = page_figure(title, len(sets), 4.4), []
+    for panel, (data, methods) in zip(figure.axes, sets.items(), strict=True):
         curves = {method: runs[0].curve for method, runs in methods.items()}
         for method, curve in curves.items():
             style = _OTHERS.get(method) or figures.style(method)
@@ -131,4 +149,8 @@ def _figure(part: PartRuns, results: Path) -> str:
         margin = max(finals) - min(finals) + 1e-3  # The first iterates would flatten the rest.
         panel.set_ylim(min(finals) - 0.15 * margin, max(finals) + 0.8 * margin)
         panel.set(title=labels.data_set(data), xlabel="seconds", ylabel=f"{entries} RMSE")
-    return figures.save(figure, results, "peers_ratings")
+        best = min(curves, key=lambda method: curves[method][-1].rmse)
+        winners.append(f"{_label(best)} on {labels.data_set(data)}")
+    add_legend(figure, [line for panel in figure.axes for line in panel.lines])
+    caption = f"Lower and further left is better. The lowest RMSE is that of {listed(winners)}."
+    return publish(figure, results, "peers_ratings", caption)

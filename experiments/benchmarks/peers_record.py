@@ -33,20 +33,23 @@ def section(results: Path) -> str:
         if method in _OWN
     ]
     blocks = [
-        "### Variational Bayes beside the published record",
-        "The fair protocol on random 90/10 splits, one for each seed, and on MovieLens 100K's "
-        f"`u1`, whose test set is the first {U1_TEST_LINES:,} lines of `u.data`. The rank includes "
-        "two columns of offsets. Times are medians; validation is the earlier fit that chooses the "
-        f"number of iterations, with its scoring. {part.origin}.",
+        "## Variational Bayes beside the best published figures",
+        "Most published figures test on a tenth of the ratings, so here we do too, with a random "
+        "split for each seed. On MovieLens 100K they use the fixed split `u1`, whose test set is "
+        f"the first {U1_TEST_LINES:,} lines of `u.data`. The rest is the fair protocol. "
+        "`vbmf_large` is variational Bayes with a larger model.",
+        "The rank includes two columns of offsets. The times are medians. The last column is that "
+        "of the earlier fit that chooses the number of iterations, with its scoring.",
         *part.what_is_lacking(),
         formats.markdown_table(_HEADER, own_lines),
     ]
     if published := [[_title(data), *_PUBLISHED[data]] for data in sets if data in _PUBLISHED]:
         blocks += [
-            "Published figures, copied from secondary sources (leaderboards and READMEs) and not "
-            "rerun; those on 10M are credited to Rendle, Zhang and Koren (2019). The 90/10 figures "
-            "come from other random splits, so a difference as small as the spread above ranks "
-            "nothing.",
+            "The next table has the test RMSEs that others have published. We copied them from "
+            "secondary sources (leaderboards and READMEs), and did not rerun them. Those on 10M "
+            "are credited to Rendle, Zhang and Koren (2019). The figures on 1M and 10M come from "
+            "other random splits than ours, so a difference as small as the spread between our "
+            "seeds says nothing.",
             formats.markdown_table(["Data", "Ratings only", "With dates or side data"], published),
         ]
     for methods in sets.values():
@@ -55,7 +58,7 @@ def section(results: Path) -> str:
             blocks += _beside_cmfrec(part, cmfrec[0], own)
     if flixster:
         blocks.append(_flixster(part, flixster["vbmf"]))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, part.origin])
 
 
 def _title(data: str) -> str:
@@ -78,18 +81,20 @@ def _beside_cmfrec(part: PartRuns, cmfrec: Run, own: list[Run]) -> list[str]:
     """Describe cmfrec's run, and set it in a table beside ours on the same split."""
     settings = ", ".join(f"{name}={value}" for name, value in cmfrec.settings.items())
     sentences = [
-        f"{cmfrec.library} (float32, conjugate gradients, all threads; BLAS: {cmfrec.blas}) "
-        f"on the first seed's split of {labels.data_set(cmfrec.data)}.",
-        f"{cmfrec.trials} fits scored on that split's validation entries chose `{settings}` and "
+        f"We also ran {cmfrec.library} on the first seed's split of "
+        f"{labels.data_set(cmfrec.data)}.",
+        "It computed in float32, by conjugate gradients and on all threads, with the BLAS "
+        f"libraries {cmfrec.blas}.",
+        f"The best of {cmfrec.trials} trials on validation ratings had `{settings}` and "
         f"{cmfrec.iterations} iterations.",
     ]
     if not part.is_from_old_file:
         sentences.append(
-            "It has implicit features, and its grid holds the settings that a wider search found "
-            "on validation entries."
+            "It has implicit features, and the trials include the settings that a wider search "
+            "found on validation ratings."
         )
         sentences += [
-            f"That `{name}` lies at the edge of the grid, so a value beyond it may do better."
+            f"That `{name}` is the most extreme that was tried, so a value beyond it may do better."
             for name in cmfrec.edges
         ]
     elif cmfrec.edges:
@@ -107,8 +112,9 @@ def _flixster(part: PartRuns, runs: list[Run]) -> str:
     assert offsets is not None
     method = "`sni.solve(VBMF(), …)`" if part.is_from_old_file else "`vbmf` without validation"
     return (
-        f"On Flixster's very sparse 3,000 × 3,000 split, {len(errors)} seeds of {method} have test "
-        f"RMSEs from {formats.rmse(min(errors))} to {formats.rmse(max(errors))}; "
-        f"{sum(error < offsets for error in errors)} of them beat the offsets' "
-        f"{formats.rmse(offsets)}."
+        "Flixster's split of 3,000 users and 3,000 films is very sparse, which can make a Bayesian "
+        f"model collapse. On it, {len(errors)} seeds of {method} have test RMSEs from "
+        f"{formats.rmse(min(errors))} to {formats.rmse(max(errors))}. The offsets alone score "
+        f"{formats.rmse(offsets)}, and {sum(error < offsets for error in errors)} of the seeds "
+        "beat that."
     )

@@ -6,9 +6,11 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from sni.experiments.records import environment, measurements
+from sni.experiments.records import measurements
 from sni.experiments.records.record import Record, read_records
 from sni.experiments.reports import figures, formats, labels
+from sni.experiments.reports.paper.drawing import add_legend, page_figure, publish
+from sni.experiments.reports.paper.wording import listed
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.profile import Profile
@@ -51,7 +53,7 @@ def section(results: Path) -> str:
     records = read_records(results / "runs" / f"{_STUDY}.jsonl")
     if records := [record for record in records if record.curve.get("validation_rmse")]:
         runs, text = list(map(_run_of, records)), _describe_study(records)
-        error_label = "validation RMSE"
+        error_label, origin = "validation RMSE", _origin(records)
     else:
         measured = measurements.load(results, _RELEASED_FILE)
         runs = [
@@ -59,11 +61,14 @@ def section(results: Path) -> str:
             for row in measured["rows"]
         ]
         text, error_label = _describe_file(measured), "relative residual"
+        origin = measurements.origin(measured)
     cells: dict[float, dict[str, list[_Run]]] = {}
     for each in sorted(runs, key=lambda each: each.condition):
         cells.setdefault(each.condition, {}).setdefault(each.method, []).append(each)
     figure = _figure(cells, error_label, results)
-    return f"### Time to recover a planted matrix\n\n{text}\n\n{_table(cells)}\n\n{figure}"
+    return "\n\n".join(
+        ["## Time to recover a generated matrix", text, _table(cells), figure, origin]
+    )
 
 
 def _run_of(record: Record) -> _Run:
@@ -102,14 +107,14 @@ def _cost_of_target(curve: dict[str, list[float]]) -> tuple[float, float]:
 def _describe_study(records: list[Record]) -> str:
     data, method = records[0].settings["data"], records[0].settings["method"]
     seeds = len({record.settings["seed"] for record in records})
-    machines = dict.fromkeys(environment.hardware(record.environment) for record in records)
     text = (
-        f"Iterations and seconds to a validation RMSE of {_TARGET:g} on synthetic, noiseless "
-        f"{data['rows']:,} × {data['cols']:,} matrices of rank {data['rank']} with entries of mean "
-        f"square 1; the median of {seeds} seed(s). There are {data['oversampling']} times as many "
-        "entries as degrees of freedom, of which a tenth are held out for validation. The limit is "
-        f"{method['max_iter']:,} iterations, and each method's own start is on the clock. "
-        f"`sni bench peers --only recovery`, on {' and '.join(machines)}."
+        f"Each method completes a synthetic {data['rows']:,} × {data['cols']:,} matrix of rank "
+        f"{data['rank']}, without noise, whose entries have a mean square of 1. It is given "
+        f"{data['oversampling']} times as many entries as the matrix has degrees of freedom, less "
+        "a tenth that is held out. The table says how many iterations and seconds it needs to "
+        f"predict those with an RMSE of {_TARGET:g}. {_how_to_read(seeds)} The limit is "
+        f"{method['max_iter']:,} iterations. [Another page](recovery.md) has the errors of all "
+        "methods on such matrices."
     )
     if any(record.shared_cores for record in records):
         text += " Some runs shared their cores, so their times are too long; `--retime` mends that."
@@ -119,12 +124,26 @@ def _describe_study(records: list[Record]) -> str:
 def _describe_file(measured: dict[str, Any]) -> str:
     plan = measured["plan"]
     return (
-        f"Iterations and seconds to a relative residual of {_TARGET:g} on synthetic, noiseless "
-        f"{plan['size']:,} × {plan['size']:,} matrices of rank {plan['rank']}, with 5 times as "
-        f"many entries as degrees of freedom; the median of {plan['seeds']} seed(s). The limit is "
-        f"{plan['max_iter']:,} iterations ({plan['unit_steps']:,} for SNI), and each method's own "
-        f"start is on the clock. {measurements.origin(measured)}."
+        f"Each method completes a synthetic {plan['size']:,} × {plan['size']:,} matrix of rank "
+        f"{plan['rank']}, without noise. It is given 5 times as many entries as the matrix has "
+        "degrees of freedom. The table says how many iterations and seconds it needs to fit them "
+        f"to a relative residual of {_TARGET:g}. {_how_to_read(plan['seeds'])} The limit is "
+        f"{plan['max_iter']:,} iterations, and {plan['unit_steps']:,} for SNI."
     )
+
+
+def _how_to_read(seeds: int) -> str:
+    over_seeds = "are from one seed" if seeds == 1 else f"are medians over {seeds} seeds"
+    return (
+        f"The figures {over_seeds}, and the times include each method's start. Where a method "
+        "does not get there, its least error is in brackets. The *condition number* is the "
+        "matrix's largest singular value divided by its smallest."
+    )
+
+
+def _origin(records: list[Record]) -> str:
+    environments = [record.environment for record in records]
+    return measurements.origin_of_runs("sni bench peers --only recovery", environments)
 
 
 def _table(cells: dict[float, dict[str, list[_Run]]]) -> str:
@@ -148,11 +167,18 @@ def _cell(runs: list[_Run]) -> str:
 
 
 def _figure(cells: dict[float, dict[str, list[_Run]]], error_label: str, results: Path) -> str:
-    title = "Recovery of synthetic noiseless matrices, first seed"
-    figure, axes = figures.panels(len(cells), title, sharex=True, sharey=True)
-    for panel, (condition, methods) in zip(axes, cells.items(), strict=True):
+    title = "The error against time on synthetic matrices, first seed"
+    figure = page_figure(title, len(cells), 3.6, sharex=True, sharey=True)
+    for panel, (condition, methods) in zip(figure.axes, cells.items(), strict=True):
         for method, (first, *_) in methods.items():
             panel.loglog(*zip(*first.curve, strict=True), markevery=[-1], **figures.style(method))
-        panel.set(title=f"Condition number {condition}", xlabel="seconds")
-    axes[0].set_ylabel(error_label)
-    return figures.save(figure, results, _RELEASED_FILE)
+        panel.set(title=f"Condition {condition:,g}", xlabel="seconds")
+    figure.axes[0].set_ylabel(error_label)
+    add_legend(figure, figure.axes[0].lines)
+    hardest = max(cells)
+    solvers = [labels.method(m) for m, runs in cells[hardest].items() if runs[0].error <= _TARGET]
+    caption = (
+        f"At a condition number of {hardest:,g}, the error of {_TARGET:g} is reached by "
+        f"{listed(solvers) or 'none of these methods'}."
+    )
+    return publish(figure, results, _RELEASED_FILE, caption)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sni.experiments.benchmarks import peers_studies
-from sni.experiments.records import environment, measurements
+from sni.experiments.records import measurements
 from sni.experiments.records.record import Record
 from sni.experiments.reports import formats
 from sni.experiments.reports.entry import Entry
@@ -134,11 +134,8 @@ def _from_studies(folder: Path, part: str, quick: bool) -> PartRuns | None:
     if not runs:
         return None
     command = f"sni bench peers --only {part}" + (" --quick" if quick else "")
-    rows = [{"commit": it["commit"], "hardware": environment.hardware(it)} for it in environments]
-    heading = {"command": command, "environment": environments[0], "hardware": None}
-    return PartRuns(
-        runs=runs, origin=measurements.origin(heading | {"rows": rows}), lacking=lacking
-    )
+    origin = measurements.origin_of_runs(command, environments)
+    return PartRuns(runs=runs, origin=origin, lacking=lacking)
 
 
 def _run_of(results: Results, cell: Cell, record: Record) -> Run:

@@ -219,28 +219,33 @@ def section(results: Path) -> str:
     on_large_matrix = [row for row in measured["rows"] if "solver" in row]
     on_grid = [row for row in measured["rows"] if "matrix" in row]
     blas = measured["rows"][0]["measured_with"]["blas"]
-    origin = measurements.origin(measured) + (f"; BLAS: {blas}." if blas else ".")
-    blocks = ["### Truncated SVD beside SciPy and scikit-learn"]
+    blocks = [
+        "## Truncated SVD beside SciPy and scikit-learn",
+        "[`sni.svd`](../docs/svd.md) finds the largest singular values of a matrix, with their "
+        "vectors. Here it is timed beside SciPy's two solvers, ARPACK and PROPACK, and beside "
+        "scikit-learn's." + (f" The BLAS libraries were {blas}." if blas else ""),
+    ]
     if on_large_matrix:
-        blocks.append(f"{_method(on_large_matrix[0]['measured_with'])} {origin}")
+        blocks += ["### One large matrix", *_method(on_large_matrix[0]["measured_with"])]
         blocks += [_table(on_large_matrix), _findings(on_large_matrix)]
-    else:
-        blocks.append(origin)
     if on_grid:
         blocks.append(peers_svd_grid.describe(on_grid))
-    return "\n\n".join(block for block in blocks if block)
+    return "\n\n".join(block for block in (*blocks, measurements.origin(measured)) if block)
 
 
-def _method(settings: Row) -> str:
+def _method(settings: Row) -> list[str]:
     size, pilot = settings["size"], settings["pilot_size"]
-    return (
-        f"The leading {settings['rank']} triplets of the synthetic matrix A, {size:,} × {size:,}, "
-        f"to a relative error of {settings['target']:g}. Each solver "
-        f"gets its cheapest settings that reach it, found on a {pilot:,} × {pilot:,} matrix of the "
-        "same spectrum, where the products are also counted, and confirmed at full size. The peers "
-        "get the plain array and all BLAS threads; through a LinearOperator, `sni.svd` uses the "
-        "same BLAS in place of its own kernels. The better of two runs."
-    )
+    return [
+        f"The task is the best rank-{settings['rank']} approximation of Table 1's synthetic matrix "
+        f"A, which is {size:,} × {size:,}, to a relative error of {settings['target']:g}. Each "
+        "solver gets the cheapest settings that reach this error. We searched for them on a "
+        f"{pilot:,} × {pilot:,} matrix with the same leading singular values, and confirmed them "
+        "at full size. A time is the better of two runs.",
+        "A *product* multiplies the matrix by a block of vectors. The products, and the vectors in "
+        "all their blocks, were counted on the smaller matrix. The other solvers get the plain "
+        "array and all of BLAS's threads. When `sni.svd` is given a `LinearOperator`, it uses that "
+        "same BLAS in place of its own compiled loops.",
+    ]
 
 
 def _table(rows: list[Row]) -> str:
@@ -249,7 +254,7 @@ def _table(rows: list[Row]) -> str:
         return text if row["error"] <= row["measured_with"]["target"] else f"{text} (not reached)"
 
     return formats.markdown_table(
-        ["Solver", "Seconds", "Relative error", "Products", "Columns in all", "Settings"],
+        ["Solver", "Seconds", "Relative error", "Products", "Vectors", "Settings"],
         [
             [
                 row["solver"],
@@ -272,5 +277,8 @@ def _findings(rows: list[Row]) -> str:
     if not peers:
         return ""
     fastest = min(peers, key=seconds.__getitem__)
-    ratios = "; ".join(f"{name}: {seconds[fastest] / seconds[name]:.2f}" for name in ours)
-    return f"Speed relative to the fastest peer, {fastest} (above 1 is faster): {ratios}."
+    sentences = [
+        f"With {name}, the speed is {seconds[fastest] / seconds[name]:.2f} times that solver's."
+        for name in ours
+    ]
+    return " ".join([f"The fastest of the other solvers is {fastest}.", *sentences])

@@ -213,7 +213,7 @@ def describe(rows: list[Row]) -> str:
         return f"{formats.seconds(run['seconds'])} ({formats.scientific(run['error'])}{missed})"
 
     table = formats.markdown_table(
-        ["Matrix", "Shape", "Rank", _OURS, *_PEERS, "Speed relative to the faster peer"],
+        ["Matrix", "Shape", "Rank", _OURS, *_PEERS, "Times as fast as the faster of those two"],
         [
             [
                 row["matrix"],
@@ -225,18 +225,29 @@ def describe(rows: list[Row]) -> str:
             for row in rows
         ],
     )
-    losses = [f"{r['matrix']}, rank {r['rank']}" for r in rows if speedup(r) < 1]
-    return (
-        "**Other matrices and ranks.** Seconds, and in brackets the measured error: the largest "
-        "residual ‖Mv − σu‖ or ‖Mᵀu − σv‖, or error in a value, over σ₁. The target is "
-        f"{_TARGET:g}, since PROPACK's residuals can stall near 1e-07; the reference values are "
-        f"those of `sni.svd` at `tol={_REFERENCE_TOL:g}`. Each solver starts at a tolerance that "
-        "should just reach the target and tightens it until it does. Until its runs add up to "
-        f"{_SECONDS:g} s it then tries looser ones, ARPACK two more basis sizes, and repeats its "
-        "best, so a slower cell is a single run. The fastest run that reaches the target counts. "
-        "Sparse matrices are CSR and dense ones in C order, in float64; all but MovieLens are "
-        "synthetic. SciPy's sparse products use one thread, ours all.\n\n"
-        f"{table}\n\nThe geometric mean of the {len(rows)} ratios is "
-        f"{geometric_mean(map(speedup, rows)):.2f}. "
-        f"`sni.svd` is the slower on: {'; '.join(losses) or 'none'}."
+    losses = [f"{r['matrix']} at rank {r['rank']}" for r in rows if speedup(r) < 1]
+    finding = (
+        f"Over these {len(rows)} cases, `sni.svd` is {geometric_mean(map(speedup, rows)):.2f} "
+        "times as fast as the faster of SciPy's solvers, as a geometric mean. It is slower in "
+        + (f"these cases: {'; '.join(losses)}." if losses else "no case.")
     )
+    entries = (
+        "Each entry gives the seconds, and the error in brackets. The error is the largest of the "
+        "residuals ‖Mv − σu‖ and ‖Mᵀu − σv‖ and of the errors in the singular values, divided by "
+        "the largest singular value. The values are checked against those of `sni.svd` at "
+        f"`tol={_REFERENCE_TOL:g}`. The target is an error of {_TARGET:g}, because PROPACK's "
+        "residuals can stall near 1e-07."
+    )
+    search = (
+        "Each solver starts at a tolerance that should just reach the target, and tightens it "
+        "until it does. It then tries looser tolerances, and ARPACK also tries two more basis "
+        f"sizes, before the best settings are repeated. This search ends after {_SECONDS:g} s of "
+        "runs, so a longer time comes from a single run. The fastest run that reaches the target "
+        "counts."
+    )
+    matrices = (
+        "All matrices but MovieLens are synthetic, and all are in float64. Sparse ones are stored "
+        "as CSR, and dense ones row by row. SciPy's sparse products use one thread, whereas ours "
+        "use all."
+    )
+    return "\n\n".join(["### Other matrices and ranks", finding, entries, table, search, matrices])

@@ -78,11 +78,17 @@ def section(results: Path) -> str:
         ]
         for row in measured["rows"]
     ]
-    header = ["Method", "Seconds", "Sparse kernels", "Dense algebra and the rest"]
-    return (
-        f"### Where the time goes\n\nThe start and up to {_ITERATIONS} iterations on "
-        f"{labels.data_set(measured['data'])} under cProfile. Python's share overlaps the other "
-        "two, and is an estimate: the number of calls times the cost of a call in a fit too small "
-        f"for arithmetic to matter. {measurements.origin(measured)}.\n\n"
-        + markdown_table([*header, "Python", "Sparse patterns built"], rows)
+    header = ["Method", "Seconds", "Loops over the entries", "Dense algebra and the rest"]
+    header += ["Python's share", "Layouts built"]
+    explanation = (
+        f"Each method makes its start and up to {_ITERATIONS} iterations on "
+        f"{labels.data_set(measured['data'])}, under Python's profiler. The time is split between "
+        "the compiled loops over the observed entries and everything else. Python's share overlaps "
+        "those two. It is estimated as the number of calls, times the cost of a call in a fit too "
+        "small for arithmetic to matter. The last column counts how often a method builds a new "
+        "sparse layout of the entries, as a transpose does, which is slow."
+    )
+    table = markdown_table(header, rows)
+    return "\n\n".join(
+        ["## Where the time goes", explanation, table, measurements.origin(measured)]
     )

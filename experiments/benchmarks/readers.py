@@ -51,14 +51,13 @@ def section(results_dir: Path) -> str:
     slow = [row["layout"] for row in rows if row["ratings_per_second"] < _TARGET_RATE]
     return "\n".join(
         [
-            "### Readers (synthetic files)",
+            "## Reading the large rating sets (synthetic files)",
             "",
             "The large rating sets come as text files in several layouts. We wrote generated "
             "ratings in each layout, and loaded them twice. The first load unpacks, parses, sorts "
             "and verifies every rating, and writes a binary cache, which the second load reads. "
             "The files had just been written, so the operating system held them in memory; a slow "
-            "disk adds its own time. "
-            f"Measured by {measurements.origin(measured)}.",
+            "disk adds its own time.",
             "",
             "| Layout | Ratings | On disk (MB) | First load (s) | Million ratings/s "
             "| From the cache (s) |",
@@ -73,6 +72,7 @@ def section(results_dir: Path) -> str:
             f"The target of {_TARGET_RATE / 1e6:g} million ratings a second is "
             + (f"missed by: {'; '.join(slow)}." if slow else "met in every layout."),
             "",
+            measurements.origin(measured),
         ]
     )
 

@@ -22,20 +22,20 @@ def section(results: Path) -> str:
         "" if log.scale.fraction == 1 else f", which is {log.scale.fraction:.1%} of the real set's"
     )
     blocks = [
-        "### Rehearsal of the Netflix row (synthetic)",
+        "## Rehearsal of the Netflix row (synthetic)",
         "We do not have the Netflix ratings, so we rehearsed their row of Tables 2 and 3 on a "
         f"synthetic twin: {twin.entries:,} generated ratings{share}, by {rows:,} users of "
         f"{cols:,} films. The twin was written as Netflix's original archive, and taken through "
         "the commands that a holder of the data would run. They tune every method, fit it under "
         "the fair protocol, and render the tables and verdicts. The twin's errors say nothing "
         "about the real set, so none is shown. Real ratings may need other numbers of iterations, "
-        f"and so other times. Measured by {measurements.origin(measurements.load(results, NAME))}.",
+        "and so other times.",
         _outcome(log),
         _steps_table(log),
     ]
     if log.records:
         blocks += [_explain_methods(log), _methods_table(log)]
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, measurements.origin(measurements.load(results, NAME))])
 
 
 def _outcome(log: RehearsalLog) -> str:
@@ -74,8 +74,8 @@ def _steps_table(log: RehearsalLog) -> str:
 
 def _explain_methods(log: RehearsalLog) -> str:
     sentences = [
-        f"Each method first has its {log.scale.trials} tuning trials, if it has settings to tune. "
-        "Its cell then fits twice: a search finds the best number of iterations on validation "
+        f"A method that has settings to tune first tries {log.scale.trials} combinations of them. "
+        "It is then fitted twice: a search finds the best number of iterations on validation "
         "entries, and the final fit runs that many.",
         "The estimates are the dry run's, and the memory is that of the method's largest job.",
     ]

@@ -8,6 +8,7 @@ from sni.experiments.records import measurements, paper
 from sni.experiments.records.measurements import Row
 from sni.experiments.reports import figures, formats, labels
 from sni.experiments.reports.formats import NumberFormat, markdown_table
+from sni.experiments.reports.paper.drawing import add_legend, page_figure, publish
 
 NAME = "scaling"
 TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
@@ -44,7 +45,7 @@ def section(results: Path) -> str:
     measured = measurements.load(results, NAME)
     rows = sorted(measured["rows"], key=lambda row: TWINS.index(row["data"]))
     blocks = [
-        "### Scaling, on synthetic twins",
+        "## Scaling, on synthetic twins",
         "A twin is a generated matrix with the shape and the number of ratings of MovieLens 10M, "
         "Netflix or Yahoo! Music. As in those sets, a few users and items have most of the "
         "ratings. Twins show time and memory; their RMSE says nothing about the real data. Each "
@@ -64,32 +65,33 @@ def _tables(measured: Row, rows: list[Row]) -> Iterator[str]:
 
     def origin(own_rows: list[Row]) -> str:
         own = {"rows": own_rows, "command": "sni bench scaling"}  # The file keeps only the last.
-        return f"Measured by {measurements.origin(measured | own)}."
+        return measurements.origin(measured | own)
 
     if short := rows_of(SHORT_RUN):
         yield (
             "**What an iteration costs.** Each method runs under the fair protocol with its "
             f"default settings, but for at most {SHORT_ITERATIONS} iterations; variational Bayes "
             "keeps its own stop rule. The last column is the estimate by which a job is refused "
-            f"on a machine with too little memory. {origin(short)}"
+            "on a machine with too little memory."
         )
         yield _table(short, _SEARCH_COLUMNS)
     if trials := rows_of(ONE_TRIAL):
         yield (
             "**What a tuning trial costs.** A large set is tuned on a sample of its users, which "
             "still has a column for every item. This is one whole trial of each method on that "
-            f"sample, with the method's default settings. {origin(trials)}"
+            "sample, with the method's default settings."
         )
         yield _table(
             trials, [_Column("Trial, s", "select_seconds", formats.seconds), *_SEARCH_COLUMNS]
         )
+    if short or trials:
+        yield origin(short + trials)
     if fair := rows_of("fair"):
         yield (
             "**Whole fits of SNI**, at rank 10 under the fair protocol. A search on validation "
             "entries chooses the number of iterations, and the fit then runs that many. For "
             "comparison, the offsets predict from the mean and a term for each user and item, and "
-            f"the best possible RMSE is that of the twin's noise. "
-            f"{_note_on_caps(fair)}{origin(fair)}"
+            f"the best possible RMSE is that of the twin's noise.{_note_on_caps(fair)}"
         )
         columns = [
             _Column("Training entries", "train_entries", "{:,.0f}".format),
@@ -103,10 +105,12 @@ def _tables(measured: Row, rows: list[Row]) -> Iterator[str]:
     if released := rows_of("as_released"):
         yield (
             "**Whole fits of every method as released**, which means on raw ratings, with its own "
-            f"stop rule, and at rank 10 if it needs a rank. {origin(released)}"
+            "stop rule, and at rank 10 if it needs a rank."
         )
         fit = _Column("Fit, s", "fit_seconds", formats.seconds)
         yield _table(released, [fit, _ITERATIONS, _PEAK_MEMORY, _TEST_RMSE])
+    if fair or released:
+        yield origin(fair + released)
 
 
 def _note_on_caps(rows: list[Row]) -> str:
@@ -114,8 +118,8 @@ def _note_on_caps(rows: list[Row]) -> str:
     if not capped:
         return ""
     return (
-        f"**On {' and '.join(capped)} the search was still improving when it reached a cap on "
-        "iterations**, so a whole fit takes longer than is shown. "
+        f" **On {' and '.join(capped)} the search was still improving when it reached a cap on "
+        "iterations**, so a whole fit takes longer than is shown."
     )
 
 
@@ -152,7 +156,8 @@ def _figure(results: Path, rows: list[Row]) -> str:
         return ""
     protocol = "fair protocol" if short else "methods as released"
     title = f"The cost of an iteration, and memory, on synthetic twins ({protocol})"
-    figure, (time_panel, memory_panel) = figures.panels(2, title)
+    figure = page_figure(title, 2, 4.4)
+    time_panel, memory_panel = figure.axes
     for method in _DRAWN_METHODS:
         if own := [row for row in drawn if row["method"] == method]:
             millions = [row["train_entries"] / 1e6 for row in own]
@@ -167,4 +172,6 @@ def _figure(results: Path, rows: list[Row]) -> str:
         panel.set_xticks([], minor=True)
     time_panel.set(ylabel="seconds for one iteration", yscale="log")
     memory_panel.set(ylabel="peak memory, GB", ylim=(0, None))
-    return figures.save(figure, results, NAME)
+    add_legend(figure, time_panel.lines)
+    caption = "The time of an iteration and the memory both grow with the number of entries."
+    return publish(figure, results, NAME, caption)

@@ -56,13 +56,13 @@ def section(results_dir: Path) -> str:
     csv_rows = [row for row in measured["rows"] if row.get("format", _CSV) == _CSV]
     json_rows = [row for row in measured["rows"] if row.get("format") == _JSON_LINES]
     lines = [
-        "### A user's file at growing sizes (synthetic)",
+        "## A user's file at growing sizes (synthetic)",
         "",
-        "Generated CSV files with text user ids, in random order, are read as `data=file` reads "
-        f"them, then fitted with offsets and {_ITERATIONS} iterations of rank-{_RANK} SNI. Users "
-        "and items grow in proportion to the entries. Each size is run once, in a fresh process; "
-        "memory is the peak resident size above that of the process after a warm-up. "
-        f"{measurements.origin(measured)}.",
+        "We generated CSV files with text user ids, in random order. Each is read as `data=file` "
+        f"reads it, and then fitted with offsets and {_ITERATIONS} iterations of SNI at rank "
+        f"{_RANK}. Users and items grow in proportion to the entries. Each size is run once, in a "
+        "fresh process. The memory is the most that the process held, less what it held after a "
+        "warm-up. The last two columns compare a row with the one above it.",
         "",
         *_table(csv_rows, {"read_seconds": "Read (s)", "fit_seconds": "Fit (s)"}),
     ]
@@ -74,7 +74,7 @@ def section(results_dir: Path) -> str:
             "",
             *_table(json_rows, {"read_seconds": "Read (s)"}),
         ]
-    return "\n".join([*lines, ""])
+    return "\n".join([*lines, "", measurements.origin(measured)])
 
 
 def _table(rows: list[Row], time_headings: dict[str, str]) -> list[str]:

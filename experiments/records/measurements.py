@@ -47,13 +47,23 @@ def stored_rows(results: Path, name: str) -> list[Row]:
 
 
 def origin(measured: dict[str, Any]) -> str:
-    """Say by which command, at which commits and on which machine a file's rows were measured."""
+    """Write the line that ends a benchmark's section: its command, commits and machines."""
     of_the_file = {"commit": measured["environment"]["commit"], "hardware": measured["hardware"]}
     rows = [of_the_file | row for row in measured["rows"]] or [of_the_file]
+    return _origin(measured["command"], rows)
+
+
+def origin_of_runs(command: str, environments: list[dict[str, Any]]) -> str:
+    """Write the same line as `origin`, from the environments in the records of a study."""
+    rows = [{"commit": it["commit"], "hardware": environment.hardware(it)} for it in environments]
+    return _origin(command, rows)
+
+
+def _origin(command: str, rows: list[Row]) -> str:
     commits = dict.fromkeys(row["commit"][:7] for row in rows)
-    machines = dict.fromkeys(row["hardware"] for row in rows)
+    machines = " and ".join(dict.fromkeys(row["hardware"] for row in rows))
     noun = "commit" if len(commits) == 1 else "commits"
-    return f"`{measured['command']}` at {noun} {', '.join(commits)}, on {' and '.join(machines)}"
+    return f"*Measured by `{command}` at {noun} {', '.join(commits)}, on {machines}.*"
 
 
 def _path(results: Path, name: str) -> Path:

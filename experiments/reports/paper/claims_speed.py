@@ -5,8 +5,8 @@ from sni.experiments.records.record import Record
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entry import Entry
 from sni.experiments.reports.paper.standings import (
+    ALLOWANCES,
     ALMOST_ALL,
-    TARGETS,
     TIME_MARGIN,
     Comparison,
     Standing,
@@ -15,14 +15,13 @@ from sni.experiments.reports.paper.standings import (
     comparison_table,
     is_judged,
     under,
-    wins,
     wins_by_case,
 )
 from sni.experiments.reports.paper.verdicts import Claim, Outcome, Topic
 from sni.experiments.reports.paper.wording import listed
 from sni.experiments.studies.results import Results
 
-LISTED_TARGETS = listed((f"{target:g}" for target in TARGETS), "or")
+LISTED_ALLOWANCES = listed((f"{allowance:g}" for allowance in ALLOWANCES), "or")
 _ALMOST_ALL_ARE_SLOWER = (
     f"At least {ALMOST_ALL} of the seven baselines take over {TIME_MARGIN} times as long as SNI"
 )
@@ -44,11 +43,11 @@ def topic(results: Results) -> Topic:
             "fit*, which is made once the settings and the number of iterations are chosen. "
             "Those fits end at different RMSEs, so we also *race* SNI against each baseline to the "
             "same validation RMSE. The finish line is the best RMSE that both of them reach, plus "
-            f"an allowance of {LISTED_TARGETS}, called the *target*. A target of 0 asks for a "
-            f"finished fit, and {max(TARGETS):g} for a rough one.",
+            f"an *allowance* of {LISTED_ALLOWANCES}. An allowance of 0 asks for a finished fit, and "
+            f"{max(ALLOWANCES):g} for a rough one.",
             'The paper claims a "great speedup", so a method counts as faster only if the other '
             f"takes over {TIME_MARGIN} times as long, as a median over the seeds. We fixed that "
-            "margin and the targets after looking at earlier runs of this experiment. The headline "
+            "margin and the allowances after looking at earlier runs of this experiment. The headline "
             "protocol is again the fair one, and the alternative is *as released*. All methods "
             "share the same compiled routines.",
         ],
@@ -61,14 +60,19 @@ def topic(results: Results) -> Topic:
     )
 
 
-def wins_at_each_target(rows: list[Standing]) -> str:
-    """Count SNI's wins, as in "4, 4, 4, 3 on 100K; …". Empty if no race was run."""
-    parts = []
-    for row in rows:
-        races = [compare_speed(row.races[target]) for target in TARGETS]
-        if any(map(is_judged, races)):
-            parts.append(f"{', '.join(str(wins(race)) for race in races)} on {row.data_label}")
-    return "; ".join(parts)
+def has_races(row: Standing) -> bool:
+    return any(is_judged(compare_speed(row.races[allowance])) for allowance in ALLOWANCES)
+
+
+def wins_at_both_ends(rows: list[Standing]) -> str:
+    """Say how many baselines SNI beats to a finished fit and to a rough one. Empty if none ran."""
+    finished, rough = (
+        wins_by_case({row.data_label: compare_speed(row.races[allowance]) for row in rows})
+        for allowance in (min(ALLOWANCES), max(ALLOWANCES))
+    )
+    if not (finished and rough):
+        return ""
+    return f"To a finished fit it beats {finished}. To a rough fit it beats {rough}."
 
 
 def _has_a_faster_fit(fair: list[Standing], as_released: list[Standing]) -> Claim:
@@ -89,22 +93,20 @@ def _has_a_faster_fit(fair: list[Standing], as_released: list[Standing]) -> Clai
 def _wins_the_races(fair: list[Standing], as_released: list[Standing]) -> Claim:
     def races(rows: list[Standing]) -> _SpeedupsByCase:
         return {
-            f"{r.data_label} at {target:g}": r.races[target] for r in rows for target in TARGETS
+            f"{r.data_label} at {allowance:g}": r.races[allowance]
+            for r in rows
+            for allowance in ALLOWANCES
         }
 
-    counts = wins_at_each_target(fair)
-    figure = (
-        f"It must beat {ALMOST_ALL} of the seven. From the smallest target to the largest, the "
-        f"number that it beats is {counts}."
-    )
+    counts = wins_at_both_ends(fair)
     return Claim(
         text="SNI reaches the same RMSE sooner than almost all baselines",
-        rule=f"{_ALMOST_ALL_ARE_SLOWER} to reach the finish line. Each data set at each target is "
-        "one case. A fit that runs out of time is nobody's win.",
+        rule=f"{_ALMOST_ALL_ARE_SLOWER} to reach the finish line. Each data set with each "
+        "allowance is one case. A fit that runs out of time is nobody's win.",
         headline=_beats_almost_all(races(fair)),
         alternatives=_beats_almost_all(races(as_released)),
         without_margin=_beats_almost_all(races(fair), margin=1),
-        figure=figure if counts else "",
+        figure=f"It must beat {ALMOST_ALL} of the seven. {counts}" if counts else "",
         evidence=[comparison_table(_compared(races(fair)))],
     )
 

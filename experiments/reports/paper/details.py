@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sni.experiments.reports import remarks
 from sni.experiments.reports.formats import bullet_list
 from sni.experiments.reports.paper import figures, figures_speed, tables, timing
-from sni.experiments.reports.paper.claims_speed import LISTED_TARGETS
+from sni.experiments.reports.paper.claims_speed import LISTED_ALLOWANCES
 from sni.experiments.reports.paper.standings import under
 from sni.experiments.reports.paper.wording import WHAT_FAIR_IS, WHAT_RMSE_IS, WHAT_SNI_IS, origin
 from sni.experiments.studies.profile import Profile
@@ -85,7 +85,7 @@ def _time_section(results: Results) -> Iterator[str]:
 def _races_section(results: Results) -> Iterator[str]:
     yield (
         "SNI races each baseline to a finish line, which is the best validation RMSE that both "
-        f"reach, plus a *target* of {LISTED_TARGETS}. The times are read from the first fit."
+        f"reach, plus an *allowance* of {LISTED_ALLOWANCES}. The times are read from the first fit."
     )
     yield tables.races(results).publish(results.folder)
     # On a small set SNI's fit is little more than its start, so only the largest is drawn.

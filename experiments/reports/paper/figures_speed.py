@@ -8,11 +8,11 @@ from matplotlib.patches import Patch
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entry import Sign
-from sni.experiments.reports.paper.claims_speed import wins_at_each_target
+from sni.experiments.reports.paper.claims_speed import has_races, wins_at_both_ends
 from sni.experiments.reports.paper.drawing import add_legend, draw_method, page_figure, publish
 from sni.experiments.reports.paper.standings import (
+    ALLOWANCES,
     BASELINES,
-    TARGETS,
     Standing,
     compare_speed,
     rating_unit,
@@ -33,12 +33,12 @@ _MEANINGS = {
     Sign.INCLUDES_ZERO: "level",
     Sign.NEGATIVE: "SNI is slower",
 }
-_SHOWN_TARGETS = 4  # A curve is shown from this many roughest targets above the best RMSE.
+_SHOWN_ALLOWANCES = 4  # A curve is shown from this many roughest allowances above the best RMSE.
 
 
 def races(results: Results) -> str:
-    """Draw who wins the race between SNI and each baseline, at each target."""
-    rows = [row for row in under("fair", results) if wins_at_each_target([row])]
+    """Draw who wins the race between SNI and each baseline, at each allowance."""
+    rows = [row for row in under("fair", results) if has_races(row)]
     if not rows:
         return ""
     title = "A baseline's time to the same RMSE, divided by SNI's"
@@ -47,18 +47,17 @@ def races(results: Results) -> str:
         _draw_races(panel, row, text_size=10 if len(rows) <= 3 else 7)
     add_legend(figure, [Patch(color=_COLOURS[s], label=words) for s, words in _MEANINGS.items()])
     caption = (
-        "Whether SNI is faster depends on how close to the best RMSE it must come. From the "
-        "finished fit (left) to the roughest (right), the number of baselines that it beats is "
-        f"{wins_at_each_target(rows)}."
+        "How many of the seven baselines SNI beats depends on how close to the best RMSE it must "
+        f"come. {wins_at_both_ends(rows)}"
     )
     return publish(figure, results.folder, "races", caption)
 
 
 def _draw_races(panel: Axes, row: Standing, text_size: int) -> None:
-    colours = np.ones((len(BASELINES) + 1, len(TARGETS), 3))  # The last line counts the wins.
+    colours = np.ones((len(BASELINES) + 1, len(ALLOWANCES), 3))  # The last line counts the wins.
     centred = {"ha": "center", "va": "center", "size": text_size}
-    for column, target in enumerate(TARGETS):
-        speedups = row.races[target]
+    for column, allowance in enumerate(ALLOWANCES):
+        speedups = row.races[allowance]
         comparison = compare_speed(speedups)
         for line, method in enumerate(BASELINES):
             colours[line, column] = to_rgb(_COLOURS[comparison[method]])
@@ -66,9 +65,11 @@ def _draw_races(panel: Axes, row: Standing, text_size: int) -> None:
             panel.text(column, line, text, centred)
         panel.text(column, len(BASELINES), str(wins(comparison)), centred, fontweight="bold")
     panel.imshow(colours, aspect="auto")
-    panel.set_xticks(range(len(TARGETS)), [f"{target:g}" for target in TARGETS], size=text_size)
+    panel.set_xticks(
+        range(len(ALLOWANCES)), [f"{allowance:g}" for allowance in ALLOWANCES], size=text_size
+    )
     panel.set_yticks(range(len(BASELINES) + 1), [*map(labels.method, BASELINES), "SNI's wins"])
-    panel.set(title=labels.data_set(row.data), xlabel="target")
+    panel.set(title=labels.data_set(row.data), xlabel="allowance in RMSE")
     panel.grid(False)
 
 
@@ -87,12 +88,12 @@ def rmse_against_time(row: Standing) -> str:
     for method, record in runs.items():
         draw_method(panel, method, record.curve["seconds"], score_curve(record))
 
-    rough = max(TARGETS) * rating_unit(row.data)
+    rough = max(ALLOWANCES) * rating_unit(row.data)
     scores, times = score_curve(runs["sni"]), runs["sni"].curve["seconds"]
     panel.axhspan(min(scores), min(scores) + rough, color="0.9", zorder=0)
     lowest = min(min(score_curve(record)) for record in runs.values())
     panel.set(xscale="log", xlabel="seconds", ylabel="validation RMSE")
-    panel.set_ylim(lowest - rough / 4, min(scores) + _SHOWN_TARGETS * rough)
+    panel.set_ylim(lowest - rough / 4, min(scores) + _SHOWN_ALLOWANCES * rough)
     add_legend(figure, panel.lines)
     to_rough, to_best = (
         next(t for t, score in zip(times, scores, strict=True) if score <= min(scores) + slack)

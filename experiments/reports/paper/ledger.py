@@ -1,5 +1,6 @@
 """The ledger of the paper's claims: its short form for the front page, and the page of rules."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from sni.experiments.reports.formats import markdown_table
@@ -10,7 +11,7 @@ from sni.experiments.reports.paper import (
     claims_theory,
     timing,
 )
-from sni.experiments.reports.paper.verdicts import Claim, Topic
+from sni.experiments.reports.paper.verdicts import Claim, Topic, Verdict
 from sni.experiments.reports.paper.wording import WHAT_SNI_IS, origin
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
@@ -27,6 +28,16 @@ def topics(results: Results) -> list[Topic]:
     """Test each of the paper's claims on these results."""
     modules = (claims_theory, claims_approximation, claims_accuracy, claims_speed)
     return [module.topic(results) for module in modules]
+
+
+def overview(ledger: Sequence[Topic]) -> str:
+    """Count each topic's claims by their verdict."""
+    rows = []
+    for topic in ledger:
+        counts = Counter(claim.verdict for claim in topic.claims)
+        link = f"[{topic.title}](#{topic.title.lower().replace(' ', '-')})"
+        rows.append([link, *(counts[verdict] or "–" for verdict in Verdict)])
+    return markdown_table(["Number of claims", *Verdict], rows)
 
 
 def table(topic: Topic) -> str:

@@ -15,12 +15,11 @@ from sni.experiments.reports.paper import (
     timing,
 )
 from sni.experiments.reports.paper.verdicts import Topic
-from sni.experiments.reports.paper.wording import WHAT_SNI_IS, origin
+from sni.experiments.reports.paper.wording import WHAT_FAIR_IS, WHAT_RMSE_IS, WHAT_SNI_IS, origin
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
 _PEERS = ("peers", "imputers")  # the benchmarks that belong with the methods beyond the paper
-_PROTOCOLS = ("fair", "as_released")
 _LINKED_PAGES = {
     "claims": "The rule and the evidence for each verdict",
     "gap": "How SNI relates to the power method, LMaFit and Soft-Impute",
@@ -61,6 +60,11 @@ def _front_page(results: Results, profile: Profile, topics: list[Topic]) -> Iter
         f"{WHAT_SNI_IS} This page gives our verdict on each claim of that paper, and then our "
         "versions of its three tables."
     )
+    yield (
+        "The project's [README](../README.md#what-we-found) tells the findings in a few sentences. "
+        "In numbers, the verdicts are these:"
+    )
+    yield ledger.overview(topics)
     yield f"{ledger.HOW_WE_JUDGE} [Another page](claims.md) has the rule behind each verdict."
     for topic in topics:
         yield f"## {topic.title}"
@@ -87,27 +91,64 @@ def _tables_section(results: Results, profile: Profile) -> Iterator[str]:
     yield tables.completion(results, "fit_seconds", "fair").publish(results.folder)
     yield (
         "The paper's times come from other programs, on hardware that it does not name. Compare "
-        f"their order with ours, and not their size. {timing.state_of_repeats(results, 'fair')}"
+        "their order with ours, and not their size. A time also depends on "
+        "[the rank that tuning chose](details.md#ranks), so a method can take longer on a smaller "
+        f"set. {timing.state_of_repeats(results, 'fair')}"
     )
     yield figures_speed.races(results)
 
 
 def _beyond_page(results: Results, profile: Profile, benchmarks: dict[str, str]) -> Iterator[str]:
+    def table(metric: str, protocol: str) -> str:
+        return tables.beyond_completion(results, metric, protocol).publish(results.folder)
+
     yield "# Beyond the paper"
     yield (
-        "This page sets SNI beside methods that the paper does not have. The "
-        "[front page](README.md) explains the protocols and the terms. Two of the methods only "
-        "give a sense of scale: the offsets alone, and the SVD that SNI starts from."
+        f"{WHAT_SNI_IS} This page sets it beside methods that the paper does not have. It then "
+        "compares the best methods of this project with other libraries."
     )
-    for protocol in _PROTOCOLS:
-        for metric in ("test_rmse", "fit_seconds"):
-            yield tables.beyond_completion(results, metric, protocol).publish(results.folder)
+    yield "## Other methods on ratings"
+    yield f"{WHAT_RMSE_IS} {WHAT_FAIR_IS}"
+    yield (
+        "*SNI with line search* chooses the length of each step, where the paper fixes it. "
+        "[*Variational Bayes*](../docs/vbmf.md) is a Bayesian factor model, and comes in two "
+        "sizes. Two further rows give a sense of scale: the offsets alone, and the SVD that SNI "
+        "starts from."
+    )
+    yield from (table("test_rmse", "fair"), table("fit_seconds", "fair"))
+    yield (
+        "The next two tables use the protocol *as released*, in which nothing is tuned or "
+        "subtracted, and each method has its own rule for stopping."
+    )
+    yield from (table("test_rmse", "as_released"), table("fit_seconds", "as_released"))
+    yield "## Other methods on a known matrix"
+    yield (
+        "Here the task is that of the paper's [Table 1](README.md#approximating-a-known-matrix): "
+        "to find the best rank-10 approximation of a matrix without gaps. The error is the "
+        "relative distance from the exact answer. *Block Krylov SNI* keeps the directions of its "
+        "earlier steps, and *svds* is SciPy's solver. The *orthogonal start* is the worst that SNI "
+        "can have, since it shares no direction with the answer."
+    )
     yield tables.beyond_table1(results, profile).publish(results.folder)
+    yield (
+        "How hard the task is depends on how fast the singular values fall. The next table tries "
+        "those of a Gaussian matrix, which hardly fall, the values 1/i, and values that fall by a "
+        "constant factor."
+    )
     yield tables.spectra(results, profile).publish(results.folder)
+    yield f"*The runs above come from `sni tables`. {timing.machines(results)}".strip() + "*"
     yield from (benchmarks[name] for name in _PEERS if name in benchmarks)
 
 
 def _performance_page(benchmarks: dict[str, str]) -> Iterator[str]:
     yield "# Speed and memory"
+    yield (
+        "This page says how much time and memory this software needs. The "
+        "[manual](../docs/performance.md) says how to repeat the measurements, and "
+        "[describes the methods](../docs/methods.md) that are named here. The measurements come "
+        "from several virtual machines, and the line in italics after a table names its machine. "
+        "Compare times only if they are from the same one."
+    )
+    yield f"{WHAT_RMSE_IS} {WHAT_FAIR_IS}"
     sections = [text for name, text in benchmarks.items() if name not in _PEERS]
     yield from sections or ["No benchmark has been run."]

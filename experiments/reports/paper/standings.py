@@ -24,9 +24,9 @@ ALMOST_ALL = 6
 RMSE_MARGIN = 0.002
 # Two times within this factor are level, since the machine's drift may be as large.
 TIME_MARGIN = drift.TOLERANCE
-# The targets of a race, as distances above the best RMSE that both methods reach.
-TARGETS = (0.0, 0.001, 0.005, 0.01)
-_STARS = 5  # The margin and the targets are for ratings of up to five stars.
+# The allowances of a race, as distances above the best RMSE that both methods reach.
+ALLOWANCES = (0.0, 0.001, 0.005, 0.01)
+_STARS = 5  # The margin and the allowances are for ratings of up to five stars.
 
 # For each baseline, POSITIVE if SNI is ahead of it, and NEGATIVE if SNI is behind.
 Comparison = Mapping[str, Sign]
@@ -124,13 +124,13 @@ class Standing:
 
     @cached_property
     def races(self) -> dict[float, dict[str, Entry]]:
-        """How many times as long as SNI each baseline takes to reach each of `TARGETS`."""
+        """How many times as long as SNI each baseline takes to reach each of `ALLOWANCES`."""
 
-        def speedup(method: str, target: float) -> Entry:
-            race = self.contest.common_score([method, "sni"], target * rating_unit(self.data))
+        def speedup(method: str, allowance: float) -> Entry:
+            race = self.contest.common_score([method, "sni"], allowance * rating_unit(self.data))
             return _ratio(race.seconds[method], race.seconds["sni"])
 
-        return {t: {method: speedup(method, t) for method in BASELINES} for t in TARGETS}
+        return {t: {method: speedup(method, t) for method in BASELINES} for t in ALLOWANCES}
 
 
 def standings(results: Results, study: str) -> list[Standing]:

@@ -7,7 +7,7 @@ from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.entry import Entry
 from sni.experiments.reports.formats import NumberFormat
-from sni.experiments.reports.paper.standings import TARGETS, standings, under
+from sni.experiments.reports.paper.standings import ALLOWANCES, standings, under
 from sni.experiments.reports.remarks import caveats
 from sni.experiments.reports.summaries import is_time_metric, summarise
 from sni.experiments.reports.table import ReportTable
@@ -92,7 +92,9 @@ def table1(results: Results, profile: Profile) -> ReportTable:
 def beyond_table1(results: Results, profile: Profile) -> ReportTable:
     """Tabulate the methods that Table 1 does not have, on its matrices."""
     others = [name for name in results.methods("approximation") if name not in _TABLE_1_METHODS]
-    caption = "The matrices of Table 1: SNI from the orthogonal complement, and two Krylov methods."
+    caption = (
+        f"The error on the synthetic matrices of Table 1. {_MEAN.format(profile.matrix_seeds)}"
+    )
     return _errors_by_matrix(results, profile, "beyond_table1", caption, others)
 
 
@@ -110,7 +112,7 @@ def spectra(results: Results, profile: Profile) -> ReportTable:
     }
     return ReportTable(
         name="spectra",
-        caption=f"Table 1's protocol on synthetic {size:,} × {size:,} matrices, by spectrum.",
+        caption=f"The error on synthetic {size:,} × {size:,} matrices, by their singular values.",
         row_heading="Method",
         rows=rows,
         number_format=formats.scientific,
@@ -161,17 +163,17 @@ def paired_rmse(results: Results) -> ReportTable:
 
 
 def races(results: Results) -> ReportTable:
-    """Tabulate how many times as long as SNI each baseline takes to each target."""
+    """Tabulate how many times as long as SNI each baseline takes to each allowance."""
     seeds = results.studies["completion"].seeds
     return ReportTable(
         name="races",
         caption="A baseline's time to the finish line divided by SNI's, fair protocol. A figure "
         f"above 1 favours SNI. {_MEDIAN_AND_RANGE.format(seeds)}",
-        row_heading="Data set, target",
+        row_heading="Data set, allowance",
         rows={
-            f"{row.data_label}, {target:g}": _by_label(row.races[target])
+            f"{row.data_label}, {allowance:g}": _by_label(row.races[allowance])
             for row in under("fair", results)
-            for target in TARGETS
+            for allowance in ALLOWANCES
         },
         number_format=formats.two_digits,
     )
