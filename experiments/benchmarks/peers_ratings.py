@@ -38,11 +38,11 @@ _TUNING = (
     "that wider searches found on those ratings. myFM is not tuned."
 )
 _LAST_COLUMN = (
-    "The tables' last column asks how soon `vbmf` is as accurate as the row's method ends up. It divides "
-    "that method's time by the time that `vbmf` needs, and takes the median over the seeds. The "
-    "test ratings are scored only once, so this column and the figure come from the earlier fit "
-    "that is scored on validation ratings. Another library is scored only when it ends, so the "
-    "figure shows it as a single point."
+    "The tables' last column asks how soon `vbmf` is as accurate as the row's method ends up. "
+    "It divides that method's time by the time that `vbmf` needs, and takes the median over the "
+    "seeds. The test ratings are scored only once, so this column and the figure come from the "
+    "earlier fit that is scored on validation ratings. Another library is scored only when it "
+    "ends, so the figure shows it as a single point."
 )
 _TUNING_IN_OLD_FILES = (
     "cmfrec and Surprise are tuned on the first seed's validation ratings. They stop at the fewest "

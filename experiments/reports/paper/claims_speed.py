@@ -43,13 +43,13 @@ def topic(results: Results) -> Topic:
             "fit*, which is made once the settings and the number of iterations are chosen. "
             "Those fits end at different RMSEs, so we also *race* SNI against each baseline to the "
             "same validation RMSE. The finish line is the best RMSE that both of them reach, plus "
-            f"an *allowance* of {LISTED_ALLOWANCES}. An allowance of 0 asks for a finished fit, and "
-            f"{max(ALLOWANCES):g} for a rough one.",
+            f"an *allowance* of {LISTED_ALLOWANCES}. An allowance of 0 asks for a finished fit, "
+            f"and {max(ALLOWANCES):g} for a rough one.",
             'The paper claims a "great speedup", so a method counts as faster only if the other '
             f"takes over {TIME_MARGIN} times as long, as a median over the seeds. We fixed that "
-            "margin and the allowances after looking at earlier runs of this experiment. The headline "
-            "protocol is again the fair one, and the alternative is *as released*. All methods "
-            "share the same compiled routines.",
+            "margin and the allowances after looking at earlier runs of this experiment. The "
+            "headline protocol is again the fair one, and the alternative is *as released*. All "
+            "methods share the same compiled routines.",
         ],
         claims=[
             _has_a_faster_fit(fair, as_released),

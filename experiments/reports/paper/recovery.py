@@ -118,10 +118,10 @@ def _phase_diagram(results: Results, profile: Profile) -> Iterator[str]:
         colours="cividis",
     )
     for variation in variations.variations(results, "phase"):
-        counts = [
-            f"{labels.method(method)} {sum(sum(_recoveries(c, method)) for c in variation.contests)}"
-            for method in variation.methods
-        ]
+        counts = []
+        for method in variation.methods:
+            recovered = sum(sum(_recoveries(contest, method)) for contest in variation.contests)
+            counts.append(f"{labels.method(method)} {recovered}")
         total = len(variation.contests) * profile.phase_trials
         caption = f"Of the {total} matrices, the methods recover these numbers: {listed(counts)}."
         for figure in variations.score_figures(variation, shading):
