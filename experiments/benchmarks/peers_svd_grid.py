@@ -226,8 +226,9 @@ def describe(rows: list[Row]) -> str:
         ],
     )
     losses = [f"{r['matrix']} at rank {r['rank']}" for r in rows if speedup(r) < 1]
+    cases = "this one case" if len(rows) == 1 else f"these {len(rows)} cases"
     finding = (
-        f"Over these {len(rows)} cases, `sni.svd` is {geometric_mean(map(speedup, rows)):.2f} "
+        f"Over {cases}, `sni.svd` is {geometric_mean(map(speedup, rows)):.2f} "
         "times as fast as the faster of SciPy's solvers, as a geometric mean. It is slower in "
         + (f"these cases: {'; '.join(losses)}." if losses else "no case.")
     )

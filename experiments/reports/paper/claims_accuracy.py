@@ -58,7 +58,8 @@ def topic(results: Results) -> Topic:
             f"{WHAT_FAIR_IS} It is the headline protocol. One alternative, *as released*, runs "
             "each method on raw ratings at rank 10, with its authors' rule for stopping. The "
             "others [vary what is subtracted, when a fit stops and the rank]"
-            "(sensitivity.md#table-2), and tune nothing.",
+            "(sensitivity.md#table-2), and tune nothing. The paper does not give its baselines' "
+            "settings, so we cannot know which of these comes nearest to what it did.",
         ],
         claims=[
             _sni_reaches_its_printed_rmse(cases),
@@ -104,15 +105,28 @@ def _baselines_reach_their_printed_rmse(cases: _Cases) -> Claim:
             for row, method in _printed_baselines(rows)
         }
 
-    pairs = [(row, method) for row, method in _printed_baselines(cases.fair) if method in row.means]
-    better = sum(row.means[method] < row.printed[method] - row.margin for row, method in pairs)
+    def measured(rows: Sequence[Standing]) -> list[tuple[Standing, str]]:
+        return [(row, method) for row, method in _printed_baselines(rows) if method in row.means]
+
+    def clearly_better(rows: Sequence[Standing]) -> str:
+        better = [
+            row.means[method] < row.printed[method] - row.margin for row, method in measured(rows)
+        ]
+        return f"{sum(better)} of the {len(better)} cases"
+
+    pairs = measured(cases.fair)
     misses = [
         f"{labels.method(method)} on {row.data_label} ({row.means[method]:.4f} against "
         f"{row.printed[method]:.4f})"
         for row, method in pairs
         if not row.reaches_printed(method)
     ]
-    figure = f"In {better} of the {len(pairs)} cases ours are clearly better than printed."
+    figure = f"In {clearly_better(cases.fair)} ours are clearly better than printed."
+    if measured(cases.as_released):
+        figure += (
+            " As released, without the offsets and the tuning, that is so in "
+            f"{clearly_better(cases.as_released)}."
+        )
     return Claim(
         text="The baselines reach their printed RMSE",
         rule=f"The rule is the same as for SNI: a baseline's mean RMSE {_REACHES}. Each baseline "

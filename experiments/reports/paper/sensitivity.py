@@ -95,9 +95,9 @@ def _approximation_section(results: Results, profile: Profile) -> Iterator[str]:
     yield (
         "- **The singular values** are nearly flat, as a Gaussian matrix's are, or fall as 1/i, or "
         "fall geometrically by a factor of 0.9.\n"
-        "- **The ending.** A run ends after a fixed number of products, or when the *change* in "
-        "one step falls below a threshold, but after 1,000 products at most. The change is the "
-        "sine of the angle by which the row space turns. DLRA measures it in its own way."
+        "- **The ending.** A run ends after a fixed number of products, or when one step changes "
+        "little, but after 1,000 products at most. The change is measured by the *sine* of the "
+        "angle by which the row space turns. DLRA measures it in its own way."
     )
     if profile.stop_sines:
         yield (

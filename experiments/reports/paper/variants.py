@@ -71,7 +71,7 @@ def other_variants(results: Results) -> list[Variant]:
     loosest_first = sorted(results.studies["stop_rules"].points(), key=_sine, reverse=True)
     endings = [
         *((study, point, f"{_products(point):,} products") for study, point in budgets),
-        *(("stop_rules", point, f"a change below {_sine(point):g}") for point in loosest_first),
+        *(("stop_rules", point, f"stop at a sine of {_sine(point):g}") for point in loosest_first),
     ]
     return [
         Variant(

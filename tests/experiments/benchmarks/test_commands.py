@@ -103,7 +103,7 @@ def test_each_part_names_its_own_machine(bench, monkeypatch, capsys):
     capsys.readouterr()
     bench("--part", "twins")
     printed = capsys.readouterr().out
-    assert printed.index("On the first.") < printed.index("twin") < printed.index("On the second.")
+    assert printed.index("on the first.") < printed.index("twin") < printed.index("on the second.")
 
 
 def test_each_default_comparison_starts_in_an_empty_folder_after_a_warm_up(bench, tmp_path):

@@ -10,7 +10,7 @@ RELEASED = Path(__file__).with_name("c556705")
 
 
 def test_a_file_without_a_grid_still_renders():
-    assert "Speed relative to the fastest peer, SciPy ARPACK" in peers_svd.section(RELEASED)
+    assert "The fastest of the other solvers is SciPy ARPACK." in peers_svd.section(RELEASED)
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def test_a_stopped_run_resumes(tmp_path, ranks_measured):
 def test_a_stopped_run_renders_what_it_has(tmp_path, ranks_measured):
     with pytest.raises(KeyboardInterrupt):
         peers_svd.run(tmp_path, quick=True)
-    assert "geometric mean of the 1 ratios" in peers_svd.section(tmp_path)
+    assert "Over this one case, `sni.svd` is" in peers_svd.section(tmp_path)
 
 
 @pytest.mark.parametrize("loosest", [-2, 0, 3])

@@ -99,8 +99,8 @@ def test_the_svd_runs_are_reused(folder, monkeypatch, capsys):
         (peers_ratings, "| myFM | 1 | 0.8979 | 7.41 | 200 | `rank=16` | 211.2 times as fast |"),
         (peers_ratings, "The 95% intervals of `vbmf` cover 94.8% of the test ratings."),
         (peers_record, "| MovieLens 100K, `u1` | `vbmf` | 3 | 0.8852 ± 0.0010 | 32 | 0.127 |"),
-        (peers_record, "17 fits scored on that split's validation entries chose `w_implicit=0.5,"),
-        (peers_record, "from 0.8714 to 0.8721; 12 of them beat the offsets' 0.8930."),
+        (peers_record, "The best of 17 trials on validation ratings had `w_implicit=0.5,"),
+        (peers_record, "0.8714 to 0.8721. The offsets alone score 0.8930, and 12 of the seeds"),
     ],
 )
 def test_the_peers_files_still_render(folder, part, text):
