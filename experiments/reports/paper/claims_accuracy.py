@@ -59,7 +59,7 @@ def topic(results: Results) -> Topic:
             "each method on raw ratings at rank 10, with its authors' rule for stopping. The "
             "others [vary what is subtracted, when a fit stops and the rank]"
             "(sensitivity.md#table-2), and tune nothing. The paper does not give its baselines' "
-            "settings, so we cannot know which of these comes nearest to what it did.",
+            "settings, so we cannot know which of these protocols, if any, it used.",
         ],
         claims=[
             _sni_reaches_its_printed_rmse(cases),
