@@ -83,8 +83,8 @@ def _beside_cmfrec(part: PartRuns, cmfrec: Run, own: list[Run]) -> list[str]:
     sentences = [
         f"We also ran {cmfrec.library} on the first seed's split of "
         f"{labels.data_set(cmfrec.data)}.",
-        "It computed in float32, by conjugate gradients and on all threads, with the BLAS "
-        f"libraries {cmfrec.blas}.",
+        "It computed in float32, by conjugate gradients and on all threads, with these BLAS "
+        f"kernels: {cmfrec.blas}.",
         f"The best of {cmfrec.trials} trials on validation ratings had `{settings}` and "
         f"{cmfrec.iterations} iterations.",
     ]
