@@ -176,11 +176,7 @@ def _figure(cells: dict[float, dict[str, list[_Run]]], error_label: str, results
     figure.axes[0].set_ylabel(error_label)
     add_legend(figure, figure.axes[0].lines)
     hardest = max(cells)
-    solvers = [
-        f"“{labels.method(method)}”"
-        for method, (first, *_) in cells[hardest].items()
-        if first.error <= _TARGET
-    ]
+    solvers = [labels.method(m) for m, runs in cells[hardest].items() if runs[0].error <= _TARGET]
     caption = (
         f"At a condition number of {hardest:,g}, the error of {_TARGET:g} is reached by "
         f"{listed(solvers) or 'none of these methods'}."

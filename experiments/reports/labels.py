@@ -4,23 +4,29 @@ from collections.abc import Sequence
 
 from sni.experiments.records import paper
 
-# Users' scripts find a cell of a CSV table by these labels, so a released one must not change.
 METHODS = paper.METHODS | {
     "dlra": "DLRA",
     "rsvd": "RSVD",
     "power": "power",
-    "power_oversampled": "power, 10 extra columns",
-    "sni_complement": "SNI, complement start",
+    "power_oversampled": "power with 10 extra columns",
+    "sni_complement": "SNI from an orthogonal start",
     "sni_krylov": "block Krylov SNI",
     "svds": "SciPy svds",
     "offsets": "offsets alone",
     "starting_svd": "starting SVD alone",
-    "sni_ls": "SNI, line search",
+    "sni_ls": "SNI with line search",
     "sni_with_penalty": "SNI with the penalty",
     "unrelaxed_lmafit": "LMaFit without over-relaxation",
     "soft_impute_without_penalty": "Soft-Impute without the penalty",
     "vbmf": "variational Bayes",
-    "vbmf_large": "variational Bayes, large",
+    "vbmf_large": "large variational Bayes",
+}
+# Users' scripts find a cell of a CSV table by its labels, so those files keep the released ones.
+IN_CSV = {
+    METHODS["power_oversampled"]: "power, 10 extra columns",
+    METHODS["sni_complement"]: "SNI, complement start",
+    METHODS["sni_ls"]: "SNI, line search",
+    METHODS["vbmf_large"]: "variational Bayes, large",
 }
 SPECTRA = {"gaussian": "flat (Gaussian)", "harmonic": "1/i", "geometric": "geometric, 0.9"}
 

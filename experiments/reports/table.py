@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sni.experiments.records.display import aligned
 from sni.experiments.records.files import write_atomically
+from sni.experiments.reports import labels
 from sni.experiments.reports.entry import Entry, Limit, Missing
 from sni.experiments.reports.escaping import for_html, for_latex, for_markdown, for_spreadsheet
 from sni.experiments.reports.formats import NumberFormat, markdown_table
@@ -87,7 +88,7 @@ class ReportTable:
         writer.writeheader()
         for row, entries in self.rows.items():
             for column, entry in entries.items():
-                place = {"row": for_spreadsheet(row), "column": for_spreadsheet(column)}
+                place = {"row": _csv_label(row), "column": _csv_label(column)}
                 writer.writerow(place | _csv_fields(entry))
         return text.getvalue()
 
@@ -149,6 +150,10 @@ def _html_row(tag: str, texts: list[str]) -> str:
     style = "text-align: left; white-space: nowrap"
     cells = "".join(f'<{tag} style="{style}">{for_html(text)}</{tag}>' for text in texts)
     return f"<tr>{cells}</tr>"
+
+
+def _csv_label(label: str) -> str:
+    return for_spreadsheet(labels.IN_CSV.get(label, label))
 
 
 def _csv_fields(entry: Entry) -> dict[str, str]:

@@ -110,7 +110,7 @@ def _beyond_page(results: Results, profile: Profile, benchmarks: dict[str, str])
     yield "## Other methods on ratings"
     yield f"{WHAT_RMSE_IS} {WHAT_FAIR_IS}"
     yield (
-        "A *line search* lets SNI choose the length of each step, where the paper fixes it. "
+        "*SNI with line search* chooses the length of each step, where the paper fixes it. "
         "[*Variational Bayes*](../docs/vbmf.md) is a Bayesian factor model, and comes in two "
         "sizes. Two further rows give a sense of scale: the offsets alone, and the SVD that SNI "
         "starts from."
@@ -126,8 +126,8 @@ def _beyond_page(results: Results, profile: Profile, benchmarks: dict[str, str])
         "Here the task is that of the paper's [Table 1](README.md#approximating-a-known-matrix): "
         "to find the best rank-10 approximation of a matrix without gaps. The error is the "
         "relative distance from the exact answer. *Block Krylov SNI* keeps the directions of its "
-        "earlier steps, and *svds* is SciPy's solver. The *complement start* is the worst that SNI "
-        "can have, since it is orthogonal to the answer."
+        "earlier steps, and *svds* is SciPy's solver. The *orthogonal start* is the worst that SNI "
+        "can have, since it shares no direction with the answer."
     )
     yield tables.beyond_table1(results, profile).publish(results.folder)
     yield (

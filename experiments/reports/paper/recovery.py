@@ -56,7 +56,7 @@ def _all_methods(results: Results, variation: Variation) -> Iterator[str]:
         "The matrices have rank 10, and no method is tuned. GECO and variational Bayes find their "
         "own rank below a higher cap, and the others are told the true one. A tenth of the entries "
         "is held out to choose the number of iterations, and the final fit then has them all. "
-        "SNI with a *line search* is our variant, and is not in the paper."
+        "*SNI with line search* is our variant, and is not in the paper."
     )
     noises = zip(variation.axes["data.noise"], variations.score_figures(variation), strict=True)
     for number, (noise, figure) in enumerate(noises, start=1):

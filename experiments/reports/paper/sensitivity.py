@@ -89,8 +89,8 @@ def _approximation_section(results: Results, profile: Profile) -> Iterator[str]:
     yield (
         "In the paper's Table 1, SNI and its rivals look for the best rank-10 approximation of a "
         "known matrix. The *error* is the relative distance from the exact answer, and work is "
-        "counted in *products* with the matrix. The *complement start* is orthogonal to the "
-        "answer. We vary two choices."
+        "counted in *products* with the matrix. An *orthogonal start* shares no direction "
+        "with the answer. We vary two choices."
     )
     yield (
         "- **The singular values** are nearly flat, as a Gaussian matrix's are, or fall as 1/i, or "
@@ -149,7 +149,7 @@ def _complement_table(results: Results) -> ReportTable:
     }
     return ReportTable(
         name="complement",
-        caption="The complement start on Table 1's matrix A, with enough products to converge.",
+        caption="The orthogonal start on Table 1's matrix A, with enough products to converge.",
         row_heading="Method",
         rows={labels.method("sni_complement"): row},
         number_format={"error": formats.scientific, "products": formats.count},
