@@ -103,10 +103,18 @@ def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
-def test_the_lead_in_speed_does_not_appear(committed):
-    assert "large lead in speed does not appear" in PROSE
-    on_speed = [c for c in claims_speed.topic(committed).claims if "almost all" in c.text]
-    assert [claim.verdict for claim in on_speed] == [Verdict.FAILS] * 2
+def test_the_lead_in_speed_shrinks_as_the_data_grow(rows):
+    wins = [Counter(compare_speed(row.fit_speedups()).values())[Sign.POSITIVE] for row in rows]
+    sentence = "faster than that of {} rivals on 100K, {} on 1M and {} on 10M"
+    assert sentence.format(*(NUMBERS[count] for count in wins)) in PROSE
+    assert "lead in speed shrinks as the data grow" in PROSE
+    assert wins[0] > wins[1] > wins[2]
+
+
+def test_most_fits_on_100k_are_too_short_to_time_well(rows):
+    assert "On 100K most fits take under a tenth of a second" in PROSE
+    seconds = [rows[0].contest.entry(method, "fit_seconds").median for method in paper.METHODS]
+    assert sum(time < 0.1 for time in seconds) > len(seconds) / 2
 
 
 def test_the_margin_decides_the_races_to_a_rough_fit(rows):
