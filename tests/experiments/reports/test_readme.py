@@ -60,7 +60,7 @@ def test_the_table_repeats_the_recorded_figures(rows):
 
 
 def test_the_papers_accuracy_is_reached(rows):
-    assert "level with the paper's on 1M, and lower on the other two sets" in PROSE
+    assert f"within {RMSE_MARGIN} of the paper's on 1M, and lower on the other two sets" in PROSE
     on_100k, on_1m, on_10m = (row.means["sni"] - row.printed["sni"] for row in rows)
     assert abs(on_1m) < RMSE_MARGIN and max(on_100k, on_10m) < -RMSE_MARGIN
 
@@ -103,12 +103,12 @@ def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
-def test_the_lead_in_speed_shrinks_as_the_data_grow(rows):
+def test_sni_is_faster_than_most_rivals_on_the_smaller_sets_only(rows):
     wins = [Counter(compare_speed(row.fit_speedups()).values())[Sign.POSITIVE] for row in rows]
-    sentence = "faster than that of {} rivals on 100K, {} on 1M and {} on 10M"
+    sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
     assert sentence.format(*(NUMBERS[count] for count in wins)) in PROSE
-    assert "lead in speed shrinks as the data grow" in PROSE
-    assert wins[0] > wins[1] > wins[2]
+    assert "faster than most rivals on the smaller sets, but not on 10M" in PROSE
+    assert [count >= MOST for count in wins] == [True, True, False]
 
 
 def test_most_fits_on_100k_are_too_short_to_time_well(rows):
@@ -117,12 +117,17 @@ def test_most_fits_on_100k_are_too_short_to_time_well(rows):
     assert sum(time < 0.1 for time in seconds) > len(seconds) / 2
 
 
-def test_the_margin_decides_the_races_to_a_rough_fit(rows):
+def test_the_margin_decides_the_verdict_on_the_races(rows):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert f"at least {NUMBERS[ALMOST_ALL]} of the seven races" in PROSE
-    assert "ends 0.01 short" in PROSE and "for a rough fit on both 1M and 10M" in PROSE
+    assert f"at least {NUMBERS[ALMOST_ALL]} of the seven races, which SNI never does" in PROSE
+    races = [speedups for row in rows for speedups in row.races.values()]
+    assert not any(beats_at_least(ALMOST_ALL, compare_speed(speedups)) for speedups in races)
+    assert "is 0.01 higher" in PROSE and "for a rough fit on both 1M and 10M" in PROSE
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
     assert won == [False, True, True]
+    assert "and for the best RMSE on 100K" in PROSE
+    won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0], margin=1)) for row in rows]
+    assert won == [True, False, False]
 
 
 def test_the_two_errors_are_the_failed_checks_of_the_theory(committed):
@@ -155,7 +160,7 @@ def test_raw_ratings_miss_the_papers_rmse_on_1m(varied):
 
 
 def test_untuned_rivals_often_lose(varied):
-    assert "If no method is tuned, SNI often does beat most rivals" in PROSE
+    assert "If no method is tuned, SNI is often more accurate than most rivals" in PROSE
     won = [beats_at_least(MOST, row.compare_rmse()) for row in varied]
     assert 1 / 3 < won.count(True) / len(won) < 2 / 3
 
