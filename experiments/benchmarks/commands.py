@@ -93,8 +93,9 @@ class _Timer:
 
     def _warm_up(self, case: Case, installation: Installation) -> None:
         if case.part is not Part.COMPARE:
-            _, *overrides = case.arguments
-            Job.from_config(compose(overrides)).load_data()  # the warm-up may use smaller data
+            # This fills the data cache, which the warm-up may not do: it can use smaller data.
+            about_data = [word for word in case.arguments if word.startswith("data")]
+            Job.from_config(compose(about_data)).load_data()
         installation.time(case.warm_up, self._folder(case, installation))
         self._warmed.append((case, installation))
 

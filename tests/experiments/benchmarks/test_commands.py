@@ -135,6 +135,11 @@ def test_each_first_run_has_empty_caches_of_its_own(bench, tmp_path):
     assert len(set(caches)) == len(caches) == 12
 
 
+def test_the_sweep_is_timed_too(bench):
+    sweeps = [row for row in bench("--part", "answer") if row["method"] is None]
+    assert len(sweeps) == 10 and "-m" in sweeps[0]["measured_with"]["arguments"]
+
+
 def test_a_missing_interpreter_is_named(tmp_path):
     with pytest.raises(ValueError, match="nowhere is not an interpreter"):
         installations.chosen(str(tmp_path / "nowhere"))
