@@ -13,7 +13,7 @@ STAND_IN = """
 import json, os, pathlib, sys
 print("  test RMSE  0.5")
 commit = "ours" if "PYTHONPATH" in os.environ else os.environ["RIVAL"]
-if "method=vbmf" in sys.argv:
+if "method=vbmf" in sys.argv and "NUMBA_CACHE_DIR" in os.environ:
     with open(os.environ["CACHES"], "a") as caches:
         print(os.environ["NUMBA_CACHE_DIR"], os.environ["SNI_CACHE_DIR"], file=caches)
 if sys.argv[1] == "compare":
@@ -103,7 +103,9 @@ def test_each_part_names_its_own_machine(bench, monkeypatch, capsys):
     capsys.readouterr()
     bench("--part", "twins")
     printed = capsys.readouterr().out
-    assert printed.index("on the first.") < printed.index("twin") < printed.index("on the second.")
+    in_order = ("twin", "on the second.", "offsets", "on the first.")
+    places = [printed.index(text) for text in in_order]
+    assert places == sorted(places)
 
 
 def test_each_default_comparison_starts_in_an_empty_folder_after_a_warm_up(bench, tmp_path):
