@@ -38,7 +38,7 @@ class _Race(NamedTuple):
 
 
 _ON_RATINGS = _Race("ml10m", ("float64", "float32"), _ITERATIONS, _ROUNDS)
-_ON_A_TWIN = _Race("yahoo_twin", ("float32",), iterations=6, rounds=3)
+_ON_A_TWIN = _Race("yahoo_twin", ("float32",), iterations=6, rounds=11)  # its times vary widely
 _QUICK = _ON_RATINGS._replace(data="demo", rounds=1)
 
 

@@ -13,16 +13,20 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
-from sni.kernels.simd import padded
+from sni.kernels.simd import CACHE_LINE_BYTES, padded
 from sni.kernels.threads import run_blocks
 
 _CACHED_TABLE_BYTES = 4 << 20
 _PREFETCH_ENTRIES = 48
+_PREFETCH_ENTRIES_OF_NARROW_ROWS = 128  # each is dealt with sooner, while memory is no faster
 
 
 def prefetch_distance(table: Array) -> int:
     """Return how many entries in advance a kernel should ask for the rows of this table."""
-    return _PREFETCH_ENTRIES if table.nbytes > _CACHED_TABLE_BYTES else 0
+    if table.nbytes <= _CACHED_TABLE_BYTES:
+        return 0
+    is_narrow = table[0].nbytes <= CACHE_LINE_BYTES
+    return _PREFETCH_ENTRIES_OF_NARROW_ROWS if is_narrow else _PREFETCH_ENTRIES
 
 
 @dataclass(frozen=True, eq=False)

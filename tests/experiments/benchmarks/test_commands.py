@@ -103,7 +103,7 @@ def test_each_part_names_its_own_machine(bench, monkeypatch, capsys):
     capsys.readouterr()
     bench("--part", "twins")
     printed = capsys.readouterr().out
-    in_order = ("twin", "on the second.", "offsets", "on the first.")
+    in_order = ("twin", "on the second.", "offsets alone", "on the first.")
     places = [printed.index(text) for text in in_order]
     assert places == sorted(places)
 
