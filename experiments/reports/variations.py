@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -59,11 +59,15 @@ class Variation:
         return min(self.contests, key=lambda contest: contest.least_score).score
 
     @property
+    def varied(self) -> Mapping[str, list[Value]]:
+        """The settings that the study lists under `vary`, with their values."""
+        first = self.contests[0]
+        return first.results.studies[first.study].vary
+
+    @property
     def axes(self) -> dict[str, list[Value]]:
         """The settings that take more than one value, with those values."""
-        first = self.contests[0]
-        varied = first.results.studies[first.study].vary
-        return {key: values for key, values in varied.items() if len(values) > 1}
+        return {key: values for key, values in self.varied.items() if len(values) > 1}
 
     def having(self, settings: dict[str, Value]) -> list[Contest]:
         """Return the contests in which these settings have these values."""
@@ -125,10 +129,10 @@ def score_figures(variation: Variation, shading: Shading | None = None) -> Itera
     if len(axes) == 1:
         yield _score_against_setting(variation)
         return
-    earlier = list(axes)[:-2]
+    *earlier, y_key, x_key = axes
     for values in product(*(axes[key] for key in earlier)):
         fixed = dict(zip(earlier, values, strict=True))
-        yield _phase_diagram(variation, fixed, shading or _shading_by_score(variation, fixed))
+        yield phase_diagram(variation, x_key=x_key, y_key=y_key, fixed=fixed, shading=shading)
 
 
 def _score_against_setting(variation: Variation) -> Figure:
@@ -166,9 +170,20 @@ def _shading_by_score(variation: Variation, fixed: dict[str, Value]) -> Shading:
     )
 
 
-def _phase_diagram(variation: Variation, fixed: dict[str, Value], shading: Shading) -> Figure:
-    """Draw a panel for each method, with a cell for each point of the last two settings."""
-    *_, (y_key, y_values), (x_key, x_values) = variation.axes.items()
+def phase_diagram(
+    variation: Variation,
+    *,
+    x_key: str,
+    y_key: str,
+    fixed: dict[str, Value],
+    shading: Shading | None = None,
+) -> Figure:
+    """Draw a panel for each method, with a cell for each pair of values of two settings.
+
+    The other settings have the values in `fixed`. Without a `shading`, the cells show the score.
+    """
+    shading = shading or _shading_by_score(variation, fixed)
+    x_values, y_values = variation.varied[x_key], variation.varied[y_key]
     method_labels = labels.distinct_methods(variation.methods)
     rows = math.ceil(len(method_labels) / _PANELS_IN_A_ROW)
     columns = math.ceil(len(method_labels) / rows)

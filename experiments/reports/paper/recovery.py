@@ -16,6 +16,11 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
 _OVERSAMPLING = "oversampling (known entries for each degree of freedom)"
+_SETTING_NAMES = {
+    "data.noise": "noise",
+    "data.oversampling": "oversampling",
+    "data.condition": "condition number",
+}
 
 
 def page(results: Results, profile: Profile) -> Iterator[str]:
@@ -58,8 +63,13 @@ def _all_methods(results: Results, variation: Variation) -> Iterator[str]:
         "is held out to choose the number of iterations, and the final fit then has them all. "
         "*SNI with line search* is our variant, and is not in the paper."
     )
-    noises = zip(variation.axes["data.noise"], variations.score_figures(variation), strict=True)
-    for number, (noise, figure) in enumerate(noises, start=1):
+    for number, noise in enumerate(variation.varied["data.noise"], start=1):
+        figure = variations.phase_diagram(
+            variation,
+            x_key="data.condition",
+            y_key="data.oversampling",
+            fixed={"data.noise": noise},
+        )
         case = f"with noise of {noise}" if noise else "without noise"
         _relabel(figure, f"The error on synthetic matrices {case}", "condition number")
         figure.supylabel(_OVERSAMPLING, fontsize="medium")
@@ -82,7 +92,7 @@ def _all_methods(results: Results, variation: Variation) -> Iterator[str]:
     yield replace(
         table,
         caption=f"The relative error on synthetic matrices. {caption}",
-        row_heading="Noise, oversampling, condition number",
+        row_heading=", ".join(_SETTING_NAMES[key] for key in variation.axes).capitalize(),
     ).publish(results.folder)
 
 
@@ -103,10 +113,11 @@ def _who_succeeds(cases: Sequence[Contest], threshold: float) -> str:
 def _phase_diagram(results: Results, profile: Profile) -> Iterator[str]:
     size = profile.phase_size
     iterations = results.records("phase")[0].settings["method"]["max_iter"]
+    matrices = "one matrix" if profile.phase_trials == 1 else f"{profile.phase_trials} matrices"
     yield "## From how few entries?"
     yield (
         "This figure, called a phase diagram, shows where recovery begins to succeed. Each square "
-        f"stands for {profile.phase_trials} matrices of size {size:,} × {size:,}, without noise "
+        f"stands for {matrices} of size {size:,} × {size:,}, without noise "
         f"and with equal singular values. Each method is given the true rank and {iterations:,} "
         "iterations. No entry is held out, since a tenth of them would move the threshold."
     )

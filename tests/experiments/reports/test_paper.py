@@ -12,10 +12,12 @@ from sni.experiments.reports.paper import (
     claims_approximation,
     claims_speed,
     figures,
+    recovery,
     tables,
 )
 from sni.experiments.reports.paper.standings import beats_at_least, compare_speed, under
 from sni.experiments.reports.paper.verdicts import Claim
+from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
 
@@ -173,3 +175,13 @@ def test_a_run_that_hung_is_left_out_of_the_figure_of_errors(published):
     cell = published.select("approximation", method="power")[0]
     published.add(cell, replace(published.record(cell), status="timeout", metrics={}, curve={}))
     assert "error_products.png" in figures.error_against_products(published)
+
+
+def test_the_recovery_page_has_both_figures_with_one_condition_number(published):
+    # The quick profile has only one.
+    profile = replace(Profile.load("paper"), recovery_conditions=[100])
+    results = Results(published.folder, profile.studies(), "paper")
+    page = "\n".join(recovery.page(results, profile))
+    assert "figures/recovery_1.png" in page
+    assert "figures/recovery_2.png" in page
+    assert "| Noise, oversampling | SNI |" in page
