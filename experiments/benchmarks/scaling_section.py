@@ -151,10 +151,12 @@ def _figure(results: Path, rows: list[Row]) -> str:
     """Draw the time of an iteration, which no cap or stop rule affects, and the peak memory."""
     timed = [row for row in rows if row.get("ns")]
     short = [row for row in timed if row["protocol"] == SHORT_RUN]
-    drawn = short or [row for row in timed if row["protocol"] == "as_released"]
+    released = [row for row in timed if row["protocol"] == "as_released"]
+    # A line needs several twins, so draw the runs that cover more of them.
+    drawn = max(short, released, key=lambda runs: len({row["data"] for row in runs}))
     if not drawn:
         return ""
-    protocol = "fair protocol" if short else "methods as released"
+    protocol = "fair protocol" if drawn is short else "methods as released"
     title = f"The cost of an iteration, and memory, on synthetic twins ({protocol})"
     figure = page_figure(title, 2, 4.4)
     time_panel, memory_panel = figure.axes
