@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sni.experiments.records import paper
 from sni.experiments.reports.formats import markdown_table, write_page
 from sni.experiments.reports.paper import (
     details,
@@ -15,7 +16,13 @@ from sni.experiments.reports.paper import (
     timing,
 )
 from sni.experiments.reports.paper.verdicts import Topic
-from sni.experiments.reports.paper.wording import WHAT_FAIR_IS, WHAT_RMSE_IS, WHAT_SNI_IS, origin
+from sni.experiments.reports.paper.wording import (
+    WHAT_FAIR_IS,
+    WHAT_RMSE_IS,
+    WHAT_SNI_IS,
+    listed,
+    origin,
+)
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 
@@ -48,8 +55,25 @@ def render(results: Results, profile: Profile, benchmarks: dict[str, str]) -> No
         "recovery": recovery.page(results, profile),
         "performance": _performance_page(benchmarks),
     }
+    warning = _warning_of_stand_ins(results)
     for name, blocks in pages.items():
-        write_page(results.folder / f"{name}.md", blocks)
+        title, *body = blocks
+        write_page(results.folder / f"{name}.md", [title, warning, *body])
+
+
+def _warning_of_stand_ins(results: Results) -> str:
+    """Name the paper's data sets whose runs used generated ratings, as a rehearsal's do."""
+    replaced = [
+        label
+        for name, label in paper.RATING_SETS.items()
+        if any(record.data["synthetic"] for record in results.records("completion", data=name))
+    ]
+    if not replaced:
+        return ""
+    return (
+        f"**Synthetic ratings stand in for {listed(replaced)} in these results. No figure or "
+        "verdict under that name is about the real data.**"
+    )
 
 
 def _front_page(results: Results, profile: Profile, topics: list[Topic]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from sni.experiments.reports.paper import (
     claims_approximation,
     claims_speed,
     figures,
+    page,
     recovery,
     tables,
 )
@@ -181,7 +182,20 @@ def test_the_recovery_page_has_both_figures_with_one_condition_number(published)
     # The quick profile has only one.
     profile = replace(Profile.load("paper"), recovery_conditions=[100])
     results = Results(published.folder, profile.studies(), "paper")
-    page = "\n".join(recovery.page(results, profile))
-    assert "figures/recovery_1.png" in page
-    assert "figures/recovery_2.png" in page
-    assert "| Noise, oversampling | SNI |" in page
+    text = "\n".join(recovery.page(results, profile))
+    assert "figures/recovery_1.png" in text
+    assert "figures/recovery_2.png" in text
+    assert "| Noise, oversampling | SNI |" in text
+
+
+def test_the_verdicts_on_a_stand_in_open_with_a_warning(committed, tmp_path):
+    def as_synthetic(method, record):
+        return replace(record, data=record.data | {"synthetic": True})
+
+    page.render(
+        with_one_row(committed, tmp_path, "netflix", as_synthetic), Profile.load("paper"), {}
+    )
+    for name in ("README.md", "claims.md"):
+        title, warning, *_ = (tmp_path / name).read_text("utf-8").split("\n\n")
+        assert title.startswith("# ")
+        assert warning.startswith("**Synthetic ratings stand in for Netflix in these results.")
