@@ -13,10 +13,11 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.kernels.compiler import kernel
-from sni.kernels.simd import CACHE_LINE_BYTES, padded
+from sni.kernels.simd import CACHE_LINE_BYTES, lanes_of, padded, zero_table
 from sni.kernels.threads import run_blocks
 
 _CACHED_TABLE_BYTES = 4 << 20
+_ROWS_COPIED_AT_ONCE = 8192  # few enough to stay in the cache
 _PREFETCH_ENTRIES = 48
 _PREFETCH_ENTRIES_OF_NARROW_ROWS = 128  # each is dealt with sooner, while memory is no faster
 
@@ -62,17 +63,34 @@ class Gathering:
 
     def factor_from(self, table: Array, columns: int) -> Array:
         """Return a table that a kernel has filled in the columns' order, without its padding."""
-        factor = table[:, :columns]
-        return np.ascontiguousarray(factor if self.place_of is None else factor[self.place_of])
+        if self.place_of is None:
+            return np.ascontiguousarray(table[:, :columns])
+        factor = np.empty((len(table), columns), table.dtype)
+        _copy_rows(table, self.place_of, factor)
+        return factor
 
     def kernel_arguments(self, B: Array, dtype: Any) -> tuple[Any, ...]:
         """Return `indptr, cols, B, lanes, ahead`, as the kernels in `sparse` take them."""
-        table, lanes = padded(self.in_table_order(B), dtype)
-        return self.indptr, self.places, table, lanes, prefetch_distance(table)
+        if self.column_at is None:
+            table, _ = padded(B, dtype)
+        else:
+            table = zero_table(len(B), B.shape[1], dtype)
+            _copy_rows(np.ascontiguousarray(B), self.column_at, table)
+        return self.indptr, self.places, table, lanes_of(table.shape[1]), prefetch_distance(table)
 
     def run(self, row_kernel: Callable[..., None], B: Array, dtype: Any, *args: Any) -> None:
         """Run a kernel that gathers rows of B over all rows of the pattern."""
         run_blocks(row_kernel, self.row_blocks, *self.kernel_arguments(B, dtype), *args)
+
+
+def _copy_rows(source: Array, rows: Array, out: Array) -> None:
+    """Copy source[rows] into `out`, on all threads, leaving out the padding that either has."""
+    columns = min(source.shape[1], out.shape[1])
+
+    def copy(first: int, last: int) -> None:
+        out[first:last, :columns] = source.take(rows[first:last], axis=0)[:, :columns]
+
+    run_blocks(copy, [*range(0, len(rows), _ROWS_COPIED_AT_ONCE), len(rows)])
 
 
 @kernel

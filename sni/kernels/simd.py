@@ -75,12 +75,17 @@ def aligned_zeros(rows: int, width: int, dtype: np.dtype) -> np.ndarray:
     return buffer[offset : offset + rows * width].reshape(rows, width)
 
 
+def zero_table(rows: int, columns: int, dtype: np.dtype) -> np.ndarray:
+    """Return aligned zeros that are wide enough for a factor of this shape."""
+    if columns > _MAX_WIDTH:
+        raise ValueError(f"the sparse kernels take ranks up to {_MAX_WIDTH}, not {columns}")
+    return aligned_zeros(rows, lane_width(columns, dtype), dtype)
+
+
 def padded(factor: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, Lanes]:
     """An aligned copy widened with zero columns, and the `lanes` argument that goes with it."""
     rows, columns = factor.shape
-    if columns > _MAX_WIDTH:
-        raise ValueError(f"the sparse kernels take ranks up to {_MAX_WIDTH}, not {columns}")
-    table = aligned_zeros(rows, lane_width(columns, dtype), dtype)
+    table = zero_table(rows, columns, dtype)
     table[:, :columns] = factor
     return table, lanes_of(table.shape[1])
 
@@ -220,6 +225,20 @@ def prefetch(typing: Any, table: Any, row: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(table, row, lanes), emit
+
+
+@intrinsic
+def prefetch_for_one_use(typing: Any, array: Any, index: Any) -> Any:
+    """Start fetching array[index], and ask the cache not to keep it. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        hints = _I32(0), _I32(0), _I32(1)  # for reading, not to be kept, and data rather than code
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *hints)
+        return context.get_dummy_value()
+
+    return types.void(array, index), emit
 
 
 @intrinsic

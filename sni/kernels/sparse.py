@@ -26,6 +26,7 @@ from sni.kernels.simd import (
     load_unpadded,
     no_squares,
     prefetch,
+    prefetch_for_one_use,
     scratch_maker,
     store,
     store_unpadded,
@@ -38,6 +39,7 @@ Entries = Any  # a range of unsigned integers
 _RUN = 128  # entries whose rows of B stay in the innermost cache
 _scratch_for_a_run = scratch_maker(_RUN)
 _FOUR = lanes_of(4)
+_ENTRIES_AHEAD = uint64(512)  # well beyond the entries whose rows of B are being fetched
 _WIDEST_IN_FOURS = 16  # four wider rows would not fit in the registers
 
 
@@ -50,6 +52,15 @@ def entries_of(indptr: Array, row: int) -> Entries:
 def fetch_ahead(B: Array, cols: Array, entry: int, ahead: int, lanes: Lanes) -> None:
     if ahead:
         prefetch(B, cols[min(entry + uint64(ahead), uint64(len(cols) - 1))], lanes)
+
+
+@inlined
+def _fetch_entries_ahead(cols: Array, values: Array, entry: int, ahead: int) -> None:
+    """Fetch later entries in a way that does not push the rows of a large B out of the cache."""
+    if ahead:
+        prefetch_for_one_use(cols, entry + _ENTRIES_AHEAD)
+        if len(values):
+            prefetch_for_one_use(values, entry + _ENTRIES_AHEAD)
 
 
 @inlined
@@ -78,6 +89,7 @@ def row_pass(
         # Two short loops overlap their cache misses better than one long chain of instructions.
         begin, stop = k, k + min(end - k, uint64(_RUN))
         while k + four <= stop:
+            _fetch_entries_ahead(cols, values, k, ahead)
             for step in range(four):
                 fetch_ahead(B, cols, k + step, ahead, lanes)
             e = four_dots(a, _four_rows(B, cols, k, lanes))
@@ -118,6 +130,7 @@ def row_product(
     k, end, one = entries.start, entries.stop, uint64(1)
     even, odd = zeros(B, lanes), zeros(B, lanes)
     while k + one < end:
+        _fetch_entries_ahead(cols, values, k, ahead)
         fetch_ahead(B, cols, k, ahead, lanes)
         fetch_ahead(B, cols, k + one, ahead, lanes)
         even = axpy(values[k], load(B, cols[k], lanes), even)
