@@ -19,16 +19,18 @@ from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.results import writing_to
 from sni.experiments.studies.study import Study
 
+_Grids = Mapping[str, Mapping[str, Sequence[Any]]]  # The values to try, by method and setting.
+
 
 def compare(
     data: Any = None,
     methods: Any = None,
     *,
-    grids: Mapping[str, Mapping[str, Sequence[Any]]] | None = None,
-    protocol: str = "fair",
-    seeds: int = 5,
-    trials: int = 12,
-    time_limit: float = 3600.0,
+    grids: _Grids | None = None,
+    protocol: str | None = None,
+    seeds: int | None = None,
+    trials: int | None = None,
+    time_limit: float | None = None,
     vary: Mapping[str, Sequence[Any]] | None = None,
     overrides: Mapping[str, Any] | Sequence[str] = (),
     results: str | PathLike[str] | None = None,
@@ -44,18 +46,19 @@ def compare(
 
     Args:
         data: A table as `sni.fit` takes it, the path of a file, or a set's name such as "ml100k".
-            A list may hold several paths and names. With only `results`, that folder's study is
-            resumed.
+            A list may hold several paths and names. Without data and methods, the study in the
+            folder `results` is resumed, with any other arguments applied to it.
         methods: The methods by their names, or a list of them. Each is a config's name such as
             "vbmf", an object such as `sni.SNI(rank=5)`, an imputer such as `KNNImputer()`, or a
             function `f(rows, cols, values, shape)` that returns `predict(rows, cols)`.
         grids: The values to tune over, by method and setting, as in {"mine": {"rank": [2, 4]}}.
             The built-in methods have grids already.
-        protocol: "fair" for ratings, or "exact" for other data: it removes no offsets and clips
+        protocol: "fair", the default, is for ratings. "exact" is for other data: it removes no
+            offsets and clips nothing.
+        seeds: How many random splits each method is scored on. The default is 5.
+        trials: The most points of its grid that a method may try. The default is 12, and 0 tunes
             nothing.
-        seeds: How many random splits each method is scored on.
-        trials: The most points of its grid that a method may try. 0 tunes nothing.
-        time_limit: In seconds, for each fit.
+        time_limit: In seconds, for each fit. The default is an hour.
         vary: Settings to run at several values, as in {"data.noise": [0, 0.1]}.
         overrides: Settings as for `sni run`, as in {"method.rank": 10} or ["method.rank=10"].
         results: The folder for the records and the report. By default it is one in `comparisons/`.
@@ -71,38 +74,37 @@ def compare(
     options = RunOptions(
         overrides=tuple(filter(is_local, given_overrides)), launcher=launcher, rerun=rerun
     )
+    every_field = {
+        "protocols": protocol,
+        "seeds": seeds,
+        "trials": trials,
+        "time_limit": time_limit,
+        "vary": None if vary is None else _as_plain_lists(vary),
+        "overrides": [item for item in given_overrides if not is_local(item)],
+        "config_dir": None if config_dir is None else str(config_dir),
+    }
+    fields = {name: value for name, value in every_field.items() if value is not None}
     if data is None:
-        if results is None or methods is not None:
+        if results is None or methods is not None or reading:
             raise TypeError("compare needs data: a table, the path of a file or a set's name")
-        with writing_to(Path(results)):
-            return _run(Path(results), folders.saved_study(Path(results)), options)
+        folder = Path(results)
+        with writing_to(folder):
+            return _run(folder, folders.saved_study(folder).extended(fields), grids, options)
 
     given_data = GivenData.of(data, reading)
-    study = Study.parse(
-        folders.STUDY_NAME,
-        {
-            "protocols": protocol,
-            "seeds": seeds,
-            "trials": trials,
-            "time_limit": time_limit,
-            "vary": _as_plain_lists(vary or {}),
-            "overrides": [item for item in given_overrides if not is_local(item)],
-            "config_dir": None if config_dir is None else str(config_dir),
-        },
-    )
+    study = Study.parse(folders.STUDY_NAME, fields)
     folder = Path(results or folders.default_folder(given_data.folder_names, study.overrides))
     folders.check_report_can_be_written(folder)
     with writing_to(folder):
         study = replace(
             study, methods=method_choices(methods, folder), data=given_data.choices(folder)
         )
-        study = folders.with_default_methods(study, options)
-        for method, grid in (grids or {}).items():
-            study = study.with_grid(method, _as_plain_lists(grid))
-        return _run(folder, study, options)
+        return _run(folder, folders.with_default_methods(study, options), grids, options)
 
 
-def _run(folder: Path, study: Study, options: RunOptions) -> Comparison:
+def _run(folder: Path, study: Study, grids: _Grids | None, options: RunOptions) -> Comparison:
+    for method, grid in (grids or {}).items():
+        study = study.with_grid(method, _as_plain_lists(grid))
     results, summary = folders.save_and_run(folder, study, options)
     report.render(results, folders.STUDY_NAME)
     if problems := summary.problems():

@@ -12,7 +12,7 @@ from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
 from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.outside_fitting import OutsideFitter
-from sni.experiments.job.scores import test_scores
+from sni.experiments.job.scores import scores_on_test_entries
 from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
 
 
@@ -61,7 +61,7 @@ def evaluate(
 ) -> Outcome:
     """Split the ratings, fit the method to the training entries, and score it on the rest.
 
-    The test entries reach nothing but `test_scores`, which is given the finished model.
+    The test entries reach nothing but `scores_on_test_entries`, which is given the finished model.
     """
     method.check(ratings.observations.shape, None)
     train, test, scale = train_and_test(ratings, protocol.test_fraction, seed)
@@ -87,7 +87,7 @@ def evaluate(
         fit_seconds=_fit_seconds(last_fit),
         select_seconds=validation.seconds if validation else 0.0,
         train_entries=train.nnz,
-        **(test_scores(final, test, ratings, protocol.is_for_ratings) if final else {}),
+        **(scores_on_test_entries(final, test, ratings, protocol.is_for_ratings) if final else {}),
     )
     predictor = final.predictor if final else None
     return Outcome(last_fit.status, metrics, curve_of(first_fit.history), predictor)

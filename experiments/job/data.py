@@ -19,6 +19,7 @@ from sni.data_scripts.split import train_and_test
 from sni.data_scripts.value_checks import check_values
 from sni.experiments.job.overrides import DATA_LOCATION_KEYS
 from sni.experiments.job.targets import locate
+from sni.released import present_target
 
 Data = Ratings | KnownMatrix
 _NOT_ARGUMENTS = ("name", "problem", "_target_")
@@ -54,6 +55,8 @@ class DataSource:
 
     def expected_size(self) -> Size | None:
         """Return the size of a named set without loading it, or None if only loading can tell."""
+        if not present_target(self.target).startswith("sni."):
+            return None  # A user's own loader may return anything, whatever its config is called.
         return expected_size({"name": self.name, **self.arguments})
 
     @property

@@ -8,7 +8,7 @@ from typing import Any
 from sni import Method
 from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outside import OutsideMethod, outside_method
-from sni.experiments.job.targets import code_digest, locate
+from sni.experiments.job.targets import code_digest, combined_digest, locate
 
 _NOT_ARGUMENTS = ("name", "_target_", "search", "search_large")
 
@@ -23,12 +23,8 @@ class MethodSource:
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "MethodSource":
-        """Read a resolved config. A setting that is null keeps the method's own default."""
-        arguments = {
-            key: value
-            for key, value in config.items()
-            if key not in _NOT_ARGUMENTS and value is not None
-        }
+        """Read a resolved config."""
+        arguments = {key: value for key, value in config.items() if key not in _NOT_ARGUMENTS}
         return cls(name=str(config["name"]), target=config["_target_"], arguments=arguments)
 
     def with_arguments(self, **changes: Any) -> "MethodSource":
@@ -36,19 +32,30 @@ class MethodSource:
         return replace(self, arguments={**self.arguments, **changes})
 
     def build(self) -> Method | OutsideMethod:
-        """Find the method and give it its settings."""
+        """Find the method and give it its settings.
+
+        A null setting keeps an iterative method's own default. A function or an imputer is given
+        None, which often has a meaning of its own there.
+        """
         found = locate(self.target)
         if not is_iterative_method(found):
             return outside_method(self.name, found, self.arguments)
-        refuse_unknown("method.", self.arguments, _field_names(found))
+        arguments = {key: value for key, value in self.arguments.items() if value is not None}
+        refuse_unknown("method.", arguments, _field_names(found))
         if isinstance(found, Method):
-            return replace(found, **self.arguments)
-        method: Method = found(**self.arguments)
+            return replace(found, **arguments)
+        method: Method = found(**arguments)
         return method
 
     def code_digest(self) -> str | None:
         """Return a digest of the user's code behind the method, or None for a built-in method."""
-        return code_digest(self.target)
+        digest = code_digest(self.target)
+        if digest is None or is_iterative_method(locate(self.target)):
+            return digest
+        # A job's key takes 1 and 1.0 for one value, but an outsider may not: in scikit-learn they
+        # can mean one feature and all of them.
+        floats = sorted(key for key, value in self.arguments.items() if isinstance(value, float))
+        return combined_digest(digest, *floats) if floats else digest
 
 
 def is_iterative_method(found: object) -> bool:

@@ -12,7 +12,7 @@ from sni.fitting import FinalFit
 _MOST_PAIRS = 1_000_000  # A larger matrix is compared at so many random positions.
 
 
-def test_scores(
+def scores_on_test_entries(
     final: FinalFit, test: Observations, ratings: Ratings, treated_as_ratings: bool
 ) -> dict[str, Any]:
     """Return the fields of `CompletionMetrics` that need the test entries or the true matrix."""

@@ -54,23 +54,23 @@ def code_digest(target: str) -> str | None:
     """
     if target.endswith(stored_methods.SUFFIX):
         stored = stored_methods.read(Path(target))
-        return _combined(stored.digest, user_code.digest_of_modules(stored.modules))
+        return combined_digest(stored.digest, user_code.digest_of_modules(stored.modules))
     found = locate(target)
     path, name = split_file_target(target)
     if path is not None:
         # The name counts, since one file may hold several methods.
         module = _module_from_file(path.absolute())
-        return _combined(name, user_code.digest_of_modules([module.__name__]))
+        return combined_digest(name, user_code.digest_of_modules([module.__name__]))
     if isinstance(found, type) and not hasattr(found, "fit_transform"):
         digest = user_code.digest_of_modules([found.__module__])
         # The name tells the methods of one module apart. The first needs none, and so keeps the
         # digest that earlier releases stored for it.
         if digest is None or found is _first_method_class(sys.modules[found.__module__]):
             return digest
-        return _combined(found.__qualname__, digest)
+        return combined_digest(found.__qualname__, digest)
     # A function or an object may have been put together in the module that the target names.
     digest = user_code.digest_of_modules([target.replace(":", ".")])
-    return None if digest is None else _combined(target, digest)
+    return None if digest is None else combined_digest(target, digest)
 
 
 def forget_loaded_code() -> None:
@@ -154,5 +154,6 @@ def _is_users_source(module: str) -> bool:
     return file.endswith(".py") and user_code.is_users_module(module)
 
 
-def _combined(*parts: str | None) -> str:
+def combined_digest(*parts: str | None) -> str:
+    """Return one short digest of several digests or names."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]

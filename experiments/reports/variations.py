@@ -136,7 +136,8 @@ def score_figures(variation: Variation, shading: Shading | None = None) -> Itera
 
 
 def _score_against_setting(variation: Variation) -> Figure:
-    [(key, values)] = variation.axes.items()
+    [key] = variation.axes
+    values = [dict(contest.point)[key] for contest in variation.contests]
     score = variation.score
     figure, (panel,) = figures.panels(1, variation.title)
     numbers = [float(value) for value in values if isinstance(value, int | float)]

@@ -150,6 +150,8 @@ class Plan:
         data_identity = None
         if job.data.is_known_only_by_loading:
             data_identity = self.cache.facts(job.data).identity
+        # An older run in MLflow must not cover up a failure, such as that of a --rerun.
+        has_failed = cell.label in self.results.failed and self.results.record(cell) is None
         key, name = job.key(), re.sub(r"[^\w-]", "_", job.method_name)[:40]
         return Task(
             cell=cell,
@@ -159,7 +161,7 @@ class Plan:
             folder=(self.results.jobs_folder / f"{name}-{key}").absolute(),
             group=self.group,
             data_identity=data_identity,
-            rerun=self.options.rerun,
+            rerun=self.options.rerun or has_failed,
             retime=self.options.retime and is_timed,
             required_code=environment.describe()["code"] if self.options.afresh else None,
         )

@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tqdm import tqdm
 
@@ -98,6 +98,7 @@ class _StudyRun:
             self._collect(task)
         missing = self.plan.missing(tasks)
         self._load_each_data_set(missing)
+        self._retire_stale_records([t for t in missing if t.cell.data in self._absent_data])
         due = []
         for task in missing:
             if task.cell.data in self._absent_data:
@@ -156,8 +157,8 @@ class _StudyRun:
         return record is not None
 
     def _fail(self, task: Task, reason: str) -> None:
-        self._retire_stale_records([task])
-        if task.rerun:  # The user has asked not to rely on the earlier run.
+        # An earlier run stays in the report only if nothing but its time was in doubt.
+        if not replace(task, retime=False).accepts(self.results.record(task.cell)):
             self.results.retire([task.cell])
         self.summary.failures.append((task.name, reason))
         self.results.fail(task.cell, reason)

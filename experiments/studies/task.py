@@ -20,8 +20,9 @@ class Task:
 
     Attributes:
         key: The job's key when the study was planned.
-        folder: Where the job leaves its files. Nothing else writes there.
-        group: The name that this command gives to the runs that it makes.
+        folder: Where the job leaves its files. Cells whose jobs have the same key share it.
+        group: The name that this command gives to the runs that it makes. It is unique, so it
+            also tells those runs from the ones of earlier commands.
         data_identity: That of a user's file, which may have been edited since an earlier run.
         rerun: No run of an earlier command is reused.
         retime: No run of an earlier command is reused unless its time can be trusted.

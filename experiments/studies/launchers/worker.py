@@ -43,7 +43,9 @@ def serve(connection: Connection, study_pid: int, has_own_cores: bool) -> None:
     """Run the tasks that arrive, until the study closes the connection or dies."""
     if hasattr(os, "setpgid"):
         os.setpgid(0, 0)  # Whatever a method starts can then be killed together with the worker.
-        signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # Or printing could suspend it.
+        # Outside the terminal's own group, printing or reading would suspend the worker for ever.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_study, args=[study_pid], daemon=True).start()
     tqdm.set_lock(threading.RLock())  # Its default lock would be reported as leaked after a crash.
     gc.disable()  # Collecting among the objects of MLflow's import would only waste time.
