@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from statistics import fmean, median
+from typing import Any
 
 from sni.experiments.benchmarks import peers_runs
 from sni.experiments.benchmarks.peers_runs import PartRuns, Run
@@ -11,7 +12,7 @@ from sni.experiments.reports.paper.wording import listed
 
 _OWN = ("vbmf", "sni", "sni_ls")
 _OTHERS = {
-    "vbmf_plain": {"label": "vbmf, features=0", "color": "#F4A582", "marker": "*"},
+    "vbmf_plain": {"label": "variational Bayes, features=0", "color": "#F4A582", "marker": "*"},
     "cmfrec": {"label": "cmfrec", "color": "#0072B2", "marker": "s"},
     "cmfrec_implicit": {"label": "cmfrec, implicit features", "color": "#56B4E9", "marker": "D"},
     "surprise": {"label": "Surprise SVD", "color": "#009E73", "marker": "^"},
@@ -100,6 +101,10 @@ def _label(method: str) -> str:
     return f"`{method}`" if method in _OWN else _OTHERS[method]["label"]
 
 
+def _style(method: str) -> dict[str, Any]:
+    return _OTHERS.get(method) or figures.style(method)
+
+
 def _line(method: str, runs: list[Run], vbmf: list[Run]) -> list[object]:
     first = runs[0]
     settings = ", ".join(f"{name}={value}" for name, value in first.settings.items())
@@ -138,19 +143,22 @@ def _figure(part: PartRuns, results: Path) -> str:
     entries = "test" if part.is_from_old_file else "validation"
     sets = part.by_data_and_method()
     title = f"{entries.capitalize()} RMSE against time, first seed"
-    figure, winners = page_figure(title, len(sets), 4.4), []
+    figure, findings = page_figure(title, len(sets), 4.4), []
     for panel, (data, methods) in zip(figure.axes, sets.items(), strict=True):
         curves = {method: runs[0].curve for method, runs in methods.items()}
         for method, curve in curves.items():
-            style = _OTHERS.get(method) or figures.style(method)
             _, seconds, errors = zip(*curve, strict=True)
-            panel.semilogx(seconds, errors, markevery=[-1], markersize=8, **style)
+            panel.semilogx(seconds, errors, markevery=[-1], markersize=8, **_style(method))
         finals = [curve[-1].rmse for curve in curves.values()]
         margin = max(finals) - min(finals) + 1e-3  # The first iterates would flatten the rest.
         panel.set_ylim(min(finals) - 0.15 * margin, max(finals) + 0.8 * margin)
         panel.set(title=labels.data_set(data), xlabel="seconds", ylabel=f"{entries} RMSE")
         best = min(curves, key=lambda method: curves[method][-1].rmse)
-        winners.append(f"{_label(best)} on {labels.data_set(data)}")
+        quickest = min(curves, key=lambda method: curves[method][-1].seconds)
+        findings.append(
+            f"On {labels.data_set(data)}, {_style(quickest)['label']} finishes first, and "
+            f"{_style(best)['label']} is the most accurate."
+        )
     add_legend(figure, [line for panel in figure.axes for line in panel.lines])
-    caption = f"Lower and further left is better. The lowest RMSE is that of {listed(winners)}."
+    caption = " ".join(["Lower and further left is better.", *findings])
     return publish(figure, results, "peers_ratings", caption)

@@ -10,7 +10,6 @@ from sni.experiments.records import measurements
 from sni.experiments.records.record import Record, read_records
 from sni.experiments.reports import figures, formats, labels
 from sni.experiments.reports.paper.drawing import add_legend, page_figure, publish
-from sni.experiments.reports.paper.wording import listed
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.profile import Profile
@@ -178,7 +177,7 @@ def _figure(cells: dict[float, dict[str, list[_Run]]], error_label: str, results
     hardest = max(cells)
     solvers = [labels.method(m) for m, runs in cells[hardest].items() if runs[0].error <= _TARGET]
     caption = (
-        f"At a condition number of {hardest:,g}, the error of {_TARGET:g} is reached by "
-        f"{listed(solvers) or 'none of these methods'}."
+        f"At a condition number of {hardest:,g}, {len(solvers)} of the {len(cells[hardest])} "
+        f"methods reach an RMSE of {_TARGET:g}. They are: {'; '.join(solvers) or 'none'}."
     )
     return publish(figure, results, _RELEASED_FILE, caption)

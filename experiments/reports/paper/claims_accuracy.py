@@ -121,10 +121,10 @@ def _baselines_reach_their_printed_rmse(cases: _Cases) -> Claim:
         for row, method in pairs
         if not row.reaches_printed(method)
     ]
-    figure = f"In {clearly_better(cases.fair)} ours are clearly better than printed."
+    figure = f"They even beat it, by more than {RMSE_MARGIN}, in {clearly_better(cases.fair)}."
     if measured(cases.as_released):
         figure += (
-            " As released, without the offsets and the tuning, that is so in "
+            " As released, without the offsets and the tuning, they beat it in "
             f"{clearly_better(cases.as_released)}."
         )
     return Claim(

@@ -60,8 +60,9 @@ def topic(results: Results) -> Topic:
             "generated matrices, A, B and C. SNI's rivals are the block power method, randomised "
             "SVD (RSVD) and dynamical low-rank approximation (DLRA). The *error* is the relative "
             "distance from the exact answer. Work is counted in *products* with the matrix, and a "
-            "step of SNI takes two. Two errors, or two amounts of work, count as level if they are "
-            f"within a factor of {_MARGIN} of each other. That holds for every method.",
+            "step of SNI takes two. For every method, two errors or two amounts of work count as "
+            f"level if they are within a factor of {_MARGIN} of each other. A method *reaches* a "
+            "printed figure if its own is level with that, or better.",
             f"The headline protocol allows {TABLE_1_PRODUCTS} products, on matrices whose i-th "
             "singular value is 1/i. The alternatives [vary the singular values, the number of "
             "products and the rule for stopping](sensitivity.md#table-1).",

@@ -42,9 +42,10 @@ def topic(results: Results) -> Topic:
             "The paper's Table 3 gives the time of each method's whole fit. We time the *final "
             "fit*, which is made once the settings and the number of iterations are chosen. "
             "Those fits end at different RMSEs, so we also *race* SNI against each baseline to the "
-            "same validation RMSE. The finish line is the best RMSE that both of them reach, plus "
-            f"an *allowance* of {LISTED_ALLOWANCES}. An allowance of 0 asks for a finished fit, "
-            f"and {max(ALLOWANCES):g} for a rough one.",
+            "same validation RMSE. The finish line is the best RMSE of the less accurate of the "
+            f"two, plus an *allowance* of {LISTED_ALLOWANCES}. We call the race with no allowance "
+            f"one to a *finished fit*, and that with {max(ALLOWANCES):g} one to a *rough fit*. "
+            "Each data set with each allowance is one case of the claim.",
             'The paper claims a "great speedup", so a method counts as faster only if the other '
             f"takes over {TIME_MARGIN} times as long, as a median over the seeds. We fixed that "
             "margin and the allowances after looking at earlier runs of this experiment. The "
@@ -72,7 +73,10 @@ def wins_at_both_ends(rows: list[Standing]) -> str:
     )
     if not (finished and rough):
         return ""
-    return f"To a finished fit it beats {finished}. To a rough fit it beats {rough}."
+    return (
+        f"In the races to a finished fit, it beats {finished}. "
+        f"In those to a rough fit, it beats {rough}."
+    )
 
 
 def _has_a_faster_fit(fair: list[Standing], as_released: list[Standing]) -> Claim:

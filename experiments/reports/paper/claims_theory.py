@@ -16,7 +16,8 @@ _NEVER_RISES = (
 )
 # What Theorem 3 speaks of, by the quantity under which it is measured.
 _SUBSPACE_STEPS = {
-    "left_from_best": "Started from the best U, the first step raises U's error in {} problems.",
+    "left_from_best": "It has a counterexample: from the best U and a random V, the first step "
+    "raises U's error in {} problems.",
     "left_from_random": "From a random U it does so in {}.",
     # The files of earlier versions count both starts together.
     "left_first_step": "The first step raises U's error in {} problems.",
@@ -65,9 +66,9 @@ def _converges_as_printed(rows: list[Row]) -> Claim:
         text=text,
         rule=rule,
         headline={"random problems": max(printed) < 1},
-        figure="With the sign that its line 2 gives the gradient, the median error after "
-        f"{signs.STEPS} steps is {scientific(median(printed))}. With the other sign it is "
-        f"{scientific(median(corrected))}.",
+        figure=f"Its line 2 has a wrong sign. As printed, the median error after {signs.STEPS} "
+        f"steps is {scientific(median(printed))}. With the sign corrected, as in all our other "
+        f"runs, it is {scientific(median(corrected))}.",
         evidence=[
             "Line 2 takes the gradient, where the paper's text takes its negative. We follow the "
             "text in every other experiment, and in the checks of the theorems."

@@ -37,8 +37,8 @@ def paper_against_ours(results: Results) -> str:
     better = sum(row.means[method] < row.printed[method] - row.margin for row, method in pairs)
     caption = (
         f"In {better} of {len(pairs)} cases a baseline is clearly more accurate here than the "
-        "paper prints, which shrinks SNI's lead. A dot left of the dashed line is more accurate "
-        "than our SNI."
+        "paper prints, which shrinks SNI's lead. A blue dot left of the dashed line is a method "
+        "that is more accurate than SNI here."
     )
     return publish(figure, results.folder, "paper_against_ours", caption)
 
@@ -73,7 +73,10 @@ def error_against_products(results: Results) -> str:
         draw_method(panel, method, curve["products"], curve["relative_error"], **width)
     panel.set(yscale="log", xlabel="products with the matrix", ylabel="error")
     add_legend(figure, panel.lines)
-    caption = "SNI and the power method are one algorithm, so their curves lie on each other."
+    caption = (
+        "On a matrix without gaps, SNI and the power method [are one algorithm](gap.md), so their "
+        "curves lie on each other."
+    )
     if {"sni", "power"} <= curves.keys():
         ours, theirs = (scientific(curves[name]["relative_error"][-1]) for name in ("sni", "power"))
         caption += f" On this seed, SNI ends at {ours} and the power method at {theirs}."
@@ -102,7 +105,8 @@ def rmse_against_rank(results: Results) -> str:
     add_legend(figure, [line for panel in figure.axes for line in panel.lines])
     caption = (
         "Soft-Impute and ALS, which have a penalty against overfitting, are both clearly more "
-        f"accurate than SNI at {sum(is_beaten)} of the {len(is_beaten)} ranks shown."
+        f"accurate than SNI in {sum(is_beaten)} of the {len(is_beaten)} cases shown. A case is one "
+        "rank on one data set."
     )
     return publish(figure, results.folder, "rmse_rank", caption)
 

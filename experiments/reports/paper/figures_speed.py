@@ -47,8 +47,9 @@ def races(results: Results) -> str:
         _draw_races(panel, row, text_size=10 if len(rows) <= 3 else 7)
     add_legend(figure, [Patch(color=_COLOURS[s], label=words) for s, words in _MEANINGS.items()])
     caption = (
-        "How many of the seven baselines SNI beats depends on how close to the best RMSE it must "
-        f"come. {wins_at_both_ends(rows)}"
+        "How many of the seven baselines SNI beats can depend on the finish line. A panel's left "
+        "column is the race to a finished fit, and its right column that to a rough fit. "
+        f"{wins_at_both_ends(rows)}"
     )
     return publish(figure, results.folder, "races", caption)
 
@@ -83,7 +84,8 @@ def rmse_against_time(row: Standing) -> str:
     }
     if "sni" not in runs:
         return ""
-    figure = page_figure(f"{labels.data_set(row.data)}, fair protocol, first seed", 1, 4.0)
+    title = f"RMSE against time on {labels.data_set(row.data)}, fair protocol, first seed"
+    figure = page_figure(title, 1, 4.0)
     [panel] = figure.axes
     for method, record in runs.items():
         draw_method(panel, method, record.curve["seconds"], score_curve(record))

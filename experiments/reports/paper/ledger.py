@@ -19,8 +19,9 @@ from sni.experiments.studies.results import Results
 HOW_WE_JUDGE = (
     "The paper does not say how its experiments were run, so we had to choose. A *protocol* is one "
     "such set of choices. Each verdict is given under our main one, the *headline protocol*. We "
-    "also ran alternatives, and count how often the claim still holds. An alternative counts once "
-    "for each case that the claim covers, such as each data set or each rival."
+    "also tested each claim under alternative protocols, and the tables' last column says how many "
+    "of those tests it passes. For example, 60 protocols on two data sets make 120 tests. A claim "
+    "about the rivals is tested once for each rival."
 )
 
 

@@ -106,7 +106,8 @@ def _who_succeeds(cases: Sequence[Contest], threshold: float) -> str:
     always = [labels.method(each) for each in cases[0].methods if successes(each) == len(cases)]
     return (
         f"The paper's SNI brings the error below {threshold:g} in {successes('sni')} of these "
-        f"{len(cases)} cases. That is achieved in every case by {listed(always) or 'no method'}."
+        f"{len(cases)} cases. The methods that do so in all of them are: "
+        f"{listed(always) or 'none'}."
     )
 
 
@@ -132,9 +133,12 @@ def _phase_diagram(results: Results, profile: Profile) -> Iterator[str]:
         counts = []
         for method in variation.methods:
             recovered = sum(sum(_recoveries(contest, method)) for contest in variation.contests)
-            counts.append(f"{labels.method(method)} {recovered}")
+            counts.append(f"{labels.method(method)} recovers {recovered}")
         total = len(variation.contests) * profile.phase_trials
-        caption = f"Of the {total} matrices, the methods recover these numbers: {listed(counts)}."
+        caption = (
+            "The further left a method's yellow squares reach, the fewer entries it needs. "
+            f"Of the {total} matrices, {listed(counts)}."
+        )
         for figure in variations.score_figures(variation, shading):
             _relabel(figure, "The share of synthetic matrices that is recovered", _OVERSAMPLING)
             figure.supylabel("rank", fontsize="medium")

@@ -20,7 +20,7 @@ _MEAN = "Each entry is the mean ± the standard deviation over {} seeds."
 _MEDIAN_AND_RANGE = "Each entry is the median over {} seeds, and then their range."
 _PROTOCOL_PHRASES = {"fair": "fair protocol", "as_released": "each method as released"}
 _BRACKETS = "The paper's figure is in brackets."
-_TIME_BRACKETS = "The paper's time is in brackets."
+_TIME_BRACKETS = "The paper's time, in seconds, is in brackets."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +86,7 @@ def table1(results: Results, profile: Profile) -> ReportTable:
     )
     if size == paper.FULL_SIZE:
         caption += f" {_BRACKETS}"
+    caption += " The power method with extra columns is our addition, and has no part in a verdict."
     return _errors_by_matrix(results, profile, "table1", caption, _TABLE_1_METHODS)
 
 

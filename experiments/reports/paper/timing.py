@@ -53,7 +53,10 @@ def state_of_repeats(results: Results, protocol: str) -> str:
     made, due = sum(item.repeats_made for item in timed), sum(item.repeats_due for item in timed)
     sentences = []
     if made:
-        sentences.append(f"To check for drift in the machine's speed, {made} runs were repeated.")
+        sentences.append(
+            f"The machine's speed seemed to drift during some runs, so we made {made} repeats, and "
+            "[a fixed rule](../docs/protocol.md#drift) chose which time counts."
+        )
     if due:
         sentences.append(
             f"The machine's speed may have drifted during {due} runs. They have not been timed "

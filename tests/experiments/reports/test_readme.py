@@ -89,45 +89,56 @@ def test_sni_draws_level_with_the_penalty(committed):
 
 
 def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
-    assert "it is the rival LMaFit, but without LMaFit's trick of taking longer steps" in PROSE
+    assert (
+        "is LMaFit, one of the seven rivals, but without LMaFit's trick of taking longer" in PROSE
+    )
     gaps = [row.gap("unrelaxed_lmafit", "sni").mean for row in contests(committed, "gap")]
     assert max(map(abs, gaps)) < RMSE_MARGIN / 10
 
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     rough, finished = (Counter(compare_speed(rows[-1].races[t]).values()) for t in (0.01, 0))
-    won, lost = finished[Sign.POSITIVE], finished[Sign.NEGATIVE]
-    assert f"SNI wins {NUMBERS[won]} race and loses {NUMBERS[lost]}." in PROSE
+    assert f"but only {NUMBERS[finished[Sign.POSITIVE]]} to a finished fit" in PROSE
     won, lost = rough[Sign.POSITIVE], rough[Sign.NEGATIVE]
-    assert f"SNI wins {NUMBERS[won]} and ties {NUMBERS[len(BASELINES) - won]}." in PROSE
+    assert f"On 10M, SNI beats {NUMBERS[won]} of the seven to a rough fit" in PROSE
+    assert "A rough fit may be 0.01 worse" in PROSE
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
-def test_sni_is_faster_than_most_rivals_on_the_smaller_sets_only(rows):
+def test_the_lead_in_speed_fades_as_the_data_grow(rows):
     wins = [Counter(compare_speed(row.fit_speedups()).values())[Sign.POSITIVE] for row in rows]
     sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
     assert sentence.format(*(NUMBERS[count] for count in wins)) in PROSE
-    assert "faster than most rivals on the smaller sets, but not on 10M" in PROSE
-    assert [count >= MOST for count in wins] == [True, True, False]
+    assert "lead in speed fades as the data grow" in PROSE
+    assert wins[0] > wins[1] > wins[2]
 
 
 def test_most_fits_on_100k_are_too_short_to_time_well(rows):
-    assert "On 100K most fits take under a tenth of a second" in PROSE
+    assert "on 100K, where most fits take under a tenth of a second" in PROSE
     seconds = [rows[0].contest.entry(method, "fit_seconds").median for method in paper.METHODS]
     assert sum(time < 0.1 for time in seconds) > len(seconds) / 2
 
 
 def test_the_margin_decides_the_verdict_on_the_races(rows):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert f"at least {NUMBERS[ALMOST_ALL]} of the seven races, which SNI never does" in PROSE
+    assert re.search("does not .reach an equal RMSE.*? it would do so in some cases", PROSE)
     races = [speedups for row in rows for speedups in row.races.values()]
-    assert not any(beats_at_least(ALMOST_ALL, compare_speed(speedups)) for speedups in races)
-    assert "is 0.01 higher" in PROSE and "for a rough fit on both 1M and 10M" in PROSE
-    won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
-    assert won == [False, True, True]
-    assert "and for the best RMSE on 100K" in PROSE
-    won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0], margin=1)) for row in rows]
-    assert won == [True, False, False]
+    assert not any(beats_at_least(ALMOST_ALL, compare_speed(each)) for each in races)
+    assert any(beats_at_least(ALMOST_ALL, compare_speed(each, margin=1)) for each in races)
+
+
+def test_the_two_slowest_rivals_pass_snis_rmse_first(rows):
+    assert "Soft-Impute and ALS take longer than SNI only because they go on to a lower" in PROSE
+    for method in ("soft_impute", "als"):
+        assert compare_speed(rows[-1].fit_speedups())[method] is Sign.POSITIVE
+        assert compare_speed(rows[-1].races[0])[method] is Sign.NEGATIVE
+
+
+def test_the_margin_decides_the_verdict_on_accuracy_for_100k(rows):
+    assert f"RMSEs within {RMSE_MARGIN} as a tie" in PROSE
+    assert "counted, SNI would be more accurate than most rivals on 100K." in PROSE
+    assert not any(beats_at_least(MOST, row.compare_rmse()) for row in rows)
+    assert [beats_at_least(MOST, row.compare_rmse(0)) for row in rows] == [True, False, False]
 
 
 def test_the_two_errors_are_the_failed_checks_of_the_theory(committed):
