@@ -22,7 +22,7 @@ from sni.experiments.benchmarks.rehearsal_log import (
     seconds_of,
 )
 from sni.experiments.benchmarks.scaling import TwinRun
-from sni.experiments.benchmarks.scaling_section import ONE_TRIAL, SHORT_RUN
+from sni.experiments.benchmarks.scaling_section import ONE_TRIAL, SHORT_RUN, SHORTER_RUN
 from sni.experiments.job.config import Job, compose
 from sni.experiments.records import measurements
 from sni.experiments.records.files import write_atomically
@@ -114,7 +114,8 @@ def _yahoo_rows(log: RehearsalLog, scaling_rows: Sequence[Row]) -> Iterator[Row]
         if not record.is_trial
     }
     for (method, kind), tasks in _by_method(planned_tasks(profile_with_only(_YAHOO))).items():
-        trial, short_run = runs.get((method, ONE_TRIAL)), runs.get((method, SHORT_RUN))
+        trial = runs.get((method, ONE_TRIAL))
+        short_run = runs.get((method, SHORT_RUN)) or runs.get((method, SHORTER_RUN))
         if kind == TRIAL and trial:
             # One trial was timed, at the default settings. The others are scaled by their rank.
             overrides = TwinRun(method, _YAHOO, ONE_TRIAL).overrides(quick=False)
@@ -183,7 +184,7 @@ def section(results: Path) -> str:
         "Nobody has run this row to its end, so these times are estimates. **Under the fair "
         f"protocol, the methods below should take {total} with their tuning.** The tuning is "
         "scaled up from one timed trial of each method, and the cell from a short run. The section "
-        "on scaling has both, with their machine. A cell is assumed to need as many iterations as "
+        "on scaling has both, with their machines. A cell is assumed to need as many iterations as "
         "that trial did, or as the method did in the Netflix rehearsal if that is more, unless the "
         "time limit ends it sooner. It takes longer if tuning chooses a rank above the default. "
         "`sni bench costs` works this out."

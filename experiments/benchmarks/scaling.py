@@ -12,10 +12,11 @@ import numpy as np
 
 from sni.experiments.benchmarks import options
 from sni.experiments.benchmarks.scaling_section import (
+    MOST_ITERATIONS,
     NAME,
     ONE_TRIAL,
-    SHORT_ITERATIONS,
     SHORT_RUN,
+    SHORTER_RUN,
     TWINS,
     section,
 )
@@ -34,12 +35,12 @@ _UNTUNED_METHODS = ("vbmf", "vbmf_large")
 _TIME_LIMIT = 600
 # Unit steps are so short at Yahoo's density that validation would spend every iteration allowed.
 _YAHOO_ITERATIONS = 100
-_PROTOCOLS_OF_PART = {"short": (SHORT_RUN, ONE_TRIAL), "whole": ("fair", "as_released")}
+_PROTOCOLS_OF_PART = {"short": (*MOST_ITERATIONS, ONE_TRIAL), "whole": ("fair", "as_released")}
 
 
 @dataclass(frozen=True)
 class TwinRun:
-    """One run on a twin. Its `protocol` may also be `SHORT_RUN` or `ONE_TRIAL`, which vary fair."""
+    """One run on a twin. Its `protocol` may also be a variation of fair, such as `SHORT_RUN`."""
 
     method: str
     data: str
@@ -48,7 +49,7 @@ class TwinRun:
     @property
     def time_limit(self) -> float:
         """A short run has the limit of the paper's tables, since its start alone may be long."""
-        return Study.time_limit if self.protocol == SHORT_RUN else _TIME_LIMIT
+        return Study.time_limit if self.protocol in MOST_ITERATIONS else _TIME_LIMIT
 
     def overrides(self, quick: bool) -> list[str]:
         overrides = [f"method={self.method}", f"data={self.data}"]
@@ -58,8 +59,8 @@ class TwinRun:
             overrides.append("protocol=fair")
         if quick:
             overrides.append("data.fraction=0.001")
-        if self.protocol == SHORT_RUN:
-            overrides.append(f"protocol.max_iter={SHORT_ITERATIONS}")
+        if self.protocol in MOST_ITERATIONS:
+            overrides.append(f"protocol.max_iter={MOST_ITERATIONS[self.protocol]}")
         elif self.protocol == ONE_TRIAL:
             overrides += ["protocol.score_test=false", f"sample_entries={Study.tuning_entries}"]
         elif self.data == "yahoo_twin":
@@ -102,11 +103,14 @@ def main(argv: list[str]) -> None:
 def _plan() -> list[TwinRun]:
     """List the whole fits, then every method's short run on each twin, and then the trials."""
     smaller = [twin for twin in TWINS if twin != "yahoo_twin"]
-    every_method = (*_TUNED_METHODS, *_UNTUNED_METHODS)
+    short_runs = {
+        method: SHORTER_RUN if method == "geco" else SHORT_RUN
+        for method in (*_TUNED_METHODS, *_UNTUNED_METHODS)
+    }
     return [
         *(TwinRun("sni", twin, "fair") for twin in TWINS),
         *(TwinRun(method, twin, "as_released") for twin in smaller for method in _METHODS),
-        *(TwinRun(method, twin, SHORT_RUN) for twin in TWINS for method in every_method),
+        *(TwinRun(method, twin, run) for twin in TWINS for method, run in short_runs.items()),
         *(TwinRun(method, "yahoo_twin", ONE_TRIAL) for method in _TUNED_METHODS),
     ]
 

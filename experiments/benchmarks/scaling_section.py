@@ -12,9 +12,9 @@ from sni.experiments.reports.paper.drawing import add_legend, page_figure, publi
 
 NAME = "scaling"
 TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
-# A row's `protocol` is "fair", "as_released" or one of these two variations of fair.
-SHORT_RUN, ONE_TRIAL = "fair, short run", "fair, one trial"
-SHORT_ITERATIONS = 10
+# A row's `protocol` is "fair", "as_released" or one of these three variations of fair.
+SHORT_RUN, SHORTER_RUN, ONE_TRIAL = "fair, short run", "fair, shorter run", "fair, one trial"
+MOST_ITERATIONS = {SHORT_RUN: 10, SHORTER_RUN: 3}
 _DRAWN_METHODS = (*paper.METHODS, "vbmf")
 
 
@@ -70,11 +70,18 @@ def _tables(measured: Row, rows: list[Row]) -> Iterator[str]:
     if short := rows_of(SHORT_RUN):
         yield (
             "**What an iteration costs.** Each method runs under the fair protocol with its "
-            f"default settings, but for at most {SHORT_ITERATIONS} iterations; variational Bayes "
-            "keeps its own stop rule. The last column is the estimate by which a job is refused "
-            "on a machine with too little memory."
+            f"default settings, but for at most {MOST_ITERATIONS[SHORT_RUN]} iterations; "
+            "variational Bayes keeps its own stop rule. The last column is the estimate by which "
+            "a job is refused on a machine with too little memory."
         )
-        yield _table(short, _SEARCH_COLUMNS)
+        yield from (_table(short, _SEARCH_COLUMNS), origin(short))
+    if shorter := rows_of(SHORTER_RUN):
+        yield (
+            "An iteration of GECO makes many passes over the entries, so its run has only "
+            f"{MOST_ITERATIONS[SHORTER_RUN]} iterations. Each adds one to the rank, and later ones "
+            "cost more."
+        )
+        yield from (_table(shorter, _SEARCH_COLUMNS), origin(shorter))
     if trials := rows_of(ONE_TRIAL):
         yield (
             "**What a tuning trial costs.** A large set is tuned on a sample of its users, which "
@@ -84,8 +91,7 @@ def _tables(measured: Row, rows: list[Row]) -> Iterator[str]:
         yield _table(
             trials, [_Column("Trial, s", "select_seconds", formats.seconds), *_SEARCH_COLUMNS]
         )
-    if short or trials:
-        yield origin(short + trials)
+        yield origin(trials)
     if fair := rows_of("fair"):
         yield (
             "**Whole fits of SNI**, at rank 10 under the fair protocol. A search on validation "
