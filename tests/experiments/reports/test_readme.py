@@ -98,10 +98,9 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     rough, finished = (Counter(compare_speed(rows[-1].races[t]).values()) for t in (0.01, 0))
-    assert f"but of only {NUMBERS[finished[Sign.POSITIVE]]} if it is hard" in PROSE
+    assert f"gets there sooner than only {NUMBERS[finished[Sign.POSITIVE]]} rival" in PROSE
     won, lost = rough[Sign.POSITIVE], rough[Sign.NEGATIVE]
-    assert f"On 10M, SNI is ahead of {NUMBERS[won]} rivals if that RMSE is easy" in PROSE
-    assert "the easy one is 0.01 higher" in PROSE
+    assert f"If we ease the target by 0.01, it is ahead of {NUMBERS[won]}." in PROSE
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
@@ -121,7 +120,7 @@ def test_most_fits_on_100k_are_too_short_to_time_well(rows):
 
 def test_the_margin_decides_the_verdict_on_the_races(rows):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert f"easy RMSE ahead of {NUMBERS[ALMOST_ALL]} or more rivals on both 1M and 10M" in PROSE
+    assert f"target ahead of {NUMBERS[ALMOST_ALL]} or more rivals on both 1M and 10M" in PROSE
     races = [speedups for row in rows for speedups in row.races.values()]
     assert not any(beats_at_least(ALMOST_ALL, compare_speed(each)) for each in races)
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
