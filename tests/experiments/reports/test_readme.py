@@ -20,6 +20,7 @@ from sni.experiments.reports.paper.standings import (
     compare_speed,
     standings,
     under,
+    wins,
 )
 from sni.experiments.reports.paper.verdicts import Verdict
 from tests.conftest import ROOT
@@ -98,18 +99,18 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(committed):
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     rough, finished = (Counter(compare_speed(rows[-1].races[t]).values()) for t in (0.01, 0))
-    assert f"gets there sooner than only {NUMBERS[finished[Sign.POSITIVE]]} rival" in PROSE
+    assert f"the first to reach it in only {NUMBERS[finished[Sign.POSITIVE]]}." in PROSE
     won, lost = rough[Sign.POSITIVE], rough[Sign.NEGATIVE]
-    assert f"If we ease the target by 0.01, it is ahead of {NUMBERS[won]}." in PROSE
+    assert f"within 0.01 of that RMSE in {NUMBERS[won]} of the seven pairs" in PROSE
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
 def test_the_lead_in_speed_fades_as_the_data_grow(rows):
-    wins = [Counter(compare_speed(row.fit_speedups()).values())[Sign.POSITIVE] for row in rows]
+    counts = [wins(compare_speed(row.fit_speedups())) for row in rows]
     sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
-    assert sentence.format(*(NUMBERS[count] for count in wins)) in PROSE
+    assert sentence.format(*(NUMBERS[count] for count in counts)) in PROSE
     assert "lead in speed fades as the data grow" in PROSE
-    assert wins[0] > wins[1] > wins[2]
+    assert counts[0] > counts[1] > counts[2]
 
 
 def test_most_fits_on_100k_are_too_short_to_time_well(rows):
@@ -120,7 +121,7 @@ def test_most_fits_on_100k_are_too_short_to_time_well(rows):
 
 def test_the_margin_decides_the_verdict_on_the_races(rows):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert f"target ahead of {NUMBERS[ALMOST_ALL]} or more rivals on both 1M and 10M" in PROSE
+    assert re.search("claim on speed.*? would hold in more cases", PROSE)
     races = [speedups for row in rows for speedups in row.races.values()]
     assert not any(beats_at_least(ALMOST_ALL, compare_speed(each)) for each in races)
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
@@ -136,7 +137,10 @@ def test_the_two_slowest_rivals_pass_snis_rmse_first(rows):
 
 def test_the_margin_decides_the_verdict_on_accuracy_for_100k(rows):
     assert f"RMSEs within {RMSE_MARGIN} as a tie" in PROSE
-    assert "counted, SNI would be more accurate than most rivals on 100K." in PROSE
+    clear, any_lead = (wins(rows[0].compare_rmse(margin)) for margin in (RMSE_MARGIN, 0))
+    narrow = NUMBERS[any_lead - clear]
+    assert f"SNI beats {NUMBERS[clear]} rivals and is narrowly ahead of {narrow} more" in PROSE
+    assert "it beats most rivals would hold on that set" in PROSE
     assert not any(beats_at_least(MOST, row.compare_rmse()) for row in rows)
     assert [beats_at_least(MOST, row.compare_rmse(0)) for row in rows] == [True, False, False]
 
