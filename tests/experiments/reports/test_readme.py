@@ -101,7 +101,7 @@ def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(rows):
     rough, finished = (Counter(compare_speed(rows[-1].races[t]).values()) for t in (0.01, 0))
     assert f"the first to reach it in only {NUMBERS[finished[Sign.POSITIVE]]}." in PROSE
     won, lost = rough[Sign.POSITIVE], rough[Sign.NEGATIVE]
-    assert f"within 0.01 of that RMSE in {NUMBERS[won]} of the seven pairs" in PROSE
+    assert f"within 0.01 of the target in {NUMBERS[won]} of the seven pairs" in PROSE
     assert lost == 0 and finished[Sign.POSITIVE] < MOST <= won
 
 
@@ -121,7 +121,7 @@ def test_most_fits_on_100k_are_too_short_to_time_well(rows):
 
 def test_the_margin_decides_the_verdict_on_the_races(rows):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert re.search("claim on speed.*? would hold in more cases", PROSE)
+    assert "If ties went to the lower time, SNI would look faster" in PROSE
     races = [speedups for row in rows for speedups in row.races.values()]
     assert not any(beats_at_least(ALMOST_ALL, compare_speed(each)) for each in races)
     won = [beats_at_least(ALMOST_ALL, compare_speed(row.races[0.01], margin=1)) for row in rows]
@@ -137,10 +137,10 @@ def test_the_two_slowest_rivals_pass_snis_rmse_first(rows):
 
 def test_the_margin_decides_the_verdict_on_accuracy_for_100k(rows):
     assert f"RMSEs within {RMSE_MARGIN} as a tie" in PROSE
-    clear, any_lead = (wins(rows[0].compare_rmse(margin)) for margin in (RMSE_MARGIN, 0))
-    narrow = NUMBERS[any_lead - clear]
-    assert f"SNI beats {NUMBERS[clear]} rivals and is narrowly ahead of {narrow} more" in PROSE
-    assert "it beats most rivals would hold on that set" in PROSE
+    outcomes = Counter(rows[0].compare_rmse().values())
+    won, tied = NUMBERS[outcomes[Sign.POSITIVE]], NUMBERS[outcomes[Sign.INCLUDES_ZERO]]
+    assert f"On 100K, SNI then beats {won} rivals and ties with {tied}." in PROSE
+    assert "it would beat most rivals on that set" in PROSE
     assert not any(beats_at_least(MOST, row.compare_rmse()) for row in rows)
     assert [beats_at_least(MOST, row.compare_rmse(0)) for row in rows] == [True, False, False]
 
