@@ -102,18 +102,19 @@ def _netflix_rows(log: RehearsalLog) -> Iterator[Row]:
 
 def _yahoo_rows(log: RehearsalLog, scaling_rows: Sequence[Row]) -> Iterator[Row]:
     """Project the Yahoo row from the short runs and the trials of `sni bench scaling`."""
-    full_shape = list(twins.size(_YAHOO)[:2])
+    _, all_columns, _ = twins.size(_YAHOO)  # A trial's sample has all of them, but a quick run not.
     runs = {
         (row["method"], row["protocol"]): row
         for row in scaling_rows
-        if "first_seconds" in row and row["shape"] == full_shape
+        if "first_seconds" in row and row["shape"][1] == all_columns
     }
     on_netflix = {
         record.settings["method"]["name"]: record.metrics.get("iterations", 0)
         for record in log.records
         if not record.is_trial
     }
-    for (method, kind), tasks in _by_method(planned_tasks(profile_with_only(_YAHOO))).items():
+    # The plan is the real set's, which has one seed where a twin would have five.
+    for (method, kind), tasks in _by_method(planned_tasks(profile_with_only("yahoo"))).items():
         trial = runs.get((method, ONE_TRIAL))
         short_run = runs.get((method, SHORT_RUN)) or runs.get((method, SHORTER_RUN))
         if kind == TRIAL and trial:
