@@ -1,2 +1,83 @@
-# `sni bench costs --output conf/study/corrections.yaml` fills this file from the benchmarks on the
-# synthetic twins. While it is empty, the estimates for large sets are extrapolated from costs.yaml.
+# For planning only. `sni bench costs` wrote this from the benchmarks on the synthetic twins.
+# On a set with so many entries, a method's trials and its cell under the fair protocol take these
+# multiples of what costs.yaml extrapolates. Write it again after any change to costs.yaml.
+netflix_twin:
+  entries: 100480507
+  factors:
+    soft_impute:
+      trial: 0.528
+      cell: 0.484
+    als:
+      trial: 0.403
+      cell: 0.547
+    geco:
+      trial: 2.21
+      cell: 1.53
+    lmafit:
+      trial: 1.72
+      cell: 1.5
+    rp:
+      trial: 1.1
+      cell: 0.828
+    scgrass:
+      trial: 2.01
+      cell: 1.85
+    lrgeomcg:
+      trial: 0.425
+      cell: 0.36
+    sni:
+      trial: 1.11
+      cell: 1.18
+    offsets:
+      trial: 0.766
+      cell: 2.99
+    starting_svd:
+      trial: 0.516
+      cell: 0.364
+    sni_ls:
+      trial: 0.713
+      cell: 0.507
+    vbmf:
+      cell: 1.19
+    vbmf_large:
+      cell: 1.02
+yahoo_twin:
+  entries: 256804235
+  factors:
+    soft_impute:
+      trial: 3.85
+      cell: 1.18
+    als:
+      trial: 3.64
+      cell: 0.666
+    geco:
+      trial: 5.25
+      cell: 0.695
+    lmafit:
+      trial: 4.75
+      cell: 1.15
+    rp:
+      trial: 3.19
+      cell: 0.26
+    scgrass:
+      trial: 4.93
+      cell: 1.37
+    lrgeomcg:
+      trial: 1.28
+      cell: 0.22
+    sni:
+      trial: 6.76
+      cell: 1.37
+    offsets:
+      trial: 0.424
+      cell: 0.178
+    starting_svd:
+      trial: 1.28
+      cell: 0.148
+    sni_ls:
+      trial: 0.818
+      cell: 0.246
+    vbmf:
+      cell: 0.51
+    vbmf_large:
+      cell: 0.188

@@ -188,6 +188,7 @@ def section(results: Path) -> str:
         "on scaling has both, with their machines. A cell is assumed to need as many iterations as "
         "that trial did, or as the method did in the Netflix rehearsal if that is more, unless the "
         "time limit ends it sooner. It takes longer if tuning chooses a rank above the default. "
+        "GECO's cell is probably too low, since only its first and cheapest iterations were timed. "
         "`sni bench costs` works this out."
     )
     table = markdown_table(["Method", "Tuning", "Cell", "Iterations assumed"], body)

@@ -20,10 +20,12 @@ from sni.experiments.benchmarks.rehearsal_log import (
 )
 from sni.experiments.commands import fetch
 from sni.experiments.job.config import Job, compose
+from sni.experiments.records import measurements
 from sni.experiments.records.record import read_record
 from sni.experiments.reports.remarks import caveats
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
+from tests.conftest import ROOT
 
 SCALE = Scale(fraction=0.0002, trials=0)
 
@@ -132,3 +134,13 @@ def test_a_fitted_factor_is_the_measured_time_over_the_extrapolated():
     rows = [row | {"kind": "trial", "seconds": 25}, row | {"kind": "cell", "seconds": 100}]
     factors = {"sni": {"trial": 0.5, "cell": 2.0}}
     assert costs.corrections(rows) == {"netflix_twin": {"entries": 10**8, "factors": factors}}
+
+
+def test_the_dry_run_of_the_yahoo_row_gives_its_published_projection():
+    rows = measurements.stored_rows(ROOT / "results", "costs")
+    projected = {
+        (row["method"], row["kind"]): row["seconds"] for row in rows if row["data"] == "yahoo_twin"
+    }
+    planned = costs._by_method(planned_tasks(profile_with_only("yahoo")))
+    estimated = {key: sum(task.estimate.seconds for task in own) for key, own in planned.items()}
+    assert estimated == pytest.approx(projected, rel=0.01, abs=6)
