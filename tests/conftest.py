@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -12,6 +13,8 @@ from hypothesis import HealthCheck, settings
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ["SNI_QUIET_COMPILATION"] = "1"  # or what a test prints would depend on the cache
+# An idle BLAS thread would otherwise spin for a while, on the core that the next test needs.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 if "SNI_DATA_DIR" in os.environ:  # tests change directory
     os.environ["SNI_DATA_DIR"] = str(Path(os.environ["SNI_DATA_DIR"]).resolve())
 
@@ -26,6 +29,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every later collection of garbage would go through all that was imported.
 
 
 @pytest.fixture(scope="session")

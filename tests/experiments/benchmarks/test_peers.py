@@ -6,6 +6,8 @@ from threadpoolctl import threadpool_limits
 from sni.experiments.benchmarks import peers, peers_recovery, peers_svd
 from sni.experiments.records import measurements
 
+pytestmark = pytest.mark.xdist_group("peers")  # so that only one process runs the benchmarks
+
 
 @pytest.fixture(scope="module")
 def two_parts(tmp_path_factory):
