@@ -21,6 +21,7 @@ from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Outcome, with_median_
 from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
 from sni.experiments.job.settings import as_stored, key_of_settings
+from sni.experiments.job.targets import combined_digest
 from sni.fitting import Watcher, is_complete
 
 __all__ = ["Job", "compose"]
@@ -147,11 +148,17 @@ class Job:
 
     def settings(self) -> dict[str, Any]:
         """Return everything that decides the result, with the defaults filled in."""
+        digest = self.method_source.code_digest()
         if isinstance(self.method, Method):
             method = {"name": self.method_name, **dataclasses.asdict(self.method)}
         else:  # An outsider's defaults are part of its code, and so of the digest.
             method = {"name": self.method_name, **self.method.settings}
-        if digest := self.method_source.code_digest():
+            # A key takes 1 and 1.0 for one value, but an outsider may not: in scikit-learn they
+            # can mean one feature and all of them.
+            floats = sorted(key for key, value in method.items() if isinstance(value, float))
+            if digest and floats:
+                digest = combined_digest(digest, *floats)
+        if digest:
             method["source_digest"] = digest
         settings: dict[str, Any] = {
             "method": method,

@@ -8,7 +8,7 @@ from typing import Any
 from sni import Method
 from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outside import OutsideMethod, outside_method
-from sni.experiments.job.targets import code_digest, combined_digest, locate
+from sni.experiments.job.targets import code_digest, locate
 
 _NOT_ARGUMENTS = ("name", "_target_", "search", "search_large")
 
@@ -49,13 +49,7 @@ class MethodSource:
 
     def code_digest(self) -> str | None:
         """Return a digest of the user's code behind the method, or None for a built-in method."""
-        digest = code_digest(self.target)
-        if digest is None or is_iterative_method(locate(self.target)):
-            return digest
-        # A job's key takes 1 and 1.0 for one value, but an outsider may not: in scikit-learn they
-        # can mean one feature and all of them.
-        floats = sorted(key for key, value in self.arguments.items() if isinstance(value, float))
-        return combined_digest(digest, *floats) if floats else digest
+        return code_digest(self.target)
 
 
 def is_iterative_method(found: object) -> bool:
