@@ -13,7 +13,6 @@ from sni.baselines.soft_impute import SoftImpute
 from sni.baselines.soft_impute_als import SoftImputeALS
 from sni.baselines.svds import SVDS
 from sni.bayes.vbmf import VBMF, VBMFLarge
-from sni.released import alias_baseline_modules
 
 __all__ = [
     "DLRA",
@@ -31,6 +30,3 @@ __all__ = [
     "SoftImputeALS",
     "VBMFLarge",
 ]
-
-if __name__ == "baselines":  # in a checkout, this folder hides the installed `top_level`
-    alias_baseline_modules()

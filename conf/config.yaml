@@ -5,6 +5,9 @@ defaults:
   - protocol: fair
   - optional tuned: ${method}_${data}_${protocol}
 
+protocol:
+  preset: ${.name}  # for a protocol whose file gives none
+
 seed: 0
 time_limit: null  # seconds for each fit; a run past it has the status timeout
 timings: 1  # a fit under a second is made so many times, and the median time is kept

@@ -7,10 +7,10 @@ from sni.decomposition import svd
 from sni.krylov import ConvergenceWarning, KrylovSNI
 from sni.low_rank import LowRank, Posterior
 from sni.method import Method
+from sni.migrations import alias_moved_modules
 from sni.observations import Observations
 from sni.offsets import Offsets
 from sni.predictor import Predictor
-from sni.released import alias_library_modules
 from sni.solver import Result, Status, Step, solve
 from sni.splitting import SNI
 
@@ -45,10 +45,12 @@ _LAZY = {
     "fit": "frames",
 }
 
-alias_library_modules()
+alias_moved_modules()
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY:
         return getattr(import_module(f"sni.{_LAZY[name]}"), name)
+    if name in ("baselines", "toolkit"):
+        return import_module(f"sni.{name}")
     raise AttributeError(f"module 'sni' has no attribute {name!r}")

@@ -1,24 +1,25 @@
-"""Fitting ratings: remove offsets, choose the iteration count on held-out entries, and refit."""
+"""Fitting any method: remove offsets, choose the iteration count on held-out entries, and refit."""
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sni.bayes.noise_levels import with_noise_levels
-from sni.boundary.checks import check_flag, check_fraction, check_integer, check_number
 from sni.boundary.progress import progress_bar
 from sni.holdout import split
 from sni.islands import find_islands
 from sni.kernels.clock import Clock
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import LowRank, Posterior
-from sni.method import Method
+from sni.method import Method, Unfactored
 from sni.observations import Observations
 from sni.offsets import Offsets
 from sni.predictor import Predictor
+from sni.protocol import Protocol
 from sni.solver import Result, Status, Step, solve
 
 Scale = tuple[float, float]
@@ -29,33 +30,6 @@ Watcher = Callable[[Step], None]
 _SETBACK_WEIGHT = 4
 # Two validation scores are a tie if they differ by less than this many standard errors.
 _TIE_STANDARD_ERRORS = 2
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rules:
-    """The defaults are the fair protocol's on a user's file; `conf/protocol` explains each."""
-
-    validation_fraction: float = 0.1
-    remove_offsets: bool = True
-    damping: float = 5.0
-    sweeps: int = 5
-    select_iterations: bool = True
-    patience: int | None = 20
-    offsets_fallback: bool = True
-    clip: bool = True
-
-    def __post_init__(self) -> None:
-        check_fraction("protocol.validation_fraction", self.validation_fraction)
-        for name in ("remove_offsets", "select_iterations", "offsets_fallback", "clip"):
-            check_flag(f"protocol.{name}", getattr(self, name))
-        check_number("protocol.damping", self.damping)
-        check_integer("protocol.sweeps", self.sweeps)
-        if self.patience is not None:
-            check_integer("protocol.patience", self.patience)
-        if self.select_iterations and self.validation_fraction == 0:
-            raise ValueError(
-                "protocol.validation_fraction=0 needs protocol.select_iterations=false"
-            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,22 +69,28 @@ class FinalFit:
 
 @dataclass(frozen=True, kw_only=True)
 class Fitter:
-    """One method under one set of rules. `watch` is called with each step, off the clock."""
+    """One method under one protocol. `watch` is called with each step, off the clock."""
 
     method: Method
-    rules: Rules
+    protocol: Protocol
     scale: Scale
     seed: int = 0
     time_limit: float | None = None
     watch: Watcher | None = None
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
-        """Validate if the rules hold entries out, then refit unless that gave no count."""
-        search = self.search(train) if self.rules.validation_fraction > 0 else None
-        if search is None or not self.rules.select_iterations:
-            return search, replace(self, watch=None if search else self.watch).final(train)
-        if search.count is None:
-            return search, None
+        """Validate if the protocol holds entries out, and then fit all entries."""
+        search = self.search(train) if self.protocol.validation_fraction > 0 else None
+        return search, self.refit(train, search)
+
+    def refit(self, train: Observations, search: ValidationFit | None) -> FinalFit | None:
+        """Fit all entries as the search has chosen, unless it ended without an answer."""
+        if search is None:
+            return self.final(train)
+        if search.count is None and (self._selects or search.status == Status.TIMEOUT):
+            return None
+        if not self._selects:
+            return replace(self, watch=None).final(train)
         # The count bounds the refit. It has more entries, so the time limit could cut it off even
         # after a search that ended in time, and the result would be lost.
         final = replace(self, time_limit=None, watch=None).final(train, search.count)
@@ -119,12 +99,33 @@ class Fitter:
             final = replace(final, status=search.status)
         if search.count == 0 and search.has_posterior and search.rmse is not None:
             final = replace(final, predictor=_with_constant_std(final.offsets_only, search.rmse))
-        return search, final
+        return final
 
-    @single_threaded_blas()
     def search(self, train: Observations) -> ValidationFit:
-        rules = self.rules
-        kept, held_out = validation_split(train, rules, self.seed)
+        """Fit most of the entries, and score each iterate on the rest."""
+        with self._threads():
+            return self._search(train)
+
+    def final(self, train: Observations, count: int | None = None) -> FinalFit:
+        """Run for `count` iterations, or without one to the method's own limit."""
+        with self._threads():
+            return self._final(train, count)
+
+    @property
+    def _selects(self) -> bool:
+        return self.protocol.select_iterations and self.method.is_iterative
+
+    def _threads(self) -> AbstractContextManager[object]:
+        return nullcontext() if self.method.uses_own_threads else single_threaded_blas()
+
+    def _search(self, train: Observations) -> ValidationFit:
+        protocol = self.protocol
+        kept, held_out = split(train, protocol.validation_fraction, (self.seed, 1))
+        if kept.nnz == 0 or held_out.nnz == 0:
+            raise ValueError(
+                f"{train.nnz} training entries are too few to hold some out: "
+                "use protocol=as_released protocol.validation_fraction=0"
+            )
         training = _Training(kept, self)
         del kept
         watching = Clock()
@@ -143,34 +144,32 @@ class Fitter:
                 seed=self.seed,
                 time_limit=self.time_limit,
                 validation=lambda model: training.predictor(model).rmse(held_out),
-                patience=rules.patience if rules.select_iterations else None,
+                patience=protocol.patience if self._selects else None,
                 setback_weight=_SETBACK_WEIGHT,
             )
-        count = (fit.best_iteration or 0) if rules.select_iterations else fit.iterations
+        count = (fit.best_iteration or 0) if self._selects else fit.iterations
         rmse = fit.history[count - 1].validation if count else None
-        if rules.offsets_fallback or rmse is None:
+        if (protocol.offsets_fallback and self.method.is_iterative) or rmse is None:
             offsets_rmse = training.offsets_only.rmse(held_out)
             if rmse is None or (
                 offsets_rmse < rmse
                 and rmse**2 - offsets_rmse**2 > self._tie_margin(training, fit.model, held_out)
             ):
                 count, rmse = 0, offsets_rmse
-        cut_short = fit.status == Status.TIMEOUT and not (rules.select_iterations and fit.history)
+        cut_short = fit.status == Status.TIMEOUT and not (self._selects and fit.history)
         answered = fit.status != Status.DIVERGED and not cut_short
         return ValidationFit(
             status=fit.status,
             count=count if answered else None,
             rmse=rmse if answered else None,
-            rank=fit.model.rank,
+            rank=_rank_of(fit.model),
             seconds=training.seconds + clock.seconds - watching.seconds,
             fit_seconds=training.seconds + fit.seconds,
             history=tuple(map(training.timed, fit.history)),
             has_posterior=isinstance(fit.model, Posterior),
         )
 
-    @single_threaded_blas()
-    def final(self, train: Observations, count: int | None = None) -> FinalFit:
-        """Run for `count` iterations, or without one to the method's own limit."""
+    def _final(self, train: Observations, count: int | None) -> FinalFit:
         training = _Training(train, self)
         predictor: Predictor | None = training.offsets_only
         fit = Result(training.offsets_only.factors, Status.MAX_ITER, 0.0, ())
@@ -183,7 +182,7 @@ class Fitter:
             status=fit.status,
             predictor=predictor,
             offsets_only=training.offsets_only,
-            rank=fit.model.rank,
+            rank=_rank_of(fit.model),
             seconds=training.seconds + fit.seconds,
             history=fit.history,
         )
@@ -203,33 +202,6 @@ class Fitter:
             for predictor in (training.predictor(model), training.offsets_only)
         )
         return _TIE_STANDARD_ERRORS * float(np.std(of_model - of_offsets)) / math.sqrt(len(rows))
-
-
-def validation_split(
-    train: Observations, rules: Rules, seed: int
-) -> tuple[Observations, Observations]:
-    """Split the training entries into those to fit and those to validate on."""
-    kept, held_out = split(train, rules.validation_fraction, (seed, 1))
-    if kept.nnz == 0 or held_out.nnz == 0:
-        raise ValueError(
-            f"{train.nnz} training entries are too few to hold some out: "
-            "use protocol=as_released protocol.validation_fraction=0"
-        )
-    return kept, held_out
-
-
-def offsets_predictor(
-    entries: Observations, offsets: Offsets, rules: Rules, scale: Scale
-) -> Predictor:
-    """Return the predictor that has the offsets of these entries, and no factors."""
-    return Predictor(
-        factors=LowRank.zeros(entries.shape, entries.dtype),
-        offsets=offsets,
-        centred=True,
-        seen_rows=entries.row_counts() > 0,
-        seen_cols=entries.col_counts() > 0,
-        scale=scale if rules.clip else (-math.inf, math.inf),
-    )
 
 
 def is_complete(status: str) -> bool:
@@ -260,6 +232,10 @@ def solve_watched(
         return solve(method, data, progress=advance, **options)
 
 
+def _rank_of(model: LowRank) -> int | None:
+    return None if isinstance(model, Unfactored) else model.rank
+
+
 def _with_constant_std(offsets_only: Predictor, std: float) -> Predictor:
     """Let the offsets stand in for a posterior, with one standard deviation for every pair."""
     empty = offsets_only.factors
@@ -271,14 +247,21 @@ class _Training:
     """Training entries with their offsets: what a method is given, and how its model is read."""
 
     def __init__(self, entries: Observations, fitter: Fitter) -> None:
-        rules = fitter.rules
-        self._centred = rules.remove_offsets and not fitter.method.fits_offsets
+        protocol = fitter.protocol
+        self._centred = protocol.remove_offsets and not fitter.method.fits_offsets
         with Clock() as clock:
-            offsets = Offsets.fit(entries, damping=rules.damping, sweeps=rules.sweeps)
+            offsets = Offsets.fit(entries, damping=protocol.damping, sweeps=protocol.sweeps)
             self.data = offsets.remove(entries) if self._centred else entries
         # Offsets count as part of a fit only if the method depends on them.
         self.seconds = clock.seconds if self._centred else 0.0
-        self.offsets_only = offsets_predictor(entries, offsets, rules, fitter.scale)
+        self.offsets_only = Predictor(
+            factors=LowRank.zeros(entries.shape, entries.dtype),
+            offsets=offsets,
+            centred=True,
+            seen_rows=entries.row_counts() > 0,
+            seen_cols=entries.col_counts() > 0,
+            scale=fitter.scale if protocol.clip else (-math.inf, math.inf),
+        )
 
     def predictor(self, model: LowRank) -> Predictor:
         return replace(self.offsets_only, factors=model, centred=self._centred)

@@ -1,21 +1,23 @@
 """`sni.fit`: from a DataFrame to a model, by the rules of `sni run data=file`."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import scipy.sparse
 
+from sni import presets
 from sni.boundary.checks import check_integer
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.notes import Note
 from sni.data_scripts.value_checks import check_values
-from sni.fitting import Fitter, Rules, ValidationFit, with_possible_rank
-from sni.method import Method
+from sni.fitting import Fitter, ValidationFit, with_possible_rank
+from sni.method import Method, given_settings
 from sni.model.tables import chosen_columns, read_table, warn_of
 from sni.predictor import Predictor
+from sni.protocol import Protocol
 from sni.saved_model import SavedModel
 
 __all__ = ["fit"]
@@ -52,9 +54,9 @@ def fit(
         frame: (user, item, value) triples, or a row for each user and a column for each item.
             In a SciPy sparse matrix, the stored entries are the observed ones.
         user, item, value: Labels of columns or of index levels. By default they are recognised.
-        method: The name of a config, such as "als", or a method; "vbmf" by default. A method's
-            setting that equals its class's default takes the value that `sni run` gives it, except
-            `rank`, which is only lowered to suit a small matrix.
+        method: The name of a config, such as "als", or a method; "vbmf" by default. A setting
+            that a method was not given takes the value that `sni run` gives it, except `rank`,
+            which is only lowered to suit a small matrix.
         protocol: "fair" for ratings, or "exact" for other data: it removes no offsets and clips
             nothing.
         seed: Fixes every random choice.
@@ -66,14 +68,11 @@ def fit(
         skip_missing: Skip triples whose value is NaN instead of refusing them.
         decimal: "point" or "comma", for numbers that are held as text.
     """
-    # Reading the configs loads Hydra, which importing `sni.fit` should not.
-    from sni.experiments.job.shipped import shipped_rules
-
     check_integer("seed", seed, minimum=0)
     method = "vbmf" if method is None else method
     if not isinstance(method, Method | str):
         raise TypeError(f'method must be one such as "als" or sni.SNI(rank=5), not {method!r}')
-    rules = shipped_rules(protocol)
+    rules = presets.protocol_named(protocol)
     if scale is not None and not rules.clip:
         raise ValueError(f"protocol={protocol!r} clips nothing, so it takes no scale")
     ratings = read_table(
@@ -90,7 +89,7 @@ def fit(
         decimal=decimal,
     )
     entries = ratings.observations
-    method = _as_configured(method, entries.shape, protocol)
+    method = _as_configured(method, entries.shape, rules)
     notes = [*ratings.notes, *check_values(ratings, for_ratings=rules.remove_offsets or rules.clip)]
     warn_of(notes)
 
@@ -118,27 +117,23 @@ def fit(
     )
 
 
-def _as_configured(method: Method | str, shape: tuple[int, int], protocol: str = "fair") -> Method:
+def _as_configured(method: Method | str, shape: tuple[int, int], protocol: Protocol) -> Method:
     """Return the method with the settings that `sni run` gives it, wherever the caller set none."""
-    from sni.experiments.job.shipped import shipped_method, shipped_settings
-
     if isinstance(method, str):
-        return with_possible_rank(shipped_method(method, protocol), shape)
-    unset = {field.name for field in fields(method) if getattr(method, field.name) == field.default}
-    shipped = shipped_settings(method, protocol)
-    # A caller who writes the default rank must not get a larger one.
-    taken = (unset - {"rank"}) & shipped.keys()
-    method = replace(method, **{name: shipped[name] for name in taken})
-    return with_possible_rank(method, shape) if "rank" in unset else method
+        return with_possible_rank(presets.method_named(method, protocol), shape)
+    completed = presets.completed(method, protocol)
+    return completed if "rank" in given_settings(method) else with_possible_rank(completed, shape)
 
 
 def _fitted(
-    ratings: Ratings, method: Method, rules: Rules, seed: int
+    ratings: Ratings, method: Method, rules: Protocol, seed: int
 ) -> tuple[ValidationFit, Predictor]:
     entries = ratings.observations
     if round(rules.validation_fraction * entries.nnz) == 0:
         raise ValueError(f"{entries.nnz} entries are too few to hold a tenth out for validation")
-    search, final = Fitter(method=method, rules=rules, scale=ratings.scale, seed=seed).fit(entries)
+    search, final = Fitter(method=method, protocol=rules, scale=ratings.scale, seed=seed).fit(
+        entries
+    )
     if search is None or final is None or final.predictor is None:
         raise RuntimeError(f"{method} diverged on this data; choose other settings or no method")
     return search, final.predictor

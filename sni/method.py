@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sni.boundary.checks import check_integer, check_number, check_rank
+from sni.boundary.checks import check_integer, check_number, check_rank, checked_pairs
 from sni.low_rank import LowRank
 from sni.observations import Observations
 
@@ -39,6 +40,17 @@ def measured(Y: LowRank, data: Observations, residual_norm: float | Callable[[],
     return Measured(Y.U, Y.S, Y.V, data, lazy)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Unfactored(LowRank):
+    """An iterate that is known only by its predictions, so its factors are empty."""
+
+    ask: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    train_rmse: float | None = None
+
+    def predict(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
+        return self.ask(*checked_pairs(rows, cols, self.shape))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """The base of every method. `solve` owns the clock, the budgets and all scoring.
@@ -56,6 +68,15 @@ class Method(ABC):
     problems: ClassVar[tuple[str, ...]] = ("completion",)
     # True if the model has its own mean and offsets, so that none should be removed first.
     fits_offsets: ClassVar[bool] = False
+    # False if it makes its whole fit in one call, so that there is no iterate to choose.
+    is_iterative: ClassVar[bool] = True
+    # True if it does not run on our kernels, so that BLAS must keep its threads.
+    uses_own_threads: ClassVar[bool] = False
+
+    def __new__(cls, *_: Any, **settings: Any) -> Self:
+        method = super().__new__(cls)
+        vars(method)["_given"] = sorted(settings)  # A value cannot tell whether it was written.
+        return method
 
     def __post_init__(self) -> None:
         check_integer("max_iter", self.max_iter)
@@ -82,3 +103,12 @@ class Method(ABC):
     def finish(self, data: Any, model: LowRank) -> LowRank:
         """Any closing step that the algorithm takes wherever it stops."""
         return model
+
+
+def given_settings(method: Method) -> dict[str, Any]:
+    """Return the settings that a method's caller wrote, even if they equal their defaults."""
+    return {
+        field.name: getattr(method, field.name)
+        for field in fields(method)
+        if field.name in vars(method)["_given"] or getattr(method, field.name) != field.default
+    }

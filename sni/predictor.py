@@ -14,6 +14,7 @@ from sni.islands import Islands
 from sni.kernels.pattern import read_only
 from sni.kernels.ratings import clipped_errors
 from sni.low_rank import LowRank, Posterior
+from sni.method import Unfactored
 from sni.observations import Observations
 from sni.offsets import Offsets
 
@@ -86,14 +87,9 @@ class Predictor:
         """Return the mean absolute error of `predict` on these entries."""
         return self._error_sums(data).absolute / data.nnz
 
-    @property
-    def _is_plain(self) -> bool:
-        """Whether `predict` does no more than the kernel `clipped_errors` does."""
-        return self.islands is None
-
     def _error_sums(self, data: Observations) -> _ErrorSums:
         self._check_entries(data)
-        if self._is_plain:
+        if self.islands is None and not isinstance(self.factors, Unfactored):
             return self._compiled_error_sums(data)
         squared = absolute = 0.0
         for block in entry_blocks(data):

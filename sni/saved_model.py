@@ -16,13 +16,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy import ndarray as Array
 
+from sni import migrations
 from sni.boundary.checks import check_integer
 from sni.boundary.ids import UNKNOWN, id_array
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.notes import Note
 from sni.low_rank import Posterior
 from sni.model import parts
-from sni.model.archive import VERSION, read_model, with_islands_of, write_model
+from sni.model.archive import VERSION, read_model, write_model
 from sni.model.factors import factor_table, interaction_factors
 from sni.model.lookup import Lookup, LookupWithUsers
 from sni.model.predictions import Predictions, concatenated
@@ -179,11 +180,8 @@ class SavedModel:
         return {part.name: getattr(self, part.name) for part in fields(SavedModel)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Restore the fields. A pickle of an earlier release may hold outdated tables as well."""
-        state = {part.name: state[part.name] for part in fields(SavedModel)}
-        if "islands" not in vars(state["predictor"]):
-            state["predictor"] = with_islands_of(state["training"], state["predictor"])
-        vars(self).update(state)
+        kept = {part.name: state[part.name] for part in fields(SavedModel)}
+        vars(self).update(migrations.saved_model(kept))
 
     @cached_property
     def _users(self) -> Array:

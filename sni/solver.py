@@ -13,7 +13,7 @@ from sni.boundary.checks import check_integer, check_number
 from sni.kernels.clock import Clock, TimeLimitReached
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import LowRank, Posterior
-from sni.method import Iterates, Measured, Method
+from sni.method import Iterates, Measured, Method, Unfactored
 from sni.observations import Observations
 from sni.operators import Operator, Problem
 
@@ -101,7 +101,7 @@ def solve(
     check_integer("setback_weight", setback_weight)
     start = _checked_start(start, problem)
     method.check(problem.shape, start)
-    foreign = isinstance(problem, Operator) and problem.is_foreign
+    foreign = method.uses_own_threads or (isinstance(problem, Operator) and problem.is_foreign)
     # Overflow is reported as the status `diverged`, not as a stream of warnings.
     with nullcontext() if foreign else single_threaded_blas(), np.errstate(all="ignore"):
         run = _Run(method, problem, start, _scorer(validation, problem), Clock(time_limit))
@@ -188,7 +188,7 @@ class _Run:
         with self.clock:
             if status not in (Status.TIMEOUT, Status.DIVERGED):
                 model = self.method.finish(self.problem, model)
-            if not isinstance(model, Posterior):
+            if not isinstance(model, Posterior | Unfactored):
                 model = model.to_svd()
         return Result(model, status, self.clock.seconds, tuple(self.history))
 
@@ -199,13 +199,15 @@ class _Run:
             with Clock() as ahead:
                 size = model.residual_norm() / math.sqrt(model.data.nnz)
             self.seconds_ahead = ahead.seconds
+        elif isinstance(model, Unfactored):
+            size = model.train_rmse or 0.0
         else:
             size = self._size(model)
         products, train_rmse = None, None
         if isinstance(problem, Operator):
             products, scale = problem.products, max(scale, problem.largest_gain)
         else:
-            train_rmse = size
+            train_rmse = model.train_rmse if isinstance(model, Unfactored) else size
         finite = all(np.isfinite(factor).all() for factor in (model.U, model.S, model.V))
         if not (finite and size <= _DIVERGED_GROWTH * scale + np.finfo(problem.dtype).tiny):
             return None

@@ -1,6 +1,7 @@
 # For data that are not ratings: no offsets are removed, and no prediction is clipped. As under
 # fair, validation entries choose the settings and the iteration count.
 name: exact
+preset: exact
 test_fraction: 0.2  # 0 trains on every entry
 validation_fraction: 0.1  # of the training entries
 score_test: true

@@ -1,11 +1,13 @@
 # Offsets removed, the iteration count chosen on validation entries, tuned settings.
 name: fair
+preset: fair  # which of its values a method's ${by_protocol:…} takes; as_released is never tuned
 test_fraction: 0.2  # 0 trains on every entry
 validation_fraction: 0.1  # of the training entries
 score_test: true  # false stops after validation, as tuning does
 remove_offsets: true
 damping: 5.0
 sweeps: 5
+clip: true  # predictions, to the rating scale
 select_iterations: true
 # Iterations without a gain that end the search. One that is over 0.1% worse than the best counts
 # as four.

@@ -20,7 +20,8 @@ def explain(error: BaseException) -> str | None:
 
 def _explain_config(error: BaseException) -> str:
     """Reword an error of Hydra or OmegaConf, and suggest what the user may have meant."""
-    from sni.experiments.job.composition import options, suggest  # Hydra is slow to import.
+    from sni.boundary.checks import suggest
+    from sni.experiments.job.composition import options  # Hydra is slow to import.
 
     text = str(error).partition("Config search path")[0].strip()
     if match := re.search(r"Could not find '(\w+)/(.*)'", text):
@@ -45,7 +46,8 @@ def _explain_config(error: BaseException) -> str:
 
 def _explain_unknown_setting(key: str) -> str:
     """Name the settings that the command's own choice of method, data or protocol has."""
-    from sni.experiments.job.composition import compose, suggest
+    from sni.boundary.checks import suggest
+    from sni.experiments.job.composition import compose
 
     group, _, name = key.rpartition(".")
     try:

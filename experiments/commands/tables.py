@@ -4,10 +4,10 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from sni.boundary.checks import suggest
 from sni.experiments import benchmarks
 from sni.experiments.commands import study_options
 from sni.experiments.commands.dry_run import print_plan
-from sni.experiments.job.composition import suggest
 from sni.experiments.job.overrides import is_local
 from sni.experiments.records import paper
 from sni.experiments.studies.plan import Plan

@@ -9,19 +9,19 @@ import inspect
 import re
 import sys
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from sni import Method
 from sni.experiments.job import stored_methods
 from sni.experiments.job.method_source import is_iterative_method
-from sni.experiments.job.outside import outside_method
 from sni.experiments.job.overrides import as_overrides
-from sni.experiments.job.shipped import closest_config
 from sni.experiments.job.user_code import is_users_module
 from sni.experiments.records.hints import shortened
 from sni.experiments.studies.study import Choice
+from sni.method import given_settings
+from sni.outside import outside_method
+from sni.presets import config_of
 
 
 def method_choices(methods: Any, folder: Path) -> tuple[Choice, ...]:
@@ -47,7 +47,7 @@ def _choice(name: str, method: Any, folder: Path) -> Choice:
         if ":" in method:
             return Choice.for_target(name, method)
         return Choice(name, Choice.parse("method", method).overrides)
-    if isinstance(method, Method) and (config := closest_config(method)):
+    if isinstance(method, Method) and (config := config_of(method)):
         return Choice(name, (f"method={config}", *as_overrides(_chosen_settings(method))))
     if not is_iterative_method(method):
         outside_method(name, method, {})  # It refuses what is no method at all.
@@ -55,16 +55,9 @@ def _choice(name: str, method: Any, folder: Path) -> Choice:
 
 
 def _chosen_settings(method: Method) -> dict[str, Any]:
-    """Return the settings of a built-in method that its caller has chosen, which are not tuned.
-
-    Those are the ones that differ from their defaults. The rank always counts as chosen, since
-    `SNI(rank=10)` cannot be told from `SNI()`.
-    """
-    return {
-        f"method.{field.name}": getattr(method, field.name)
-        for field in fields(method)
-        if field.name == "rank" or getattr(method, field.name) != field.default
-    }
+    """Return the settings of a built-in method that are not tuned: its rank, and those given."""
+    rank = {"rank": method.rank} if hasattr(method, "rank") else {}
+    return {f"method.{name}": value for name, value in (rank | given_settings(method)).items()}
 
 
 def _target_in_a_file(method: Any) -> str | None:

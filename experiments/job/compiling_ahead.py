@@ -6,7 +6,6 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from sni import Method
 from sni.boundary import compilation
 from sni.experiments.job import tiny_fit
 from sni.experiments.job.config import Job
@@ -55,7 +54,7 @@ def _tiny_fits(jobs: Iterable[Job]) -> Iterator[TinyFit]:
     """
     for job in jobs:
         method = job.method
-        if not isinstance(method, Method) or not type(method).__module__.startswith("sni."):
+        if method.uses_own_threads or not type(method).__module__.startswith("sni."):
             continue
         if job.protocol is not None and getattr(method, "rank", 0) <= _HIGHEST_RANK:
             yield TinyFit(method, job.data.arguments.get("dtype", "float64"))

@@ -1,58 +1,18 @@
 """Evaluating a method as Tables 2 and 3 do: a split, a fit, and one score on the test entries."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from dataclasses import replace
 
 from sni import Method
-from sni.boundary.checks import check_flag, check_fraction
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
-from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
-from sni.experiments.job.outside import OutsideMethod
-from sni.experiments.job.outside_fitting import OutsideFitter
 from sni.experiments.job.scores import scores_on_test_entries
-from sni.fitting import FinalFit, Fitter, Rules, ValidationFit, Watcher
-
-
-@dataclass(frozen=True, kw_only=True)
-class Protocol(Rules):
-    """How ratings are split, fitted and scored. The files in `conf/protocol` explain the fields."""
-
-    name: str
-    test_fraction: float
-    score_test: bool
-
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Protocol":
-        """Read a resolved config. Its `max_iter` and `tol` are only there for methods to copy."""
-        given = {key: value for key, value in config.items() if key not in ("max_iter", "tol")}
-        refuse_unknown("protocol.", given, [field.name for field in fields(cls)])
-        return cls(**given)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_fraction("protocol.test_fraction", self.test_fraction)
-        check_flag("protocol.score_test", self.score_test)
-        if self.validation_fraction == 0 and not self.score_test:
-            raise ValueError("protocol.validation_fraction=0 needs protocol.score_test=true")
-
-    @property
-    def is_for_ratings(self) -> bool:
-        """Whether it removes offsets or clips predictions, which suits only ratings."""
-        return self.remove_offsets or self.clip
-
-    def settings(self) -> dict[str, Any]:
-        """Return the fields as a record stores them."""
-        settings = asdict(self)
-        if self.clip:  # Records from before this field existed were all clipped, and stay valid.
-            del settings["clip"]
-        return settings
+from sni.fitting import FinalFit, Fitter, ValidationFit, Watcher
+from sni.protocol import Protocol
 
 
 def evaluate(
-    method: Method | OutsideMethod,
+    method: Method,
     ratings: Ratings,
     protocol: Protocol,
     seed: int,
@@ -68,12 +28,9 @@ def evaluate(
     if not protocol.score_test:
         # This is a tuning trial. It must score its own settings, even if the offsets beat them.
         protocol = replace(protocol, offsets_fallback=False)
-    shared: dict[str, Any] = {"rules": protocol, "scale": scale, "seed": seed}
-    fitter: Fitter | OutsideFitter
-    if isinstance(method, Method):
-        fitter = Fitter(method=method, time_limit=time_limit, watch=watch, **shared)
-    else:
-        fitter = OutsideFitter(method=method, time_limit=time_limit, **shared)
+    fitter = Fitter(
+        method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit, watch=watch
+    )
     validation, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
 
     # A run may lack either fit. Its curve is the first fit's, and the rest is the last one's.

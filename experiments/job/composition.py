@@ -1,7 +1,6 @@
 """Composing a job's config with Hydra, from the installed config files and the user's own."""
 
-import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,10 @@ from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from sni import conf
 from sni.data_scripts.locations import default_cache_dir, default_data_dir
 from sni.experiments.job.overrides import Settings, quoted
+from sni.presets import CONF_DIR, by_preset
 
-CONF_DIR = Path(conf.__file__).parent
 USER_CONF = Path("sni_conf")  # It lies in the working directory, and `sni tune` writes to it.
 
 
@@ -36,10 +34,7 @@ class _UserConfFirst(SearchPathPlugin):
 
 def _by_protocol(fair: Any, as_released: Any, *exact: Any, _root_: DictConfig) -> Any:
     """Resolve `${by_protocol:FAIR,AS_RELEASED,EXACT}`. Without a third value, exact takes FAIR."""
-    if _root_.protocol.name == "exact":
-        value = exact[0] if exact else fair
-    else:
-        value = fair if _root_.protocol.name == "fair" else as_released
+    value = by_preset(_root_.protocol.preset, fair, as_released, *exact)
     # Hydra's `--resolve` refuses a plain list.
     return OmegaConf.create(value) if isinstance(value, list) else value
 
@@ -112,18 +107,3 @@ def options(group: str, config_dir: str | None = None) -> list[str]:
     if config_dir:
         folders.append(Path(config_dir))
     return sorted({path.stem for folder in folders for path in (folder / group).glob("*.yaml")})
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """Return the end of an error message: the closest known word, and then all of them."""
-    known = list(known)
-    choices = f"Choose from: {', '.join(known)}"
-    close = difflib.get_close_matches(word, known, n=1)
-    return f"did you mean {close[0]}? {choices}" if close else choices
-
-
-def refuse_unknown(prefix: str, given: Iterable[str], known: Sequence[str]) -> None:
-    """Raise a ValueError for the first given setting that is not known."""
-    for key in given:
-        if key not in known:
-            raise ValueError(f"there is no setting {prefix}{key}; {suggest(key, known)}")

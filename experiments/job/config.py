@@ -10,19 +10,19 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from sni import Method
-from sni.boundary.checks import check_flag, check_integer, check_number
+from sni.boundary.checks import check_flag, check_integer, check_number, refuse_unknown
 from sni.data_scripts.datasets import Ratings
 from sni.experiments.job import approximation, completion
 from sni.experiments.job.completion import Protocol
-from sni.experiments.job.composition import compose, refuse_unknown
+from sni.experiments.job.composition import compose
 from sni.experiments.job.data import Data, DataCache, DataSource, RowSample
 from sni.experiments.job.method_source import MethodSource
 from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Outcome, with_median_times
-from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
 from sni.experiments.job.settings import as_stored, key_of_settings
 from sni.experiments.job.targets import combined_digest
 from sni.fitting import Watcher, is_complete
+from sni.outside import OutsideMethod
 
 __all__ = ["Job", "compose"]
 
@@ -92,7 +92,7 @@ class Job:
         return cls(
             method_source=MethodSource.from_config(values["method"]),
             data=data,
-            protocol=Protocol.from_config(values["protocol"]) if is_completion else None,
+            protocol=Protocol(**values["protocol"]) if is_completion else None,
             experiment_name=str(values["experiment_name"]),
             overrides=tuple(item for item in overrides if not is_local(item)),
             config_dir=config_dir,
@@ -149,7 +149,7 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """Return everything that decides the result, with the defaults filled in."""
         digest = self.method_source.code_digest()
-        if isinstance(self.method, Method):
+        if not isinstance(self.method, OutsideMethod):
             method = {"name": self.method_name, **dataclasses.asdict(self.method)}
         else:  # An outsider's defaults are part of its code, and so of the digest.
             method = {"name": self.method_name, **self.method.settings}
@@ -168,7 +168,11 @@ class Job:
         if self.sample_entries:
             settings["sample_entries"] = self.sample_entries
         if self.protocol:
-            settings["protocol"] = self.protocol.settings()
+            settings["protocol"] = {
+                k: v
+                for k, v in dataclasses.asdict(self.protocol).items()
+                if k not in ("preset", "max_iter", "tol") and (k, v) != ("clip", True)
+            }
         else:
             settings |= {"start": self.start, "max_products": self.max_products}
         return as_stored(settings)

@@ -19,7 +19,7 @@ from sni.data_scripts.split import train_and_test
 from sni.data_scripts.value_checks import check_values
 from sni.experiments.job.overrides import DATA_LOCATION_KEYS
 from sni.experiments.job.targets import locate
-from sni.released import present_target
+from sni.migrations import present_target
 
 Data = Ratings | KnownMatrix
 _NOT_ARGUMENTS = ("name", "problem", "_target_")

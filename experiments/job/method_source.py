@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sni import Method
-from sni.experiments.job.composition import refuse_unknown
-from sni.experiments.job.outside import OutsideMethod, outside_method
+from sni.boundary.checks import refuse_unknown
 from sni.experiments.job.targets import code_digest, locate
+from sni.outside import OutsideMethod, outside_method
 
 _NOT_ARGUMENTS = ("name", "_target_", "search", "search_large")
 

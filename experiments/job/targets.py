@@ -20,7 +20,7 @@ from typing import Any
 
 from sni import Method
 from sni.experiments.job import stored_methods, user_code
-from sni.released import present_target
+from sni.migrations import present_target
 
 # What loading FILE.py targets has changed in this process, so that a later study can undo it.
 _modules_imported_by_files: list[str] = []

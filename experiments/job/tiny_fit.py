@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sni import Method, Observations
-from sni.fitting import Fitter, Rules
+from sni.fitting import Fitter
 from sni.holdout import split
 from sni.kernels.code_cache import NotCompiled, without_compiling
+from sni.protocol import Protocol
 
 _SPARE_ROWS = 40  # The matrix has twice as many rows and columns as the rank, and these besides.
 
@@ -50,7 +51,7 @@ class TinyFit(NamedTuple):
         return False
 
     def _fitter(self) -> Fitter:
-        return Fitter(method=self.method, rules=Rules(), scale=(-math.inf, math.inf))
+        return Fitter(method=self.method, protocol=Protocol(), scale=(-math.inf, math.inf))
 
     def _data(self) -> Observations:
         size, rng = 2 * getattr(self.method, "rank", 0) + _SPARE_ROWS, np.random.default_rng(0)

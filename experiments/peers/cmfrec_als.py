@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 from numpy import ndarray as Array
 
-from sni.experiments.job.outside import Predict
 from sni.experiments.peers.shared import BiasedFactors, import_peer
 from sni.kernels.threads import single_threaded_blas, thread_count
+from sni.outside import Predict
 from sni.toolkit import check_integer, check_number, off_the_clock
 
 

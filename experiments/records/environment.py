@@ -101,7 +101,7 @@ def _numerical_code() -> str:
     ]
     job = Path(__file__).parents[1] / "job"
     paths = [path for folder in folders for path in folder.glob("*.py")]
-    evaluation = ("approximation", "completion", "outside", "outside_fitting", "scores")
+    evaluation = ("approximation", "completion", "scores")
     paths += [*(job / f"{name}.py" for name in evaluation), Path(split.__file__)]
     paths.sort(key=lambda path: (path.parent.name, path.name))  # As in a wheel, so in a checkout.
     source = "".join(path.read_text("utf-8") for path in paths)

@@ -9,7 +9,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, OverrideType
 from omegaconf import DictConfig, OmegaConf
 
-from sni.experiments.job.composition import compose, options, suggest, temporarily_set
+from sni.boundary.checks import suggest
+from sni.experiments.job.composition import compose, options, temporarily_set
 from sni.experiments.studies.study import ConfigFiles
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from sni.boundary.checks import refuse_unknown
 from sni.data_scripts.sizes import Size
-from sni.experiments.job.composition import refuse_unknown
 from sni.experiments.job.config import Job
 from sni.experiments.job.data import DataCache
 from sni.experiments.job.method_source import declared_settings
-from sni.experiments.job.outside import OutsideMethod
 from sni.experiments.job.overrides import as_overrides, is_for_hydra, key_of, value_of
 from sni.experiments.job.resolving import resolve_job
 from sni.experiments.job.targets import check_neighbours_are_used
@@ -18,6 +17,7 @@ from sni.experiments.studies.configs import ConfigCache
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.study import Cell, Study, Value
 from sni.experiments.studies.winners import Tuning
+from sni.outside import OutsideMethod
 
 Grid = dict[str, list[Value]]  # The values to try, by the names of a method's settings.
 

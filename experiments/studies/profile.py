@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from sni.experiments.job.composition import CONF_DIR, options, refuse_unknown, suggest
+from sni.boundary.checks import refuse_unknown, suggest
+from sni.experiments.job.composition import CONF_DIR, options
 from sni.experiments.studies.study import Study
 from sni.experiments.studies.study_file import read_study_file
 

@@ -8,8 +8,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sni.boundary.checks import check_flag, check_integer, check_number
-from sni.experiments.job.composition import options, refuse_unknown, suggest
+from sni.boundary.checks import check_flag, check_integer, check_number, refuse_unknown, suggest
+from sni.experiments.job.composition import options
 from sni.experiments.job.overrides import as_overrides, is_local, key_of, last_of_each_key, quoted
 from sni.experiments.job.targets import split_file_target
 from sni.experiments.records.hints import shortened

@@ -1,6 +1,8 @@
 """Argument checks whose messages name the argument and what it must be."""
 
+import difflib
 import math
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
@@ -35,6 +37,21 @@ def check_fraction(name: str, value: Any) -> None:
 def check_flag(name: str, value: Any) -> None:
     if not isinstance(value, bool):
         raise TypeError(f"{name} must be true or false, not {value!r}")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return the end of an error message: the closest known word, and then all of them."""
+    known = list(known)
+    choices = f"Choose from: {', '.join(known)}"
+    close = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {close[0]}? {choices}" if close else choices
+
+
+def refuse_unknown(prefix: str, given: Iterable[str], known: Sequence[str]) -> None:
+    """Raise a ValueError for the first given setting that is not known."""
+    for key in given:
+        if key not in known:
+            raise ValueError(f"there is no setting {prefix}{key}; {suggest(key, known)}")
 
 
 def check_rank(rank: int, shape: tuple[int, int]) -> None:

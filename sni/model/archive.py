@@ -4,7 +4,6 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,9 +12,10 @@ from uuid import UUID
 import numpy as np
 from numpy import ndarray as Array
 
+from sni import migrations
 from sni.boundary.atomic import atomic_write
 from sni.boundary.ids import id_text
-from sni.islands import Islands, find_islands
+from sni.islands import Islands
 from sni.low_rank import LowRank, Posterior
 from sni.model.parts import col_arrays, row_arrays
 from sni.observations import Observations
@@ -23,7 +23,7 @@ from sni.offsets import Offsets
 from sni.predictor import Predictor
 
 FORMAT = "sni-model"
-VERSION = 2  # Version 1 had neither islands nor a noise level for each row and column.
+VERSION = 2
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -92,15 +92,11 @@ def read_model(path: Path, build: Callable[..., Model]) -> Model:
                         f"version {VERSION} that this release reads; upgrade sni"
                     )
                 else:
-                    return build(**_fields(header, arrays))
+                    fields = _fields(header, arrays)
+                    return build(**migrations.saved_model(fields, version=header["version"]))
         except _DAMAGE as error:
             fault = f"is a truncated or damaged model file ({error}); copy or train it again"
     raise ValueError(f"{path} {fault}")
-
-
-def with_islands_of(training: Observations, predictor: Predictor) -> Predictor:
-    """Give a predictor from before islands were kept those of its training entries."""
-    return replace(predictor, islands=find_islands(training))
 
 
 def _fields(header: dict[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:
@@ -121,7 +117,7 @@ def _fields(header: dict[str, Any], arrays: Mapping[str, Array]) -> dict[str, An
     csr = arrays["indptr"], arrays["cols"], arrays["values"]
     training = Observations.from_csr(*csr, shape=predictor.factors.shape)
     return {
-        "predictor": with_islands_of(training, predictor) if header["version"] == 1 else predictor,
+        "predictor": predictor,
         "training": training,
         "row_ids": _id_array(_from_json(arrays["row_ids"])),
         "col_ids": _id_array(_from_json(arrays["col_ids"])),

@@ -14,13 +14,13 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.bayes.noise_levels import shrunk_level
-from sni.fitting import Rules
 from sni.groups import NO_GROUP
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import Posterior
 from sni.model.parts import row_arrays, with_arrays
 from sni.observations import Observations
 from sni.predictor import Predictor
+from sni.protocol import Protocol
 
 _VARIANCE_OF_A_SQUARE = 2.0  # of Gaussian noise with variance 1
 
@@ -86,7 +86,7 @@ class UserSolver:
         deviations = np.sqrt(self._noise_variances(cols) + self._item_uncertainty(cols, prior))
         user = prior.given(design / deviations[:, None], values / deviations)
         # Where the factors hold the offsets, this one serves only for items without an entry.
-        damped_offset = residuals.sum() / (len(cols) + Rules.damping)
+        damped_offset = residuals.sum() / (len(cols) + Protocol.damping)
         squares = (values - design @ user.mean) ** 2 + np.sum((design @ user.root) ** 2, axis=1)
         return {
             "U": user.mean[:rank],

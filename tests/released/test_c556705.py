@@ -3,10 +3,8 @@
 import csv
 import gzip
 import json
-import pickle
 import shutil
-import subprocess
-import sys
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +18,7 @@ from sni.experiments.job.config import Job, compose
 from sni.experiments.job.targets import locate
 from sni.experiments.records.record import read_record, read_records
 from sni.experiments.studies.profile import Profile
-from tests.conftest import ROOT
+from sni.migrations import Unpickler
 from tests.experiments.support import stored
 
 OLD = Path(__file__).parent / "c556705"
@@ -28,20 +26,14 @@ NAMES = {
     "sni": "SNI ConvergenceWarning KrylovSNI LowRank LowRankImputer Method Observations Offsets "
     "Posterior Predictor Result SavedModel Status Step TruncatedSVD solve svd",
     "sni.toolkit": "PlusLowRank leading_svd random_start spectral_start thin_qr thin_svd",
-    "baselines": "DLRA GECO RSVD SVDS VBMF LMaFit LRGeomCG OffsetsOnly Power RiemannianPursuit "
-    "ScGrass SoftImpute SoftImputeALS",
+    "sni.baselines": "DLRA GECO RSVD SVDS VBMF LMaFit LRGeomCG OffsetsOnly Power "
+    "RiemannianPursuit ScGrass SoftImpute SoftImputeALS",
 }
 
 
-@pytest.mark.parametrize("inside_checkout", [False, True])
-def test_the_public_names_import_and_are_the_same_objects(inside_checkout, tmp_path):
-    lines = [f"from {module} import {', '.join(names.split())}" for module, names in NAMES.items()]
-    lines += [
-        "import pickle, sni.baselines",
-        "assert GECO is sni.baselines.GECO is pickle.loads(b'cbaselines.geco\\nGECO\\n.')",
-    ]
-    folder = ROOT if inside_checkout else tmp_path
-    assert subprocess.run([sys.executable, "-c", "\n".join(lines)], cwd=folder).returncode == 0
+@pytest.mark.parametrize("module", NAMES)
+def test_the_public_names_are_still_there(module):
+    assert all(hasattr(import_module(module), name) for name in NAMES[module].split())
 
 
 @pytest.mark.parametrize("path", sorted(OLD.glob("conf/[md]*/*.yaml")), ids=lambda path: path.stem)
@@ -59,7 +51,8 @@ def test_a_copied_config_still_builds_the_same_thing(path, tmp_path):
 
 
 def test_pickles_open_and_work():
-    old = pickle.loads((OLD / "objects.pickle").read_bytes())
+    with (OLD / "objects.pickle").open("rb") as file:
+        old = Unpickler(file).load()
     np.testing.assert_allclose(old["imputer"].transform(old["gappy"]), old["imputed"])
     np.testing.assert_allclose(old["svd"].transform(old["X"]), old["projected"])
     np.testing.assert_allclose(old["result"].model.to_dense(), old["dense"])

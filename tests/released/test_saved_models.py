@@ -1,5 +1,6 @@
 """Models that the releases wrote, of generated data, answer every call. Never regenerate them."""
 
+import io
 import pickle
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sni
+from sni.migrations import Unpickler
 
 HERE = Path(__file__).parent
 MODELS = HERE / "6e1201b" / "models"
@@ -21,7 +23,9 @@ def opened(name, form):
     if name == "c556705":
         if form == "file":
             return sni.SavedModel.load(HERE / "c556705" / "run" / "model.npz")
-        return pickle.loads((HERE / "c556705" / "objects.pickle").read_bytes())["model"]
+        return Unpickler(io.BytesIO((HERE / "c556705" / "objects.pickle").read_bytes())).load()[
+            "model"
+        ]
     return sni.SavedModel.load(MODELS / f"{name}.npz") if form == "file" else pickled(name)["model"]
 
 

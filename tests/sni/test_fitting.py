@@ -5,7 +5,8 @@ import pytest
 
 import sni
 from sni import baselines
-from sni.fitting import Fitter, Rules
+from sni.fitting import Fitter
+from sni.protocol import Protocol
 from tests.sni.saved_models import generated_ratings
 
 FRAME = generated_ratings()
@@ -24,7 +25,7 @@ class ShiftedOffsets(baselines.OffsetsOnly):
 
 
 def validated(shift, **rules):
-    fitter = Fitter(method=ShiftedOffsets(shift=shift), rules=Rules(**rules), scale=(-99, 99))
+    fitter = Fitter(method=ShiftedOffsets(shift=shift), protocol=Protocol(**rules), scale=(-99, 99))
     return fitter.search(ENTRIES)
 
 

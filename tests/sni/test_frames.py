@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 
 import sni
 from sni import baselines
-from sni.experiments.job import shipped
 from tests.data_scripts.user_files.forms import generated
 from tests.sni.saved_models import generated_ratings
 
@@ -117,9 +116,23 @@ def test_the_model_can_be_saved(tmp_path):
     assert sni.SavedModel.load(tmp_path / "model.npz").metadata == model.metadata
 
 
-def test_it_imports_neither_hydra_nor_mlflow():
-    code = "import sys, sni; sni.fit; assert not {'hydra', 'omegaconf', 'mlflow'} & {*sys.modules}"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_a_fit_imports_neither_the_harness_nor_hydra():
+    code = (
+        "import sys, numpy, sni\n"
+        "sni.fit(numpy.random.rand(20, 9), method=sni.baselines.OffsetsOnly())\n"
+        "sni.toolkit.thin_qr\n"
+        "assert not {'sni.experiments', 'hydra', 'omegaconf', 'mlflow'} & {*sys.modules}"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+def test_a_given_setting_is_used_even_if_it_equals_its_default():
+    def settings(method):
+        used = sni.fit(generated_ratings(), method=method).metadata["settings"]["method"]
+        return used["tol"], used["max_iter"]
+
+    assert settings(sni.SNI(rank=2, tol=1e-12, max_iter=500)) == (1e-12, 500)
+    assert settings(sni.SNI(rank=2)) == (0, 2000)
 
 
 @pytest.mark.parametrize("form", ["coo", "csr", "csc", "lil", "dok"])
@@ -148,7 +161,6 @@ def test_the_exact_protocol_recovers_a_matrix_beyond_the_range_of_its_entries(tm
 
 
 def test_it_works_inside_a_callers_own_hydra_program():
-    shipped._job.cache_clear()
     with hydra.initialize(version_base="1.3"):
         assert sni.fit(LONG, method="offsets").training.nnz == len(LONG)
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import sni
-from sni.fitting import Fitter, Rules
+from sni.fitting import Fitter
 from sni.kernels import pattern, threads
+from sni.protocol import Protocol
 
 
 def skewed_ratings():
@@ -43,7 +44,9 @@ def test_the_products_keep_their_bits(before_and_after_reordering):
 
 @pytest.mark.parametrize("step", [1.0, "line_search"])
 def test_a_whole_fit_keeps_its_bits(before_and_after_reordering, step):
-    fitter = Fitter(method=sni.SNI(rank=3, step=step, max_iter=5), rules=Rules(), scale=(-3, 3))
+    fitter = Fitter(
+        method=sni.SNI(rank=3, step=step, max_iter=5), protocol=Protocol(), scale=(-3, 3)
+    )
 
     def scores(data):
         search, final = fitter.fit(data)

@@ -10,8 +10,8 @@ from sklearn.impute import KNNImputer, SimpleImputer
 import sni
 from sni.experiments.job.completion import evaluate
 from sni.experiments.job.config import Job, compose
-from sni.experiments.job.outside import outside_method
 from sni.holdout import split
+from sni.outside import outside_method
 from sni.toolkit import off_the_clock
 from tests.experiments.support import TINY
 
