@@ -3,7 +3,7 @@ defaults:
   - method: sni
   - data: demo
   - protocol: fair
-  - optional tuned: ${method}_${data}_${protocol}
+  - tuned: null  # `~tuned` ignores the settings that `sni tune` has stored
 
 protocol:
   preset: ${.name}  # for a protocol whose file gives none
@@ -22,13 +22,14 @@ cache_dir: ${default_cache_dir:}
 tracking_uri: ${oc.env:MLFLOW_TRACKING_URI,sqlite:///mlflow.db}
 experiment_name: sni
 memory_limit_gb: null  # refuse a job estimated to need more; null is the memory available
-skip_finished: false  # reuse a finished run with the same settings and data
+skip_finished: false  # reuse a finished run with the same code, settings and data
 sample_entries: null  # for tuning: keep random rows with about this many training entries
 
 hydra:
   callbacks:
     sweep:
       _target_: sni.experiments.commands.sweep.Announce
+  output_subdir: null  # It would copy any password. The record has the settings.
   job:
     name: run
     chdir: false

@@ -1,4 +1,3 @@
-# @package _global_
 # Written by `sni tune`. The validation RMSE was 0.8019.
 tuned_trials: 12
 method:

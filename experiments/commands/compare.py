@@ -5,12 +5,11 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from hydra.core.override_parser.overrides_parser import OverridesParser
-
 from sni.experiments.commands import study_options
 from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.comparing import folders
-from sni.experiments.job.overrides import is_local, key_of, value_of
+from sni.experiments.job.composition import parsed
+from sni.experiments.job.overrides import is_local, key_of, readable, value_of
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.results import Results, writing_to
 from sni.experiments.studies.study import Study, as_list
@@ -77,9 +76,9 @@ def _parse_grid(text: str) -> tuple[str, dict[str, list[Any]]]:
     values = value_of(text).removeprefix("[").removesuffix("]")
     if not (method and setting and values):
         raise ValueError(f"write --grid as METHOD.SETTING=A,B,C, such as mine.rank=2,4; not {text}")
-    parsed = OverridesParser.create().parse_override(f"values=[{values}]").value()
-    assert isinstance(parsed, list)
-    return method, {setting: parsed}
+    listed = parsed(readable(f"values=[{values}]")).value()
+    assert isinstance(listed, list)
+    return method, {setting: listed}
 
 
 def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:

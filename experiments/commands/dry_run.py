@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sni.experiments.records.display import aligned
-from sni.experiments.studies.plan import Plan, describe_work, notes_on, with_loadable_data
-from sni.experiments.studies.task import Task
+from sni.experiments.studies.plan import Plan, Task, describe_work, notes_on, with_loadable_data
 
 
 class _Kind(NamedTuple):

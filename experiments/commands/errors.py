@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sni.experiments.job import passwords
 from sni.experiments.records.hints import install_command, is_mendable
 
 
@@ -14,7 +15,7 @@ def explain(error: BaseException) -> str | None:
     if type(error).__module__.partition(".")[0] in ("hydra", "omegaconf"):
         return _explain_config(error)
     if is_mendable(error):
-        return str(error) or type(error).__name__
+        return passwords.scrubbed(str(error)) or type(error).__name__
     return None
 
 
@@ -38,8 +39,8 @@ def _explain_config(error: BaseException) -> str:
         return f"{match[1]} is required: add {match[1]}=..."
     if type(error).__name__ == "OverrideParseException":
         return (
-            f"{text.splitlines()[0]}. Write settings as key=value; a value with = , ( or a "
-            "non-ASCII letter needs inner quotes, as in \"data.path='é.csv'\""
+            f"{text.splitlines()[0]}. Write settings as key=value; a value with = , or ( needs "
+            "inner quotes, as in \"data.path='a=1.csv'\""
         )
     return text
 

@@ -1,11 +1,13 @@
 """The `sni` command."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 
 from sni.experiments.commands.errors import short_errors
 from sni.experiments.commands.streams import make_printing_safe
-from sni.experiments.tracking import passwords
+from sni.experiments.job import passwords
 
 _COMMANDS = {
     "run": "run one method on one data set, as in: sni run method=sni data=ml1m",
@@ -34,5 +36,8 @@ def main(arguments: list[str] | None = None) -> None:
     argv = passwords.hide_in_command(argv)
     # What `predict` and `impute` print is their product, so a failure to print it must show.
     make_printing_safe(ignore_faults=command not in ("predict", "impute"))
+    # Collecting among the objects of the imports, and again at exit, is a third of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     with short_errors():
         import_module(f"sni.experiments.commands.{command}").main(argv)

@@ -1,12 +1,15 @@
 """The options that `sni compare`, `sni tables` and `sni tune` share, and how those commands end."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from sni.experiments.job.overrides import is_local
+from sni.experiments.job.outcome import LEAST_TIMED_SECONDS
+from sni.experiments.job.overrides import is_local, readable
+from sni.experiments.records.reuse import Reuse
 from sni.experiments.studies.options import LAUNCHERS, RunOptions, overrides_for_places
-from sni.experiments.studies.running import StudySummary
+from sni.experiments.studies.running import Summary
 
 
 def add_to(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +24,7 @@ def add_to(parser: argparse.ArgumentParser) -> None:
     )
     add("--dry-run", action="store_true", help="list the runs with their cost, and run nothing")
     add("--rerun", action="store_true", help="repeat every run, even those that have finished")
-    add("--afresh", action="store_true", help="repeat the runs that another version of sni made")
+    add("--afresh", action="store_true", help="repeat runs of other code; only tables keeps any")
     add("--data-dir", type=Path, help="the folder of the data sets (default: $SNI_DATA_DIR)")
     add("--tracking-uri", help="where MLflow logs (default: $MLFLOW_TRACKING_URI or mlflow.db)")
     add("--experiment-name", help="the MLflow experiment to log the runs in")
@@ -29,9 +32,16 @@ def add_to(parser: argparse.ArgumentParser) -> None:
 
 
 def run_options(
-    arguments: argparse.Namespace, command: str, default_experiment: str = "sni"
+    arguments: argparse.Namespace,
+    command: str,
+    default_experiment: str = "sni",
+    *,
+    is_published: bool = False,
 ) -> RunOptions:
-    """Collect the parsed options, and the local ones among the overrides."""
+    """Collect the parsed options, and the local ones among the overrides.
+
+    Results that are published are an archive, and their short fits get every timing.
+    """
     places = overrides_for_places(
         experiment_name=arguments.experiment_name or default_experiment,
         data_dir=arguments.data_dir,
@@ -39,12 +49,16 @@ def run_options(
     )
     return RunOptions(
         command=command,
-        overrides=(*places, *filter(is_local, arguments.overrides)),
+        overrides=(*places, *map(readable, filter(is_local, arguments.overrides))),
         offline=arguments.offline,
         launcher=arguments.launcher,
-        rerun=arguments.rerun,
-        afresh=arguments.afresh,
-        retime=getattr(arguments, "retime", False),
+        reuse=Reuse(
+            archive=is_published,
+            afresh=arguments.afresh,
+            retime=getattr(arguments, "retime", False),
+            rerun=arguments.rerun,
+        ),
+        timing_seconds=math.inf if is_published else LEAST_TIMED_SECONDS,
     )
 
 
@@ -56,7 +70,7 @@ def listed(values: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def exit_if_unfinished(summary: StudySummary) -> None:
+def exit_if_unfinished(summary: Summary) -> None:
     """End the command with a message and the exit code 1 if any job failed or is not logged."""
     if problems := summary.problems():
         raise SystemExit("\n".join(problems))

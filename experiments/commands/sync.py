@@ -33,7 +33,7 @@ def main(argv: list[str]) -> None:
             raise FileNotFoundError(f"there is no folder {folder}")
     syncer = Syncer(options.tracking_uri, options.experiment_name)
     with _one_at_a_time():
-        syncer.sync(options.folders or _usual_folders())
+        syncer.log_all(options.folders or _usual_folders())
     print(f"logged {syncer.logged} runs; {syncer.present} were in MLflow already")
     if syncer.faults:
         raise OSError("\n".join(f"{n} not logged: {fault}" for fault, n in syncer.faults.items()))

@@ -39,7 +39,7 @@ def main(argv: list[str]) -> None:
     names, data = _chosen_names(arguments, studies), study_options.listed(arguments.data)
     protocols = _chosen_protocols(arguments, studies)
     chosen = _narrowed([study for study in studies if study.name in names], data, protocols)
-    options = study_options.run_options(arguments, "tables")
+    options = study_options.run_options(arguments, "tables", is_published=True)
 
     def plan_for(results: Results) -> Plan:
         if options.launcher == "submitit_slurm":  # A cluster would only idle between the stages.
@@ -54,7 +54,7 @@ def main(argv: list[str]) -> None:
         results = Results(folder, studies, profile.name)
         plan = plan_for(results)
         summary = run_study(plan)
-        if options.retime:
+        if arguments.retime:
             repeat_drifted_seeds(plan)
         if _THEORY in names and not (data or protocols):
             from sni.experiments.theory import run_missing_checks

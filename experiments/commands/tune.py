@@ -4,26 +4,26 @@ import argparse
 import sys
 import tempfile
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from sni.experiments.commands import study_options
 from sni.experiments.commands.dry_run import print_plan
 from sni.experiments.job import tuned
-from sni.experiments.job.overrides import is_local, key_of, last_of_each_key, value_of
+from sni.experiments.job.overrides import as_overrides, is_local, key_of, last_of_each_key, value_of
 from sni.experiments.records import paper
 from sni.experiments.records.files import write_atomically
 from sni.experiments.studies import tuning
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Family, Plan
 from sni.experiments.studies.planner import Planner
-from sni.experiments.studies.results import Results
+from sni.experiments.studies.results import Results, writing_to
 from sni.experiments.studies.running import run_study
 from sni.experiments.studies.study import GROUP_OF_LIST, ConfigFiles, Study
-from sni.experiments.studies.winners import Tuning
+from sni.experiments.studies.tuning import Tuning
 
 _DEFAULT_METHODS = (*paper.METHODS, "sni_ls", "offsets", "starting_svd")
 _DEFAULT_DATA = ("ml100k", "ml1m")
+_TRIALS_FOLDER = Path("multirun", "tune")
 
 
 def main(argv: list[str]) -> None:
@@ -31,24 +31,23 @@ def main(argv: list[str]) -> None:
     overrides = last_of_each_key(item for item in arguments.overrides if not is_local(item))
     options = replace(
         study_options.run_options(arguments, "tune", default_experiment="sni-tune"),
-        tuning_only=True,
         trial_seed=int(value_of(overrides.pop("seed", "seed=0"))),
     )
     study = _study(arguments, overrides, options)
-    folder = Path("multirun", f"{datetime.now():%Y-%m-%d/%H-%M-%S-%f}")
-    plan = Plan(Results(folder, [study], "tune"), [study], options)
+    plan = Plan(Results(_TRIALS_FOLDER, [study], "tune"), [study], options)
     if arguments.dry_run:
         print_plan(plan)
         return
     if any(_serves_later_runs(family, options) for family in plan.families):
         _check_writable(arguments.output)
 
-    summary = run_study(plan)
+    with writing_to(_TRIALS_FOLDER):
+        summary = run_study(plan)
     untuned = []
     for family in plan.families:
         winners = plan.tuning_of(family)
         if winners is None or winners.trials == 0:
-            untuned.append(f"{family.first_cell.method} on {family.first_cell.data}")
+            untuned.append(f"{family.cells[0].method} on {family.cells[0].data}")
             continue
         _print_winners(family, winners)
         if _serves_later_runs(family, options):
@@ -93,11 +92,12 @@ def _common_grid_size(planner: Planner) -> int:
 
 def _serves_later_runs(family: Family, options: RunOptions) -> bool:
     """Return whether the winners were found under the settings that a later run would have."""
-    keys = [key_of(override) for override in family.first_cell.overrides]
-    if family.planner.job(family.first_cell).data.is_user_file:
+    keys = [key_of(override) for override in family.cells[0].overrides]
+    job = family.planner.job(family.cells[0])
+    if job.data.is_user_file:
         # Its winners are stored under its content, so how it is read does not matter.
         keys = [key for key in keys if not key.startswith("data.")]
-    return not keys and family.first_cell.protocol == "fair" and options.trial_seed == 0
+    return not keys and tuning.is_plainly_fair(job) and options.trial_seed == 0
 
 
 def _check_writable(folder: Path) -> None:
@@ -111,7 +111,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _print_winners(family: Family, winners: Tuning) -> None:
-    cell, settings = family.first_cell, " ".join(tuning.as_method_overrides(winners.settings))
+    cell, settings = family.cells[0], " ".join(as_overrides(winners.chosen))
     print(f"{cell.method} on {cell.data}: validation RMSE {_score(winners)} with {settings}")
     grid = family.planner.grid(cell)
     for name in winners.edges:
@@ -123,10 +123,7 @@ def _print_winners(family: Family, winners: Tuning) -> None:
 
 
 def _write_winners(family: Family, winners: Tuning, folder: Path) -> Path:
-    job, fingerprint = family.planner.job(family.first_cell), None
-    if job.data.is_user_file:
-        fingerprint = family.planner.cache.facts(job.data).identity["fingerprint"]
-    path = folder / tuned.file_name(job, fingerprint)
+    path = folder / str(family.planner.job(family.cells[0]).tuned_file)
     comment = f"Written by `sni tune`. The validation RMSE was {_score(winners)}."
     write_atomically(path, tuned.TunedFile(winners.settings, winners.trials).to_yaml(comment))
     return path

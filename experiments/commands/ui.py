@@ -10,11 +10,14 @@ import tempfile
 import time
 import webbrowser
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection, HTTPException
 
 import psutil
 
-from sni.experiments.tracking import passwords, view
+from sni.experiments.job import passwords
+from sni.experiments.tracking import view
 from sni.experiments.tracking.store import Store, default_uri
 
 _START_SECONDS = 120
@@ -32,6 +35,7 @@ def main(argv: list[str]) -> None:
     add("--experiment-name", help="the experiment to show (default: the one with the newest run)")
     add("--port", "-p", type=int, help="the port to listen on (default: 5000, or any free one)")
     add("--host", default="127.0.0.1", help="the address to listen on (default: this machine only)")
+    add("--all", action="store_true", help="show all runs, and not just the last sweep's")
     add("--no-browser", action="store_true", help="print the link instead of opening it")
     options, others = parser.parse_known_args(argv)
     store = Store.at(options.tracking_uri or default_uri(), options.experiment_name or "sni")
@@ -42,11 +46,12 @@ def main(argv: list[str]) -> None:
     if options.experiment_name is None:
         store = store.at_newest_experiment()
     connection = store.connect()
+    group = None if options.all else view.newest_group(store, connection)
     if store.is_server:
-        _show(view.table_link(store, connection, view.address(store)), options.no_browser)
+        _show(view.table_link(store, connection, view.address(store), group), options.no_browser)
         return
     port = _free_port(options.host, options.port)
-    link = view.table_link(store, connection, view.address(store, port))
+    link = view.table_link(store, connection, view.address(store, port), group)
     with _server(store, options.host, port, others) as server:
         _show(link, options.no_browser)
         print("Press Ctrl-C to stop the server.")
@@ -68,6 +73,8 @@ def _show(link: str, no_browser: bool) -> None:
 def _free_port(host: str, wanted: int | None) -> int:
     """Return the wanted port, or else MLflow's usual one, or else any that is free."""
     for port in [wanted] if wanted else [view.DEFAULT_PORT, 0]:
+        with suppress(OSError), socket.create_connection((host, port), timeout=1):
+            continue  # A Mac would let us listen on a port on which AirPlay answers.
         with suppress(OSError), socket.create_server((host, port)) as probe:
             if port == 0:
                 print(f"port {view.DEFAULT_PORT} is taken, so the links of runs need this one")
@@ -108,10 +115,13 @@ def _server(store: Store, host: str, port: int, others: list[str]) -> Iterator[p
 
 
 def _answers(server: psutil.Popen, host: str, port: int) -> bool:
-    """Wait until the server accepts a connection. Return False if it ends or takes too long."""
+    """Wait until the server says that it is well. Return False if it ends or takes too long."""
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError), socket.create_connection((host, port), timeout=1):
-            return True
+        # Another program may accept connections there too, as AirPlay does on a Mac's port 5000.
+        with suppress(OSError, HTTPException), closing(HTTPConnection(host, port, 1)) as client:
+            client.request("GET", "/health")
+            if client.getresponse().status == HTTPStatus.OK:
+                return True
         time.sleep(0.2)
     return False

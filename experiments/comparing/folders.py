@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.results import Results
-from sni.experiments.studies.running import StudySummary, run_study
+from sni.experiments.studies.running import Summary, run_study
 from sni.experiments.studies.study import Choice, Study
 from sni.experiments.studies.study_file import read_study_file, write_study_file
+from sni.presets import CONF_DIR
 
 PARENT = Path("comparisons")
 STUDY_FILE = "study.yaml"
@@ -50,7 +50,7 @@ def check_report_can_be_written(folder: Path) -> None:
         )
 
 
-def save_and_run(folder: Path, study: Study, options: RunOptions) -> tuple[Results, StudySummary]:
+def save_and_run(folder: Path, study: Study, options: RunOptions) -> tuple[Results, Summary]:
     """Check a study, save it in its folder and run it. The caller holds the folder's lock."""
     plan = Plan(results_of(folder, study), [study], options)
     write_study_file(folder / STUDY_FILE, study)

@@ -13,7 +13,9 @@ from sni.experiments.comparing import folders
 from sni.experiments.comparing.comparison import Comparison
 from sni.experiments.comparing.given_data import GivenData
 from sni.experiments.comparing.given_methods import method_choices
+from sni.experiments.job.outcome import LEAST_TIMED_SECONDS
 from sni.experiments.job.overrides import as_overrides, is_local
+from sni.experiments.records.reuse import Reuse
 from sni.experiments.reports import comparison as report
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.results import writing_to
@@ -41,7 +43,7 @@ def compare(
 ) -> Comparison:
     """Tune methods with equal effort, score them on the same random splits, and write a report.
 
-    Each run is logged to MLflow. A second call reuses every run whose method, settings and data
+    Each run is logged to MLflow. A second call reuses every run whose code, settings and data
     have not changed. A method that fails costs only its own runs, and draws a warning.
 
     Args:
@@ -50,7 +52,8 @@ def compare(
             folder `results` is resumed, with any other arguments applied to it.
         methods: The methods by their names, or a list of them. Each is a config's name such as
             "vbmf", an object such as `sni.SNI(rank=5)`, an imputer such as `KNNImputer()`, or a
-            function `f(rows, cols, values, shape)` that returns `predict(rows, cols)`.
+            function `f(rows, cols, values, shape)` that returns `predict(rows, cols)`, or yields
+            it after each iteration.
         grids: The values to tune over, by method and setting, as in {"mine": {"rank": [2, 4]}}.
             The built-in methods have grids already.
         protocol: "fair", the default, is for ratings. "exact" is for other data: it removes no
@@ -72,7 +75,10 @@ def compare(
     """
     given_overrides = _as_override_list(overrides)
     options = RunOptions(
-        overrides=tuple(filter(is_local, given_overrides)), launcher=launcher, rerun=rerun
+        overrides=tuple(filter(is_local, given_overrides)),
+        launcher=launcher,
+        reuse=Reuse(rerun=rerun),
+        timing_seconds=LEAST_TIMED_SECONDS,
     )
     every_field = {
         "protocols": protocol,

@@ -14,7 +14,7 @@ from typing import Any
 
 from sni import Method
 from sni.experiments.job import stored_methods
-from sni.experiments.job.method_source import is_iterative_method
+from sni.experiments.job.method_source import is_method
 from sni.experiments.job.overrides import as_overrides
 from sni.experiments.job.user_code import is_users_module
 from sni.experiments.records.hints import shortened
@@ -49,7 +49,7 @@ def _choice(name: str, method: Any, folder: Path) -> Choice:
         return Choice(name, Choice.parse("method", method).overrides)
     if isinstance(method, Method) and (config := config_of(method)):
         return Choice(name, (f"method={config}", *as_overrides(_chosen_settings(method))))
-    if not is_iterative_method(method):
+    if not is_method(method):
         outside_method(name, method, {})  # It refuses what is no method at all.
     return Choice.for_target(name, _target_in_a_file(method) or _stored(name, method, folder))
 

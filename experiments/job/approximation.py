@@ -4,7 +4,7 @@ import numpy as np
 
 import sni
 from sni.data_scripts.datasets import KnownMatrix
-from sni.experiments.job.outcome import ApproximationMetrics, Outcome, curve_of
+from sni.experiments.job.outcome import ONCE, ApproximationMetrics, Outcome, Timing, curve_of
 from sni.fitting import Watcher, is_complete, solve_watched
 from sni.kernels.linalg import thin_qr
 
@@ -17,6 +17,7 @@ def evaluate(
     seed: int,
     time_limit: float | None,
     watch: Watcher | None = None,
+    timing: Timing = ONCE,
 ) -> Outcome:
     """Run the method on a budget of products with the matrix, and score every iterate."""
     if not hasattr(method, "rank"):
@@ -28,22 +29,26 @@ def evaluate(
     def relative_error(model: sni.LowRank) -> float:
         return model.distance(answer) / answer_norm
 
-    result = solve_watched(
-        "fit",
-        method,
-        known.matrix,
-        watch,
-        seed=seed,
-        start=complement_start(answer, seed) if start == "complement" else None,
-        validation=relative_error,
-        max_products=max_products,
-        time_limit=time_limit,
-    )
+    def fit(watch: Watcher | None = None) -> sni.Result:
+        return solve_watched(
+            "fit",
+            method,
+            known.matrix,
+            watch,
+            seed=seed,
+            start=complement_start(answer, seed) if start == "complement" else None,
+            validation=relative_error,
+            max_products=max_products,
+            time_limit=time_limit,
+        )
+
+    result, timings = timing.repeated(fit(watch), fit)
     metrics = ApproximationMetrics(
         relative_error=relative_error(result.model) if is_complete(result.status) else None,
         iterations=result.iterations,
         products=result.history[-1].products if result.history else None,
         fit_seconds=result.seconds,
+        timings=timings,
     )
     return Outcome(result.status, metrics, curve_of(result.history))
 

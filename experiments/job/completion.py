@@ -5,7 +5,7 @@ from dataclasses import replace
 from sni import Method
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
-from sni.experiments.job.outcome import CompletionMetrics, Outcome, curve_of
+from sni.experiments.job.outcome import ONCE, CompletionMetrics, Outcome, Timing, curve_of
 from sni.experiments.job.scores import scores_on_test_entries
 from sni.fitting import FinalFit, Fitter, ValidationFit, Watcher
 from sni.protocol import Protocol
@@ -18,6 +18,7 @@ def evaluate(
     seed: int,
     time_limit: float | None,
     watch: Watcher | None = None,
+    timing: Timing = ONCE,
 ) -> Outcome:
     """Split the ratings, fit the method to the training entries, and score it on the rest.
 
@@ -28,26 +29,31 @@ def evaluate(
     if not protocol.score_test:
         # This is a tuning trial. It must score its own settings, even if the offsets beat them.
         protocol = replace(protocol, offsets_fallback=False)
-    fitter = Fitter(
-        method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit, watch=watch
-    )
-    validation, final = fitter.fit(train) if protocol.score_test else (fitter.search(train), None)
+    fitter = Fitter(method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit)
+    watched = replace(fitter, watch=watch)
+
+    search, final, timings = None, None, 1
+    if protocol.validation_fraction > 0:
+        search, timings = timing.repeated(watched.search(train), lambda: fitter.search(train))
+    if protocol.score_test and (final := watched.refit(train, search)):
+        final, timings = timing.repeated(final, lambda: fitter.refit(train, search))
 
     # A run may lack either fit. Its curve is the first fit's, and the rest is the last one's.
-    fits = [fit for fit in (validation, final) if fit is not None]
-    first_fit, last_fit = fits[0], fits[-1]
+    fits: list[ValidationFit | FinalFit] = [fit for fit in (search, final) if fit is not None]
+    first, last = fits[0], fits[-1]
     metrics = CompletionMetrics(
         best_rmse=ratings.best_rmse,
-        validation_rmse=validation.rmse if validation else None,
-        iterations=_iterations(last_fit),
-        rank=last_fit.rank,
-        fit_seconds=_fit_seconds(last_fit),
-        select_seconds=validation.seconds if validation else 0.0,
+        validation_rmse=search.rmse if search else None,
+        iterations=_iterations(last),
+        rank=last.rank,
+        fit_seconds=last.fit_seconds if isinstance(last, ValidationFit) else last.seconds,
+        timings=timings,
+        select_seconds=search.seconds if search else 0.0,
         train_entries=train.nnz,
         **(scores_on_test_entries(final, test, ratings, protocol.is_for_ratings) if final else {}),
     )
     predictor = final.predictor if final else None
-    return Outcome(last_fit.status, metrics, curve_of(first_fit.history), predictor)
+    return Outcome(last.status, metrics, curve_of(first.history), predictor)
 
 
 def _iterations(fit: ValidationFit | FinalFit) -> int:
@@ -55,8 +61,3 @@ def _iterations(fit: ValidationFit | FinalFit) -> int:
     if isinstance(fit, ValidationFit) and fit.count is not None:
         return fit.count
     return len(fit.history)
-
-
-def _fit_seconds(fit: ValidationFit | FinalFit) -> float:
-    """Return the time of a fit without that of scoring its iterates."""
-    return fit.fit_seconds if isinstance(fit, ValidationFit) else fit.seconds

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import hydra
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, OverrideType
 from hydra.core.plugins import Plugins
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from sni.boundary.checks import suggest
 from sni.data_scripts.locations import default_cache_dir, default_data_dir
-from sni.experiments.job.overrides import Settings, quoted
+from sni.experiments.job.overrides import Settings, flattened, quoted
 from sni.presets import CONF_DIR, by_preset
 
 USER_CONF = Path("sni_conf")  # It lies in the working directory, and `sni tune` writes to it.
@@ -22,8 +26,7 @@ USER_CONF = Path("sni_conf")  # It lies in the working directory, and `sni tune`
 class _UserConfFirst(SearchPathPlugin):
     """Makes Hydra look in `sni_conf` before it looks among the installed configs.
 
-    Hydra's own ways to add a folder put it last, where the installed tuned settings would hide
-    the user's.
+    Hydra's own ways to add a folder put it last, where an installed file would hide the user's.
     """
 
     def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
@@ -101,9 +104,63 @@ def temporarily_set(config: DictConfig, settings: Settings) -> Iterator[None]:
                     parent[name] = value
 
 
+def config_folders(config_dir: str | None = None) -> list[Path]:
+    """Return the folders of configs, in the order in which they are searched."""
+    return [USER_CONF, CONF_DIR, *([Path(config_dir)] if config_dir else [])]
+
+
 def options(group: str, config_dir: str | None = None) -> list[str]:
     """Return the names of the config files in a group, such as all values of `method=`."""
-    folders = [CONF_DIR, USER_CONF]
-    if config_dir:
-        folders.append(Path(config_dir))
+    folders = config_folders(config_dir)
     return sorted({path.stem for folder in folders for path in (folder / group).glob("*.yaml")})
+
+
+@cache
+def parsed(override: str) -> Override:
+    """Read an override as Hydra does."""
+    return OverridesParser.create().parse_override(override)
+
+
+class ConfigCache:
+    """Composes each choice of config files once, and then only changes values in the result.
+
+    Hydra needs a tenth of a second for one config, and the paper's studies have thousands.
+    """
+
+    def __init__(self, config_dir: str | None, local_overrides: Sequence[str]) -> None:
+        self._config_dir, self._local_overrides = config_dir, local_overrides
+        self._configs: dict[tuple[str, ...], DictConfig] = {}
+        self._keys: dict[tuple[str, ...], set[str]] = {}
+
+    def keys(self, files: tuple[str, ...]) -> set[str]:
+        """Return the dotted keys of all values in these files, such as those of "method=sni"."""
+        if files not in self._keys:
+            for group, _, name in (override.partition("=") for override in files):
+                if name not in (known := options(group, self._config_dir)):
+                    raise ValueError(f"there is no {group}={name}; {suggest(name, known)}")
+            values: Any = OmegaConf.to_container(self._composed(files))
+            self._keys[files] = {key for key, _ in flattened(values)}
+        return self._keys[files]
+
+    @contextmanager
+    def overridden(self, files: tuple[str, ...], overrides: Sequence[str]) -> Iterator[DictConfig]:
+        """Give the config with these overrides, for use within the block only."""
+        keys, changes = self.keys(files), [parsed(override) for override in overrides]
+        # Only Hydra can add or delete a key, or merge mappings.
+        if all(
+            item.type == OverrideType.CHANGE
+            and item.key_or_group in keys
+            and not item.is_sweep_override()
+            for item in changes
+        ):
+            config = self._composed(files)
+            with temporarily_set(config, {item.key_or_group: item.value() for item in changes}):
+                yield config
+        else:
+            yield self._composed((*files, *overrides))
+
+    def _composed(self, overrides: tuple[str, ...]) -> DictConfig:
+        if overrides not in self._configs:
+            given = [*overrides, *self._local_overrides]
+            self._configs[overrides] = compose(given, self._config_dir)
+        return self._configs[overrides]

@@ -58,13 +58,16 @@ class CoreWatch:
         return False
 
     def _foreign_seconds(self) -> float:
-        """Return how long our cores have been busy with anything but this process."""
+        """Return how long our cores have been busy with anything but this process and its own."""
         per_core = psutil.cpu_times(percpu=True)
         ours = [times for core, times in enumerate(per_core) if core in self._cores]
-        own = self._process.cpu_times()
+        own = 0.0
+        for process in (self._process, *self._process.children(recursive=True)):
+            with suppress(psutil.Error):
+                own += sum(process.cpu_times()[:4])  # With those of its children that have ended.
         # Stolen time is another virtual machine's use of the same cores.
         busy = sum(getattr(t, kind, 0) for t in ours for kind in _BUSY_STATES)
-        return busy - own.user - own.system
+        return busy - own
 
 
 def _cores_of(process: psutil.Process) -> set[int]:

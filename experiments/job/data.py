@@ -17,11 +17,13 @@ from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.sizes import Size, expected_size, is_available
 from sni.data_scripts.split import train_and_test
 from sni.data_scripts.value_checks import check_values
+from sni.experiments.job import passwords
 from sni.experiments.job.overrides import DATA_LOCATION_KEYS
 from sni.experiments.job.targets import locate
 from sni.migrations import present_target
 
 Data = Ratings | KnownMatrix
+LARGE_ENTRIES = 20_000_000  # From here on, collecting garbage is worth its time.
 _NOT_ARGUMENTS = ("name", "problem", "_target_")
 
 
@@ -81,7 +83,10 @@ class DataSource:
 
     def load(self) -> Data:
         """Call the loader."""
-        data: Data = locate(self.target)(name=self.name, **self.arguments)
+        arguments = dict(self.arguments)
+        if arguments.get("url"):
+            arguments["url"] = passwords.restored(arguments["url"])
+        data: Data = locate(self.target)(name=self.name, **arguments)
         if self.problem == "approximation" and isinstance(data, Ratings):
             return _as_known_matrix(data)
         return data
@@ -119,7 +124,7 @@ class DataFacts:
     """What loading a data set has shown. It is remembered after the data itself is dropped."""
 
     size: Size
-    identity: dict[str, Any]
+    content: tuple[str, ...]  # The fingerprints of its entries and of any test set.
 
 
 class DataCache:
@@ -137,6 +142,8 @@ class DataCache:
         if self._data is None or self._request != request:
             self.drop_data()  # Two large sets may not fit in memory together.
             data = source.load()
+            content = (text for name, text in identity_of(data).items() if "fingerprint" in name)
+            self._facts[repr(source)] = DataFacts(size_of(data), tuple(content))
             if sample is not None and isinstance(data, Ratings):
                 data = sample.take_from(data)
             self._request, self._data, self._value_notes = request, data, {}
@@ -154,10 +161,9 @@ class DataCache:
         return self._data.notes + self._value_notes[for_ratings]
 
     def facts(self, source: DataSource) -> DataFacts:
-        """Return the size and identity of a whole data set, which is loaded the first time."""
+        """Return the size and content of a whole data set, which is loaded the first time."""
         if repr(source) not in self._facts:
-            data = self.load(source)
-            self._facts[repr(source)] = DataFacts(size_of(data), identity_of(data))
+            self.load(source)
         return self._facts[repr(source)]
 
     def size(self, source: DataSource) -> Size:
@@ -166,8 +172,9 @@ class DataCache:
 
     def drop_data(self) -> None:
         """Free the memory of the data set that is held."""
-        if self._data is not None:
-            self._data = None
+        was_large = self._data is not None and size_of(self._data).entries > LARGE_ENTRIES
+        self._data = None
+        if was_large:
             gc.collect()  # Numba's compiler leaves cycles that hold a kernel's arguments.
 
 
@@ -189,12 +196,6 @@ def identity_of(data: Data) -> dict[str, Any]:
         "synthetic": data.synthetic,
         "partial": isinstance(data, Ratings) and data.partial,
     }
-
-
-def have_same_content(identity: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Return whether two results of `identity_of` agree in every fingerprint that both have."""
-    shared = {"fingerprint", "test_fingerprint"} & identity.keys() & other.keys()
-    return all(identity[name] == other[name] for name in shared)
 
 
 def _as_known_matrix(ratings: Ratings) -> KnownMatrix:

@@ -10,7 +10,7 @@ import psutil
 
 from sni.bayes.vbmf import VBMF, VBMFLarge, size_within
 from sni.data_scripts.sizes import Size
-from sni.experiments.job.config import Job
+from sni.experiments.job.job import Job
 from sni.kernels import cgroup
 
 _BASE_BYTES = 0.5e9  # The interpreter and its libraries.

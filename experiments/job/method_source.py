@@ -7,10 +7,10 @@ from typing import Any
 
 from sni import Method
 from sni.boundary.checks import refuse_unknown
-from sni.experiments.job.targets import code_digest, locate
+from sni.experiments.job.targets import code_digest, combined_digest, locate
 from sni.outside import OutsideMethod, outside_method
 
-_NOT_ARGUMENTS = ("name", "_target_", "search", "search_large")
+Grid = dict[str, list[Any]]  # The values to try, by the names of a method's settings.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,39 +20,55 @@ class MethodSource:
     name: str
     target: str
     arguments: Mapping[str, Any]
+    search: Grid
+    search_large: Grid
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "MethodSource":
         """Read a resolved config."""
-        arguments = {key: value for key, value in config.items() if key not in _NOT_ARGUMENTS}
-        return cls(name=str(config["name"]), target=config["_target_"], arguments=arguments)
+        arguments = dict(config)
+        return cls(
+            name=str(arguments.pop("name")),
+            target=arguments.pop("_target_"),
+            search=arguments.pop("search", None) or {},
+            search_large=arguments.pop("search_large", None) or {},
+            arguments=arguments,
+        )
 
     def with_arguments(self, **changes: Any) -> "MethodSource":
         """Return a copy in which these arguments are changed."""
         return replace(self, arguments={**self.arguments, **changes})
 
-    def build(self) -> Method | OutsideMethod:
+    def build(self) -> Method:
         """Find the method and give it its settings.
 
-        A null setting keeps an iterative method's own default. A function or an imputer is given
-        None, which often has a meaning of its own there.
+        A null setting keeps a class's own default. A function or an imputer is given None, which
+        often has a meaning of its own there.
         """
         found = locate(self.target)
-        if not is_iterative_method(found):
+        if not is_method(found):
             return outside_method(self.name, found, self.arguments)
         arguments = {key: value for key, value in self.arguments.items() if value is not None}
-        refuse_unknown("method.", arguments, _field_names(found))
-        if isinstance(found, Method):
-            return replace(found, **arguments)
-        method: Method = found(**arguments)
+        refuse_unknown("method.", arguments, declared_settings(self.name, self.target))
+        method: Method = (
+            replace(found, **arguments) if isinstance(found, Method) else found(**arguments)
+        )
         return method
 
-    def code_digest(self) -> str | None:
-        """Return a digest of the user's code behind the method, or None for a built-in method."""
-        return code_digest(self.target)
+    def settings(self, built: Method) -> dict[str, Any]:
+        """Return the settings of the method that `build` gave, with a digest of any user's code."""
+        digest = code_digest(self.target)
+        if isinstance(built, OutsideMethod):  # Its defaults are part of its code.
+            settings = dict(built.settings)
+            # A key takes 1 and 1.0 for one value. In scikit-learn they mean one feature and all.
+            floats = sorted(name for name, value in settings.items() if isinstance(value, float))
+            digest = digest and combined_digest(digest, *floats)
+        else:
+            settings = dataclasses.asdict(built)
+        return {"name": self.name, **settings} | ({"source_digest": digest} if digest else {})
 
 
-def is_iterative_method(found: object) -> bool:
+def is_method(found: object) -> bool:
     """Return whether a target is a subclass of `sni.Method`, or an instance of one."""
     return isinstance(found, Method) or (isinstance(found, type) and issubclass(found, Method))
 
@@ -60,10 +76,6 @@ def is_iterative_method(found: object) -> bool:
 def declared_settings(name: str, target: str) -> list[str]:
     """Return the names of the settings that a target declares, even if no config lists them."""
     found = locate(target)
-    if is_iterative_method(found):
-        return _field_names(found)
+    if is_method(found):
+        return [field.name for field in dataclasses.fields(found)]
     return outside_method(name, found, {}).setting_names()
-
-
-def _field_names(method: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(method)]

@@ -1,14 +1,18 @@
 """The outcome of evaluating a method: its status, its metrics and its curve."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import Any
+from typing import Any, TypeVar
 
-from sni import Predictor, Status, Step
+from sni import Predictor, Result, Status, Step
+from sni.fitting import FinalFit, ValidationFit, is_complete
 
 SHORT_FIT_SECONDS = 1.0  # A study times a shorter fit over several repeats.
+LEAST_TIMED_SECONDS = 0.5  # A comparison ends the repeats once they add up to this.
 Curve = dict[str, list[float]]  # Columns by their names, with a row for each iteration.
+Fit = TypeVar("Fit", ValidationFit, FinalFit, Result)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +29,7 @@ class CompletionMetrics:
         offsets_test_rmse: The test RMSE of the offsets alone, which a method should beat.
         best_rmse: The noise level of generated data, which no method can beat.
         rank: That of the fitted factors. An outsider's method has none.
-        timings: The times are medians of this many repeats.
+        timings: `fit_seconds` is the median of this many repeats.
         select_seconds: The time of the fit that chose the number of iterations.
         cold_test_entries: The test entries whose user or item was not in training.
         unconnected_test_entries: Those whose user and item no training entries connect.
@@ -90,18 +94,31 @@ def curve_of(history: Sequence[Step]) -> Curve:
     return {name: column for name, column in columns.items() if column and None not in column}
 
 
-def with_median_times(repeats: Sequence[Outcome]) -> Outcome:
-    """Return the first of several repeats of one job, with each time replaced by its median."""
-    first = repeats[0]
-    median_times: dict[str, Any] = {
-        name: median(getattr(repeat.metrics, name) for repeat in repeats)
-        for name in vars(first.metrics)
-        if name.endswith("seconds")
-    }
-    curve = dict(first.curve)
-    if curve:
-        columns = [repeat.curve.get("seconds", []) for repeat in repeats]
-        equally_long = [column for column in columns if len(column) == len(curve["seconds"])]
-        curve["seconds"] = [median(row) for row in zip(*equally_long, strict=True)]
-    metrics = replace(first.metrics, timings=len(repeats), **median_times)
-    return replace(first, metrics=metrics, curve=curve)
+@dataclass(frozen=True)
+class Timing:
+    """How often a fit under a second is made: `count` times, or until they add up to `seconds`."""
+
+    count: int = 1
+    seconds: float = math.inf
+
+    def repeated(self, first: Fit, again: Callable[[], Fit | None]) -> tuple[Fit, int]:
+        """Return the first fit with the median times of its repeats, and how many there were."""
+        fits = [first]
+        if is_complete(first.status) and first.seconds < SHORT_FIT_SECONDS:
+            for _ in range(self.count - 1):
+                if sum(fit.seconds for fit in fits) < self.seconds and (repeat := again()):
+                    fits.append(repeat)
+        histories = [fit.history for fit in fits if len(fit.history) == len(first.history)]
+        medians: dict[str, Any] = {
+            name: median(getattr(fit, name) for fit in fits)
+            for name in vars(first)
+            if name.endswith("seconds")
+        }
+        history = tuple(
+            replace(steps[0], seconds=median(step.seconds for step in steps))
+            for steps in zip(*histories, strict=True)
+        )
+        return replace(first, history=history, **medians), len(fits)
+
+
+ONCE = Timing()

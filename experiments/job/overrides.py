@@ -1,7 +1,8 @@
 """Reading and writing overrides: Hydra's command-line settings, such as `method.rank=5`."""
 
+import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 Settings = Mapping[str, Any]  # Values by their dotted keys, such as {"method.rank": 5}.
@@ -46,6 +47,31 @@ def is_local(override: str) -> bool:
     Such overrides differ between machines and decide no figure, so no record keeps them.
     """
     return key_of(override) in _LOCAL_KEYS or is_for_hydra(override)
+
+
+def readable(override: str) -> str:
+    """Quote what Hydra cannot read as people type it: letters beyond ASCII, and a home's `~`."""
+    key, equals, value = override.partition("=")
+    if key.startswith("-") or "'" in value or '"' in value:
+        return override
+
+    def mended(item: re.Match[str]) -> str:
+        is_readable = item[0].isascii() and "~" not in item[0]
+        return item[0] if is_readable else quoted(os.path.expanduser(item[0]))  # noqa: PTH111
+
+    return key + equals + re.sub(r"[^,\[\]]+", mended, value)
+
+
+def flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested mappings under dotted keys, such as "method.rank".
+
+    A mapping with a key that is no plain word, such as "l1+l2", stays one value.
+    """
+    for name, value in tree.items():
+        if isinstance(value, Mapping) and all(re.fullmatch(r"[\w -]{1,80}", str(k)) for k in value):
+            yield from flattened(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
 
 
 def as_overrides(settings: Settings | Iterable[tuple[str, Any]]) -> list[str]:

@@ -1,6 +1,6 @@
 """Fit a method to a tiny random matrix, for the sake of the kernels that this compiles.
 
-As a program, it reads pickled pairs of method and precision from standard input. It imports
+As a program, it reads a pickled pair of method and precision from standard input. It imports
 neither Hydra nor MLflow, so that it starts quickly.
 """
 
@@ -8,7 +8,6 @@ import gc
 import math
 import pickle
 import sys
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +61,4 @@ class TinyFit(NamedTuple):
 
 if __name__ == "__main__":
     gc.disable()  # The compiler makes many objects, and this process is short-lived.
-    for method, dtype in pickle.load(sys.stdin.buffer):
-        with suppress(ValueError):
-            TinyFit(method, dtype).run()
+    TinyFit(*pickle.load(sys.stdin.buffer)).run()

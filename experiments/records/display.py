@@ -1,6 +1,7 @@
 """Describing one run, or a table of runs, in the terminal."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from sni.data_scripts.datasets import KnownMatrix, Ratings
 from sni.experiments.records import paper
@@ -44,7 +45,7 @@ def describe_data(data: Ratings | KnownMatrix, notes: Sequence[object]) -> str:
 
 def describe_result(record: Record) -> str:
     """Return a run's status and figures, with the paper's beside them where it has any."""
-    heading = f"{record.title}: {record.status}, {record.metrics['iterations']} iterations"
+    heading = f"{record.name}: {record.status}, {record.metrics['iterations']} iterations"
     return "\n  ".join([heading, *_figure_lines(record), *_remarks(record)])
 
 
@@ -52,6 +53,20 @@ def aligned(rows: Sequence[Sequence[str]]) -> str:
     """Lay out rows of text as a table for the terminal."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def differing_settings(runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the dotted keys of the settings that tell runs apart.
+
+    Those of a method, data set or protocol count only if they differ under one name.
+    """
+    values: dict[tuple[str, object], set[str]] = {}
+    for settings in runs:
+        for key, value in settings.items():
+            name_key = f"{key.partition('.')[0]}.name"
+            under = None if key == name_key else settings.get(name_key)
+            values.setdefault((key, under), set()).add(str(value))
+    return sorted({key for (key, _), found in values.items() if len(found) > 1} - {"data.seed"})
 
 
 def _figure_lines(record: Record) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """Describing the code, libraries and hardware behind a figure."""
 
-import hashlib
 import json
 import os
 import platform
@@ -16,24 +15,22 @@ import psutil
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
-import sni
-from sni import baselines
-from sni.data_scripts import split
+from sni.experiments.job import identity
 from sni.kernels.threads import thread_count
 
-_LIBRARIES = ("sni", "numpy", "scipy", "numba", "hydra-core", "mlflow")
-_PEER_LIBRARIES = ("cmfrec", "scikit-surprise", "myfm")
 _BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 _CODE_FOLDERS = ("sni", "baselines", "data_scripts", "experiments", "conf")
 
 
-@cache
 def describe() -> dict[str, Any]:
     """Return this process's environment, as a record stores it."""
-    versions = {"python": platform.python_version()}
-    for library in (*_LIBRARIES, *_PEER_LIBRARIES):
-        with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
+    libraries = ("sni", "hydra-core", "mlflow", *identity.LIBRARIES, *identity.PEER_LIBRARIES)
+    versions = {"python": platform.python_version(), **identity.versions(libraries)}
+    return {**_machine(), "code": identity.numerical_code(), "versions": versions}
+
+
+@cache
+def _machine() -> dict[str, Any]:
     return {
         "cpu": _cpu(),
         "threads": thread_count(),
@@ -41,8 +38,6 @@ def describe() -> dict[str, Any]:
         "system": f"{platform.system()} {platform.machine()}",
         "arithmetic": _arithmetic(),
         "commit": _commit(),
-        "code": _numerical_code(),
-        "versions": versions,
     }
 
 
@@ -85,27 +80,6 @@ def _arithmetic() -> str:
         str(pool.get("architecture")) for pool in threadpool_info() if pool["user_api"] == "blas"
     }
     return " ".join([numba.config.CPU_NAME or get_host_cpu_name(), *sorted(blas)])  # type: ignore[attr-defined]
-
-
-def _numerical_code() -> str:
-    """Return a digest of the source that decides a figure or its time.
-
-    Unlike a commit's id, it stays the same when only the harness or the manual changes.
-    """
-    library = Path(sni.__file__).parent
-    folders = [
-        library,
-        library / "kernels",
-        library / "bayes",
-        *Path(baselines.__file__).parent.glob("**/"),
-    ]
-    job = Path(__file__).parents[1] / "job"
-    paths = [path for folder in folders for path in folder.glob("*.py")]
-    evaluation = ("approximation", "completion", "scores")
-    paths += [*(job / f"{name}.py" for name in evaluation), Path(split.__file__)]
-    paths.sort(key=lambda path: (path.parent.name, path.name))  # As in a wheel, so in a checkout.
-    source = "".join(path.read_text("utf-8") for path in paths)
-    return hashlib.sha256(source.encode()).hexdigest()[:12]
 
 
 def _commit() -> str:

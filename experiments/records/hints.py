@@ -1,10 +1,14 @@
 """Telling a user what went wrong, and giving commands that work where they are printed."""
 
+import dis
 import shlex
 import shutil
+import subprocess
 import sys
 from importlib import metadata
 from pathlib import Path
+
+from sni.experiments.job import passwords
 
 
 def command_line(program: str, *arguments: object) -> str:
@@ -12,7 +16,8 @@ def command_line(program: str, *arguments: object) -> str:
     on_path = shutil.which(program)
     active = on_path is not None and Path(on_path).parent == Path(sys.executable).parent
     start = [program] if active else [sys.executable, "-m", program]
-    return shlex.join([*start, *map(str, arguments)])
+    words = [*start, *map(str, arguments)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def install_command(extra: str) -> str:
@@ -22,15 +27,28 @@ def install_command(extra: str) -> str:
 
 
 def is_mendable(error: BaseException) -> bool:
-    """Return whether a user can act on an error's message. Other errors look like bugs."""
-    return isinstance(error, ValueError | TypeError | OSError | MemoryError)
+    """Return whether a user can act on an error's message. Other errors look like bugs.
+
+    A ValueError or a TypeError counts only if a `raise` in sni or in a method's own checks wrote
+    it, since Python and NumPy raise those for our mistakes too.
+    """
+    if not isinstance(error, ValueError | TypeError):
+        return isinstance(error, OSError | MemoryError)
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None:
+        return True
+    code, module = last.tb_frame.f_code, str(last.tb_frame.f_globals.get("__name__"))
+    was_written = dis.opname[code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+    return was_written and (module.startswith("sni.") or "site-packages" not in code.co_filename)
 
 
 def describe_error(error: BaseException) -> str:
     """Describe an error in one line, with its type only if it looks like a bug."""
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
-    kind, text = type(error).__name__, " ".join(str(error).split())
+    kind, text = type(error).__name__, " ".join(passwords.scrubbed(str(error)).split())
     if not text:
         return kind
     return text if is_mendable(error) else f"{kind}: {text}"

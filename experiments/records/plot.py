@@ -32,7 +32,7 @@ def plot_convergence(record: Record, path: Path) -> None:
         axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("iteration")
-    title = record.title + (" (synthetic)" if record.data["synthetic"] else "")
+    title = record.name + (" (synthetic)" if record.data["synthetic"] else "")
     axes.set_title(title, parse_math=False, fontsize=10 if len(title) < 70 else 7)
     if axes.lines:  # An outside method without validation has nothing to draw.
         figure.legend(loc="lower center", ncols=3, frameon=False)

@@ -8,7 +8,8 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from sni.experiments.job.outcome import SHORT_FIT_SECONDS, Curve
+from sni import migrations
+from sni.experiments.job.outcome import LEAST_TIMED_SECONDS, Curve
 from sni.experiments.records.files import write_atomically
 from sni.fitting import is_complete
 
@@ -32,10 +33,10 @@ class RunStatus(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """What a job leaves. The fields from `id` on were added in version 2, so they may be None.
+    """What a job leaves.
 
     Attributes:
-        key: The digest of `settings`; see `Job.key`.
+        key: That of its job; see `Job.key`.
         command: The `sni run` command that repeats the run.
         metrics: The fields of `CompletionMetrics` or `ApproximationMetrics`, and the peak memory.
             A run that failed or hung has none.
@@ -61,8 +62,8 @@ class Record:
     environment: dict[str, Any]
     run_id: str | None
     curve: Curve
-    id: str | None = None
-    name: str | None = None
+    id: str
+    name: str
     group: str | None = None
     cell: str | None = None
     started: float | None = None
@@ -71,25 +72,13 @@ class Record:
     error: str | None = None
 
     @property
-    def unique_id(self) -> str:
-        """The record's own id. In version 1, the MLflow run's id served as that."""
-        return self.id or str(self.run_id)
-
-    @property
-    def title(self) -> str:
-        return self.name or "{method[name]} {data[name]} seed {seed}".format(**self.settings)
+    def has_ended(self) -> bool:
+        return self.status != RunStatus.RUNNING
 
     @property
     def is_trial(self) -> bool:
         """Whether the run was for tuning, and so never scored the test entries."""
         return not self.settings.get("protocol", {}).get("score_test", True)
-
-    @property
-    def whole_data(self) -> dict[str, Any]:
-        """What `data` says of the whole data set. A sample's test set is empty, so it says less."""
-        if "sample_entries" in self.settings:
-            return {"fingerprint": self.data["fingerprint"]}
-        return self.data
 
     @property
     def has_result(self) -> bool:
@@ -106,11 +95,11 @@ class Record:
     @property
     def lacks_repeats(self) -> bool:
         """Whether the fit was too short to time well, and yet was timed only once."""
-        is_short = self.metrics.get("fit_seconds", 0) < SHORT_FIT_SECONDS
+        is_short = self.metrics.get("fit_seconds", 0) < LEAST_TIMED_SECONDS
         return is_complete(self.status) and is_short and self.metrics.get("timings", 1) == 1
 
     @property
-    def is_reusable(self) -> bool:
+    def is_answer(self) -> bool:
         """Whether the run gave an answer about its method. A timeout or a divergence is one too."""
         return self.status not in (RunStatus.RUNNING, RunStatus.FAILED, RunStatus.INTERRUPTED)
 
@@ -121,8 +110,10 @@ class Record:
         return json.dumps(fields, ensure_ascii=False, allow_nan=False)
 
     def save(self, folder: Path) -> None:
-        """Write `record.json`, and the shorter `metrics.json` for users' own scripts."""
+        """Write `record.json`, and once the run has ended the shorter `metrics.json`."""
         write_atomically(folder / "record.json", self.to_json())
+        if not self.has_ended:
+            return
         fields = {"version": _METRICS_VERSION, "status": self.status, "run_id": self.run_id}
         fields |= self.metrics
         if self.error:
@@ -171,7 +162,7 @@ def _parse(text: str, source: str) -> Record:
     try:
         fields = json.loads(text)
         if fields["version"] <= RECORD_VERSION:
-            return Record(**fields | {"status": RunStatus(fields["status"])})
+            return Record(**migrations.record(fields) | {"status": RunStatus(fields["status"])})
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{source} is not a run record: restore or delete it") from error
     raise ValueError(f"{source} has record format {fields['version']}: upgrade sni to read it")

@@ -48,7 +48,6 @@ def as_html(results: Results, study: str) -> str:
 
 def _parts(results: Results, study: str) -> dict[str, _Part]:
     """Return the parts by the names of their files: the title, with a number if that is taken."""
-    results.check_unmixed()
     every: Sequence[_Part] = variations.variations(results, study) or contests(results, study)
     parts: dict[str, _Part] = {}
     for number, part in enumerate(every):

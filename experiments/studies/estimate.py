@@ -16,14 +16,14 @@ from omegaconf import OmegaConf
 from sni import Method
 from sni.data_scripts.sizes import Size
 from sni.experiments.job import memory
-from sni.experiments.job.composition import CONF_DIR
-from sni.experiments.job.config import Job
+from sni.experiments.job.job import Job
 from sni.experiments.job.outcome import SHORT_FIT_SECONDS
+from sni.presets import CONF_DIR
 
 TRIAL, CELL = "trial", "cell"  # The two kinds of job that have corrections.
 
 _LARGEST_MEASURED = 10_000_000  # The entries of the largest set behind costs.yaml.
-_OVERHEAD_SECONDS = 0.4  # For the plot and for MLflow.
+_OVERHEAD_SECONDS = 0.1  # For the record and for MLflow.
 _USUAL_RANK = 10  # The measured costs are for this rank.
 _FINAL_FIT_SHARE = 0.4  # Of a job's time. The rest is validation, which is all that a trial has.
 _SECONDS_PER_DENSE_ENTRY = 3e-10  # For one product with ten columns.
@@ -71,7 +71,7 @@ def estimate(job: Job, size: Size) -> Estimate:
 def _has_measured_cost(job: Job) -> bool:
     """Return whether costs.yaml covers a job. It holds only for ratings, which end far sooner."""
     assert job.protocol is not None
-    return job.protocol.is_for_ratings and job.method_name in _measured_costs()
+    return job.protocol.is_for_ratings and job.method_source.name in _measured_costs()
 
 
 def describe_duration(seconds: float) -> str:
@@ -95,7 +95,7 @@ def extrapolated_seconds(job: Job, size: Size) -> float:
     protocol = job.protocol
     assert protocol is not None
     entries = min(size.entries, job.sample_entries or size.entries)
-    costs = _measured_costs().get(job.method_name, _measured_costs()["other"])
+    costs = _measured_costs().get(job.method_source.name, _measured_costs()["other"])
     at_1m_and_10m = costs["fair" if protocol.select_iterations else "as_released"]
     seconds_per_million = float(np.interp(math.log10(entries), [6, 7], at_1m_and_10m))
     seconds_per_million *= max(1.0, entries / _LARGEST_MEASURED) ** _ITERATION_GROWTH
@@ -104,7 +104,7 @@ def extrapolated_seconds(job: Job, size: Size) -> float:
     if not protocol.score_test:
         seconds *= 1 - _FINAL_FIT_SHARE
     if _FINAL_FIT_SHARE * seconds < SHORT_FIT_SECONDS:
-        seconds *= job.timings
+        seconds = min(seconds * job.timings, seconds + 2 * job.timing_seconds)
     return seconds
 
 
@@ -116,7 +116,7 @@ def _correction(job: Job, size: Size) -> float:
     kind = CELL if job.protocol.score_test else TRIAL
     factors = {_LARGEST_MEASURED: 1.0}
     for twin in _corrections().values():
-        if factor := twin["factors"].get(job.method_name, {}).get(kind):
+        if factor := twin["factors"].get(job.method_source.name, {}).get(kind):
             factors[twin["entries"]] = factor
     log_entries, log_factors = np.log(sorted(factors.items())).T
     return math.exp(np.interp(math.log(size.entries), log_entries, log_factors))

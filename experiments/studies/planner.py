@@ -1,28 +1,21 @@
 """Turning a study's cells into jobs."""
 
 from dataclasses import replace
-from typing import Any
-
-from omegaconf import OmegaConf
 
 from sni.boundary.checks import refuse_unknown
 from sni.data_scripts.sizes import Size
-from sni.experiments.job.config import Job
+from sni.experiments.job.composition import ConfigCache
+from sni.experiments.job.configs import job_from
 from sni.experiments.job.data import DataCache
-from sni.experiments.job.method_source import declared_settings
-from sni.experiments.job.overrides import as_overrides, is_for_hydra, key_of, value_of
-from sni.experiments.job.resolving import resolve_job
+from sni.experiments.job.job import Job
+from sni.experiments.job.method_source import Grid, declared_settings
+from sni.experiments.job.overrides import Settings, is_for_hydra, key_of, value_of
 from sni.experiments.job.targets import check_neighbours_are_used
-from sni.experiments.studies.configs import ConfigCache
 from sni.experiments.studies.options import RunOptions
-from sni.experiments.studies.study import Cell, Study, Value
-from sni.experiments.studies.winners import Tuning
+from sni.experiments.studies.study import Cell, Study
 from sni.outside import OutsideMethod
 
-Grid = dict[str, list[Value]]  # The values to try, by the names of a method's settings.
-
 _LARGE_ENTRIES = 3_000_000  # Midway between MovieLens 1M and 10M, by ratio.
-_GRID_KEYS = ("method.search", "method.search_large")
 
 
 class Planner:
@@ -39,43 +32,50 @@ class Planner:
     def check(self) -> None:
         """Refuse a misspelt name or setting before any work is done."""
         cells = [cell for cell in self.study.cells() if cell.seed == 0]
-        for cell in cells:
-            job = self.job(cell)
-            job.key()
-            self._check_grid(cell, job)
-        for cell in cells:  # Only now are all the users' files loaded.
-            check_neighbours_are_used(self.job(cell).method_source.target)
-        changed = [item for item in self.study.overrides if not item.startswith("+")]
         added = {key_of(item) for item in self.study.overrides if item.startswith("+")}
-        for key in [*map(key_of, changed), *self.study.vary]:
-            if cells and key not in added and not any(self._has_setting(c, key) for c in cells):
+        for key in {*map(key_of, self.study.overrides), *self.study.vary} - added:
+            if cells and not any(self._has_setting(cell, key) for cell in cells):
                 raise ValueError(f"no method of the study has the setting {key}")
+        for cell in cells:
+            self._check_grid(cell)
+        # Only now are all the users' files loaded.
+        for target in {self.job(cell).method_source.target for cell in cells}:
+            check_neighbours_are_used(target)
 
-    def job(self, cell: Cell, tuning: Tuning | None = None) -> Job:
-        """Return a cell's job, with the settings that its tuning has chosen."""
-        winners = tuning.settings if tuning and not tuning.stored else {}
-        request = repr((cell.label, winners))
+    def job(self, cell: Cell, chosen: Settings | None = None) -> Job:
+        """Return a cell's job, with any further values, such as those that tuning has chosen."""
+        request = repr((cell.label, chosen or {}))
         if request not in self._jobs:
-            self._jobs[request] = self._build_job(cell, winners)
+            overrides, point = self._settings_of(cell)
+            values = {**point, **(chosen or {}), "seed": cell.seed}
+            if self._offline and "data.download" in self._configs.keys(cell.config_files):
+                values["data.download"] = False
+            with self._configs.overridden(cell.config_files, overrides) as config:
+                every_override = [*cell.config_files, *overrides]
+                job = job_from(config, every_override, self.study.config_dir, self.cache, values)
+            self._jobs[request] = replace(job, time_limit=job.time_limit or self.study.time_limit)
         return self._jobs[request]
 
     def size(self, cell: Cell) -> Size:
         """Return the size of a cell's whole data set."""
         return self.cache.size(self.job(cell).data)
 
-    def has_grid(self, cell: Cell) -> bool:
-        """Return whether the cell's method has any settings to tune."""
-        return bool(self._whole_grid(cell))
-
     def grid(self, cell: Cell) -> Grid:
-        """Return the method's grid, without the settings that the study has fixed."""
-        fixed = {key_of(override) for override in self._overrides_of(cell)}
-        whole = self._whole_grid(cell)
-        return {name: values for name, values in whole.items() if f"method.{name}" not in fixed}
+        """Return the method's grid, without the settings that the study has fixed.
 
-    def _check_grid(self, cell: Cell, job: Job) -> None:
+        A large set has `search_large`, unless the study changes `search`.
+        """
+        overrides, point = self._settings_of(cell)
+        fixed, source = {*map(key_of, overrides), *point}, self.job(cell).method_source
+        changes_search = any(f"{key}.".startswith("method.search.") for key in fixed)
+        grid = source.search
+        if grid and not changes_search and self.size(cell).entries > _LARGE_ENTRIES:
+            grid = source.search_large or grid
+        return {name: values for name, values in grid.items() if f"method.{name}" not in fixed}
+
+    def _check_grid(self, cell: Cell) -> None:
         """Refuse a grid over a setting that the method lacks, whose trials would all be skipped."""
-        grid = self._whole_grid(cell)
+        job, grid = self.job(cell), self.grid(cell)
         for name, values in grid.items():
             if not isinstance(values, list) or not values:
                 raise ValueError(f"the grid of {cell.method} needs a list of values for {name}")
@@ -85,62 +85,49 @@ class Planner:
         else:
             refuse_unknown("method.", grid, declared_settings(source.name, source.target))
 
-    def _build_job(self, cell: Cell, winners: dict[str, Value]) -> Job:
-        overrides = [*self._overrides_of(cell), f"seed={cell.seed}"]
-        if self._offline and "data.download" in self._configs.leaf_keys(cell.config_files):
-            overrides.append("data.download=false")
-        with self._configs.overridden(cell.config_files, overrides) as config:
-            job = resolve_job(
-                config, [*cell.config_files, *overrides], self.study.config_dir, self.cache, winners
-            )
-        return job if job.time_limit else replace(job, time_limit=self.study.time_limit)
-
-    def _overrides_of(self, cell: Cell) -> list[str]:
-        """Return the overrides that apply to a cell's method, besides its config files and seed.
-
-        A setting that the study gives to all methods passes over those that lack it. But a rank
-        for all becomes the cap of a method that finds its own rank.
-        """
-        point = as_overrides(cell.point)
-        for_all_methods = {*self.study.overrides, *point}
+    def _settings_of(self, cell: Cell) -> tuple[list[str], dict[str, object]]:
+        """Return the overrides and the varied values that apply to a cell's method."""
+        for_all_methods = {*self.study.overrides}
         for protocol in self.study.protocols:
             for_all_methods.update(protocol.overrides)
-        rank_caps, kept = [], []
-        for override in (*cell.overrides, *point):
+
+        overrides = []
+        for override in cell.overrides:
             key = key_of(override)
-            if override.startswith("+") or self._is_in_config(cell, key):
-                kept.append(override)
-            elif override not in for_all_methods or self._has_setting(cell, key):
-                kept.append(f"++{override}")  # Hydra adds a key that the config lacks only so.
-            elif key == "method.rank" and self._has_setting(cell, "method.max_rank"):
-                prefix = "" if self._is_in_config(cell, "method.max_rank") else "++"
-                rank_caps = [f"{prefix}method.max_rank={value_of(override)}"]
-        return [*rank_caps, *kept]  # The cap comes first, so that an explicit one beats it.
+            if override in for_all_methods and not override.startswith("+"):
+                key = self._key_for_method(cell, key)
+            if override.startswith("+"):
+                overrides.append(override)
+            elif key:  # Hydra adds a key that the config lacks only with ++.
+                prefix = "" if self._is_in_config(cell, key) else "++"
+                overrides.append(f"{prefix}{key}={value_of(override)}")
+        point = {self._key_for_method(cell, key): value for key, value in cell.point}
+        return overrides, {key: value for key, value in point.items() if key}
+
+    def _key_for_method(self, cell: Cell, key: str) -> str:
+        """Return the key under which a setting for all methods reaches this one, or "" for none.
+
+        A rank for all becomes the cap of a method that finds its own rank, unless it has been
+        given one.
+        """
+        if not key.startswith("method.") or self._has_setting(cell, key):
+            return key
+        has_a_cap = "method.max_rank" in (*map(key_of, cell.overrides), *dict(cell.point))
+        if key == "method.rank" and not has_a_cap and self._has_setting(cell, "method.max_rank"):
+            return "method.max_rank"
+        return ""
 
     def _is_in_config(self, cell: Cell, key: str) -> bool:
-        """Return False if a key belongs to the method, and the cell's method config lacks it."""
-        leaves = self._configs.leaf_keys(cell.config_files)
-        if not key.startswith("method.") or key in leaves:
-            return True
-        return any(leaf.startswith(f"{key}.") for leaf in leaves)
+        keys = self._configs.keys(cell.config_files)
+        return key in keys or any(other.startswith(f"{key}.") for other in keys)
 
     def _has_setting(self, cell: Cell, key: str) -> bool:
         """Return whether a cell's config lists a key, or a method without one declares it."""
         if self._is_in_config(cell, key):
             return True
-        if cell.config_files.method != "method=outside":
+        if cell.config_files.method != "method=outside" or not key.startswith("method."):
             return False
         target = [item for item in cell.overrides if key_of(item) == "method._target_"]
-        method = self._configs.composed(cell.config_files, target).method
-        return key.removeprefix("method.") in declared_settings(cell.method, method._target_)
-
-    def _whole_grid(self, cell: Cell) -> Grid:
-        """Return `search`, or for a large set `search_large` unless the study changes `search`."""
-        changes = [item for item in self._overrides_of(cell) if key_of(item).startswith(_GRID_KEYS)]
-        method = self._configs.composed(cell.config_files, changes).method
-        changes_search = any(not key_of(item).startswith("method.search_large") for item in changes)
-        grid = method.get("search")
-        if grid and not changes_search and self.size(cell).entries > _LARGE_ENTRIES:
-            grid = method.get("search_large") or grid
-        values: Any = OmegaConf.to_container(grid, resolve=True) if grid else {}
-        return dict(values)
+        with self._configs.overridden(cell.config_files, target) as config:
+            declared = declared_settings(cell.method, config.method._target_)
+        return key.removeprefix("method.") in declared

@@ -9,9 +9,10 @@ import numpy as np
 from omegaconf import OmegaConf
 
 from sni.boundary.checks import refuse_unknown, suggest
-from sni.experiments.job.composition import CONF_DIR, options
+from sni.experiments.job.composition import options
 from sni.experiments.studies.study import Study
 from sni.experiments.studies.study_file import read_study_file
+from sni.presets import CONF_DIR
 
 
 @dataclass(frozen=True, kw_only=True)

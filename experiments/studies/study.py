@@ -4,13 +4,21 @@ import dataclasses
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sni.boundary.checks import check_flag, check_integer, check_number, refuse_unknown, suggest
 from sni.experiments.job.composition import options
-from sni.experiments.job.overrides import as_overrides, is_local, key_of, last_of_each_key, quoted
+from sni.experiments.job.overrides import (
+    as_overrides,
+    is_local,
+    key_of,
+    last_of_each_key,
+    quoted,
+    readable,
+)
 from sni.experiments.job.targets import split_file_target
 from sni.experiments.records.hints import shortened
 
@@ -104,12 +112,12 @@ class Cell:
     def is_trial(self) -> bool:
         return self.study == TRIALS_STUDY
 
-    @property
+    @cached_property
     def label(self) -> str:
         """The text that ties a stored record to this cell, whatever has become of the configs."""
         return label_of([*self._all_but_the_seed(), f"seed={self.seed}"])
 
-    @property
+    @cached_property
     def family(self) -> str:
         """The label without the seed. The cells of one family are tuned together."""
         return label_of(self._all_but_the_seed())
@@ -264,7 +272,7 @@ def as_list(given: Any) -> list[Any]:
 def _checked_overrides(given: object) -> tuple[str, ...]:
     if not isinstance(given, list | tuple) or not all("=" in str(item) for item in given):
         raise ValueError(f"overrides must be a list of key=value, not {given!r}")
-    overrides = tuple(map(str, given))
+    overrides = tuple(readable(str(item)) for item in given)
     if local := next(filter(is_local, overrides), None):
         raise ValueError(f"{key_of(local)} is no part of a study: give it on the command line")
     return overrides

@@ -1,20 +1,56 @@
 """Choosing a method's settings: the trials that it gets, and the winner among their records."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
 from sni.experiments.job import tuned
-from sni.experiments.job.config import Job
+from sni.experiments.job.job import Job
+from sni.experiments.job.method_source import Grid
 from sni.experiments.job.overrides import as_overrides, key_of
 from sni.experiments.records.record import Record
-from sni.experiments.studies.planner import Grid, Planner
+from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.study import TRIALS_STUDY, Cell, Value
-from sni.experiments.studies.winners import Tuning
+from sni.protocol import Protocol
 
 MethodSettings = dict[str, Value]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The settings that won, and how they were chosen. A results folder stores these fields.
+
+    Attributes:
+        settings: The winners, by name. It is empty if the config's own values are used.
+        rmse: The winners' score on the validation entries.
+        trials: How many trials gave a score.
+        planned: How many trials there were.
+        failure: Why the first of the others gave none.
+        stored: The winners come from a file that `sni tune` wrote, which every job applies.
+        edges: The settings whose winner is the least or the greatest value that was tried.
+        sample_entries: The trials saw only this many entries of a large set.
+    """
+
+    settings: MethodSettings = field(default_factory=dict)
+    rmse: float | None = None
+    trials: int = 0
+    planned: int = 0
+    failure: str | None = None
+    stored: bool = False
+    edges: list[str] = field(default_factory=list)
+    sample_entries: int | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether there were trials, and none of them gave a score."""
+        return self.planned > 0 and self.trials == 0
+
+    @property
+    def chosen(self) -> dict[str, Value]:
+        """The values that a study has to put into the jobs of its cells."""
+        return {} if self.stored else with_keys(self.settings)
 
 
 @dataclass(frozen=True)
@@ -37,28 +73,23 @@ def grid_points(grid: Grid, at_most: int | None = None) -> list[MethodSettings]:
     return [points[index] for index in sorted(chosen)]
 
 
-def is_tunable(job: Job) -> bool:
-    """Return whether the job's protocol tunes. The others take each method as it comes."""
-    return job.protocol is not None and job.protocol.name in ("fair", "exact")
-
-
 def stored_winners(planner: Planner, cell: Cell) -> Tuning | None:
     """Return what `sni tune` stored for a cell, if the cell's own trials would be the same ones."""
     study, job = planner.study, planner.job(cell)
-    stored = tuned.find(job)
-    if stored is None:
+    stored = tuned.find(job.tuned_file, study.config_dir) if job.tuned_file else None
+    if stored is None or job.data.is_user_file or not is_plainly_fair(job):
         return None
+
     # The file does not say which settings, sample or version of a user's code it was made with.
     changes_settings = bool(cell.point) or any("." in key_of(item) for item in cell.overrides)
     needs_a_sample = planner.size(cell).entries > study.tuning_entries
-    if changes_settings or needs_a_sample or job.method_source.code_digest():
+    if changes_settings or needs_a_sample or "source_digest" in job.settings["method"]:
         return None
 
     grid = planner.grid(cell)
     points = grid_points(grid)
     has_equal_effort = stored.trials == len(points) and study.trials in (0, len(points))
-    is_applied = all(job.method_source.arguments.get(k) == v for k, v in stored.settings.items())
-    if not (has_equal_effort and is_applied and stored.settings in points):
+    if not (has_equal_effort and stored.settings in points):
         return None
     return Tuning(
         settings=stored.settings,
@@ -67,6 +98,13 @@ def stored_winners(planner: Planner, cell: Cell) -> Tuning | None:
         stored=True,
         edges=settings_on_edge(stored.settings, grid),
     )
+
+
+def is_plainly_fair(job: Job) -> bool:
+    """Return whether a job's protocol has the fields of `fair`, whose winners `sni tune` keeps."""
+    if job.protocol is None:
+        return False
+    return replace(job.protocol, name="fair", offsets_fallback=True) == Protocol()
 
 
 def plan_trials(planner: Planner, cell: Cell) -> list[Trial]:
@@ -81,33 +119,39 @@ def plan_trials(planner: Planner, cell: Cell) -> list[Trial]:
     trials = []
     grid = _with_possible_ranks(planner.grid(cell), min(size.shape))
     for settings in grid_points(grid, planner.study.trials):
-        added = (*as_method_overrides(settings), *as_overrides(for_all_trials))
-        trial_cell = replace(cell, study=TRIALS_STUDY, overrides=cell.overrides + added)
+        chosen = with_keys(settings) | for_all_trials
         try:
-            job = planner.job(trial_cell)
+            job = planner.job(cell, chosen)
             job.method.check(size.shape, None)
         except ValueError:
             continue  # This point of the grid does not suit this data.
-        trials.append(Trial(settings, trial_cell, job))
+        overrides = (*cell.overrides, *as_overrides(chosen))
+        trials.append(Trial(settings, replace(cell, study=TRIALS_STUDY, overrides=overrides), job))
     return trials
 
 
-def choose_winners(trials: Sequence[Trial], records: Sequence[Record | None]) -> Tuning:
-    """Choose the trial with the least score. `records` has None for a trial that has not run."""
-    scored, scores = [], []
-    for trial, record in zip(trials, records, strict=True):
-        if record is not None and record.has_result and record.score is not None:
+def choose_winners(trials: Sequence[Trial], outcomes: Sequence[Record | str]) -> Tuning:
+    """Choose the trial with the least score. An outcome is a record, or why there is none."""
+    scored, scores, failures = [], [], []
+    for trial, outcome in zip(trials, outcomes, strict=True):
+        if isinstance(outcome, str):
+            failures.append(outcome)
+        elif outcome.has_result and outcome.score is not None:
             scored.append(trial)
-            scores.append(record.score)
+            scores.append(outcome.score)
+        else:
+            failures.append(outcome.error or outcome.status)
+    tuning = Tuning(planned=len(trials), failure=next(iter(failures), None))
     if not scored:
-        return Tuning(planned=len(trials))
+        return tuning
+
     best = scored[scores.index(min(scores))]
     tried = {name: [trial.settings[name] for trial in scored] for name in best.settings}
-    return Tuning(
+    return replace(
+        tuning,
         settings=best.settings,
         rmse=min(scores),
         trials=len(scored),
-        planned=len(trials),
         edges=settings_on_edge(best.settings, tried),
         sample_entries=best.job.sample_entries,
     )
@@ -126,9 +170,9 @@ def settings_on_edge(settings: MethodSettings, grid: Grid) -> list[str]:
     return on_edge
 
 
-def as_method_overrides(settings: MethodSettings) -> list[str]:
-    """Write {"rank": 5} as ["method.rank=5"]."""
-    return as_overrides({f"method.{name}": value for name, value in settings.items()})
+def with_keys(settings: MethodSettings) -> dict[str, Value]:
+    """Write {"rank": 5} as {"method.rank": 5}."""
+    return {f"method.{name}": value for name, value in settings.items()}
 
 
 def _with_possible_ranks(grid: Grid, highest: int) -> Grid:

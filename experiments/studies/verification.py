@@ -5,10 +5,9 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from sni.experiments.job.config import Job
 from sni.experiments.job.data import Data, DataCache, identity_of
+from sni.experiments.job.job import Job
 from sni.experiments.job.memory import check_fits
-from sni.experiments.job.settings import key_of_settings
 from sni.experiments.records import environment
 from sni.experiments.records.record import Record, RunStatus
 from sni.experiments.studies.options import RunOptions
@@ -109,7 +108,8 @@ class Verifier:
 
     def job(self, cell: Cell) -> Job:
         """Return the job that today's configs and the folder's tuning give for a cell."""
-        return self._planners[cell.study].job(cell, self._results.tuning.get(cell.family))
+        tuning = self._results.tuning.get(cell.family)
+        return self._planners[cell.study].job(cell, tuning.chosen if tuning else None)
 
     def load_data(self, cell: Cell) -> Data:
         """Load a cell's data, which may download it."""
@@ -117,7 +117,7 @@ class Verifier:
 
     def has_present_settings(self, item: PublishedCell) -> bool:
         """Return whether a record has the settings that today's configs give."""
-        return self.job(item.cell).key() == key_of_settings(item.record.settings)
+        return self.job(item.cell).settings == item.record.settings
 
     def differences(self, item: PublishedCell) -> Iterator[str]:
         """Run a cell again, and yield a line for each way in which it differs from its record."""
@@ -127,7 +127,7 @@ class Verifier:
         if identity_of(data) != record.data:
             yield "its record is of other data"
             return
-        metrics = asdict(job.evaluate_once(data).metrics)
+        metrics = asdict(job.evaluate(data).metrics)
         for name in ("test_rmse", "test_mae", "validation_rmse", "relative_error"):
             then, now = record.metrics.get(name), metrics.get(name)
             if name not in record.metrics:

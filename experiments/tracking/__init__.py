@@ -1,1 +1,1 @@
-"""Running a job so that it leaves a record, and mirroring records in MLflow."""
+"""Mirroring records in MLflow, which is written to and never supplies a result."""

@@ -9,18 +9,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from sni.experiments.tracking import database
-from sni.experiments.tracking.store import Connection, Store, StoreUnsuited
-
-
-def check_location(store: Store, connection: Connection) -> None:
-    """Refuse an experiment whose artifacts a server holds, unless the store is that server."""
-    served = connection.experiment.artifact_location.startswith("mlflow-artifacts:")
-    if served and not store.is_server:
-        raise StoreUnsuited(
-            f"the experiment {store.experiment!r} in {store.uri} was made through an MLflow "
-            "server, which holds its artifacts: set tracking_uri to that server, or set another "
-            "experiment_name"
-        )
+from sni.experiments.tracking.store import Connection, Store, StoreError
 
 
 def check_reach(store: Store, connection: Connection, run_id: str, location: str) -> None:
@@ -29,7 +18,7 @@ def check_reach(store: Store, connection: Connection, run_id: str, location: str
     if folder is None or _server_sees(store, run_id, folder):
         return
     connection.client.delete_run(run_id)
-    raise StoreUnsuited(
+    raise StoreError(
         f"the experiment {store.experiment!r} keeps its artifacts in a folder of the machine "
         f"behind {store.uri}, which this one cannot write to: set another experiment_name"
     )

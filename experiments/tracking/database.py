@@ -2,14 +2,19 @@
 
 import hashlib
 import os
+import shutil
 import sqlite3
 import tempfile
 import warnings
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import url2pathname
+
+from platformdirs import user_cache_path
+
+from sni.boundary.atomic import atomic_write
 
 if TYPE_CHECKING:
     from mlflow.entities import Experiment
@@ -22,9 +27,8 @@ _LONGEST_NAME = 255  # In bytes, for a file or a folder.
 def path_of(uri: str) -> Path | None:
     """Return the file behind an SQLite URI or a bare `.db` path, and None for any other store."""
     if uri.startswith(_SCHEME):
-        name = uri.removeprefix(_SCHEME)
-        escaped = not Path(name).parent.exists() and Path(unquote(name)).exists()
-        return Path(unquote(name) if escaped else name).expanduser().absolute()
+        name = unquote(uri.removeprefix(_SCHEME).partition("?")[0])
+        return Path(name).expanduser().absolute()
     if "://" in uri or uri.startswith(("databricks", "file:")):
         return None
     if Path(uri).suffix in (".db", ".sqlite"):
@@ -56,10 +60,27 @@ def local_folder(location: str) -> Path | None:
 
 
 def create(path: Path) -> None:
-    """Create an empty store. It is built under another name, since half a store is unusable."""
+    """Create an empty store. It is built under another name, since half a store is unusable.
+
+    MLflow takes seconds to make its tables, so a copy of them is kept in the user's cache.
+    """
+    from mlflow import __version__ as version
+
+    kept = user_cache_path("sni", appauthor=False) / f"empty-store-{version}.db"
+    artifacts = (path.parent / _ARTIFACTS).as_uri()
     with tempfile.TemporaryDirectory(prefix=f"{path.name}.new-", dir=path.parent) as folder:
         draft = Path(folder) / path.name
-        _create_tables(uri_of(draft), (path.parent / _ARTIFACTS).as_uri())
+        try:
+            shutil.copyfile(kept, draft)
+            with closing(sqlite3.connect(draft)) as connection, connection:
+                connection.execute(
+                    "UPDATE experiments SET artifact_location = ?", [f"{artifacts}/0"]
+                )
+        except (OSError, sqlite3.Error):
+            draft.unlink(missing_ok=True)
+            _create_tables(uri_of(draft), artifacts)
+            with suppress(OSError), atomic_write(kept) as file:
+                file.write(draft.read_bytes())
         draft.replace(path)
 
 
@@ -122,7 +143,7 @@ def _present_location(path: Path, experiment: "Experiment") -> str:
     old = local_folder(location)
     if old is None or old.parent.name not in (_ARTIFACTS, "mlruns"):
         return location
-    if len(os.fsencode(old.name)) > _LONGEST_NAME:  # Earlier releases chose such names.
+    if len(os.fsencode(old.name)) > _LONGEST_NAME:  # No such folder can exist.
         return artifact_location(path, experiment.name)
     beside = path.parent / old.parent.name / old.name
     return location if old.exists() and not beside.exists() else beside.as_uri()

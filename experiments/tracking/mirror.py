@@ -7,20 +7,20 @@ still ends up as exactly one complete run.
 import getpass
 import json
 import math
-import re
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sni import migrations
 from sni.experiments.job.outcome import Curve
-from sni.experiments.records.plot import plot_convergence
-from sni.experiments.records.record import Record, RunStatus, read_record
+from sni.experiments.job.overrides import flattened
+from sni.experiments.records.record import Record, RunStatus
 from sni.experiments.tracking import artifacts
-from sni.experiments.tracking.store import Connection, Store
+from sni.experiments.tracking.store import Connection, Store, every_experiment
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -28,10 +28,8 @@ if TYPE_CHECKING:
 _RECORD_TAG = "sni.record"  # The id of the record that the run mirrors.
 _COMPLETE_TAG = "sni.logged"  # Set last, when nothing is missing.
 _ATTACHED_FILES = ("convergence.png", "model.npz")
-_CLOCK_SKEW_SECONDS = 2.0  # Between a file system and this machine.
 _LONGEST_TEXT = 5000  # MLflow refuses or cuts values that are not much longer.
-_VALID_KEY = re.compile(r"[\w -]+(\.[\w -]+)*")
-_LONGEST_KEY = 250
+_LONGEST_NAME = 250
 
 
 class Mirror:
@@ -45,119 +43,41 @@ class Mirror:
     def __init__(
         self, store: Store, connection: Connection, record: Record, notes: Sequence[str] = ()
     ) -> None:
-        artifacts.check_location(store, connection)
-        self.connection, self._client = connection, connection.client
-        run = _find_run(connection, record) or self._create_run(record)
+        self.store, self.connection, self._client = store, connection, connection.client
+        run = _find_run(connection, record) or self._client.create_run(
+            connection.id,
+            _milliseconds(record.started),
+            dict(_as_text(_origin(record, notes))),
+            record.name[:_LONGEST_NAME],
+        )
         self.run_id: str = run.info.run_id
-        self.is_complete = _is_complete(run) or run.info.lifecycle_stage != "active"
+        tags = migrations.run_tags(run.data.tags, run.info.status)
+        self.is_complete = _COMPLETE_TAG in tags or run.info.lifecycle_stage != "active"
         self._logged_steps: dict[str, set[int]] = {}  # By the name of the metric.
-        if not self.is_complete:
-            artifacts.check_reach(store, connection, self.run_id, run.info.artifact_uri)
-            for name in run.data.metrics:
-                history = self._client.get_metric_history(self.run_id, name)
-                self._logged_steps[name] = {point.step for point in history}
-            self._log_settings(record, already_logged=run.data.params)
-            self._log_origin(record, notes)
+        if self.is_complete:
+            return
+        artifacts.check_reach(store, connection, self.run_id, run.info.artifact_uri)
+        for name in run.data.metrics:
+            history = self._client.get_metric_history(self.run_id, name)
+            self._logged_steps[name] = {point.step for point in history}
+        if not run.data.params:
             self._log_dataset(record)
+            self._log_settings(record)
 
-    def extend(self, curve: Curve) -> None:
-        """Log the rows of a curve.
+    def extend(self, curve: Curve, metrics: Mapping[str, float | None] | None = None) -> None:
+        """Log the rows of a curve that the run does not have yet, and any final metrics.
 
         MLflow reports a metric by its highest step, so curves get names apart from final values.
         """
-        self._log_metrics(
-            (f"curve/{name}", value, int(step))
-            for name in sorted(curve.keys() - {"iteration"})
-            for value, step in zip(curve[name], curve["iteration"], strict=True)
-        )
-
-    def complete(self, record: Record, folder: Path | None) -> None:
-        """Log the metrics, files and status of a finished record, and end the run."""
-        self.extend(record.curve)
-        self._log_metrics((name, value, 0) for name, value in record.metrics.items())
-        with tempfile.TemporaryDirectory() as scratch:
-            for path in self._files(record, folder, Path(scratch)):
-                self._client.log_artifact(self.run_id, str(path))
-        self._tag(
-            {"status": record.status, "shared_cores": record.shared_cores, "error": record.error}
-        )
-        self._client.set_terminated(self.run_id, _final_state(record), _milliseconds(record.ended))
-        self._tag({_COMPLETE_TAG: "true"})
-
-    def _create_run(self, record: Record) -> "Run":
-        tags = {_RECORD_TAG: record.unique_id, "sni.key": record.key}
-        began = _milliseconds(record.started)
-        return self._client.create_run(self.connection.id, began, tags, record.title[:_LONGEST_KEY])
-
-    def _log_settings(self, record: Record, already_logged: Mapping[str, str]) -> None:
-        """Log the settings as parameters. MLflow refuses to change one that it has."""
-        from mlflow.entities import Param
-
-        params = [
-            Param(key, str(value)[:_LONGEST_TEXT])
-            for key, value in _flattened(record.settings)
-            if key not in already_logged
-        ]
-        self._client.log_batch(self.run_id, params=params)
-
-    def _log_origin(self, record: Record, notes: Sequence[str]) -> None:
-        """Tag the run with its command, data, code and machine."""
-        tags = {
-            "sni.format": record.version,
-            _RECORD_TAG: record.unique_id,
-            "command": record.command,
-            "group": record.group,
-            "data": record.data | {"notes": "\n".join(notes) or None},
-            "mlflow.source": {"name": "sni run", "type": "LOCAL"},
-            "mlflow.source.git.commit": record.environment["commit"],
-            **record.environment,
-        }
-        with suppress(KeyError, OSError):  # A container's user may have no name.
-            tags["mlflow.user"] = getpass.getuser()
-        self._tag(tags)
-
-    def _log_dataset(self, record: Record) -> None:
-        """Fill the column "Dataset" of MLflow's run table."""
-        from mlflow.entities import Dataset, DatasetInput
-
-        data = record.settings["data"]
-        name = Path(str(data["path"])).name if data.get("path") else data["name"]
-        if record.data["synthetic"]:
-            name += " (synthetic)"
-        source = json.dumps({"uri": str(data.get("path") or data["name"])})
-        dataset = Dataset(name, record.data["fingerprint"], "local", source)
-        self._client.log_inputs(self.run_id, [DatasetInput(dataset)])
-
-    def _files(self, record: Record, folder: Path | None, scratch: Path) -> Iterator[Path]:
-        """Yield the files to attach, and make in `scratch` those that the folder lacks."""
-        replace(record, id=record.unique_id, run_id=self.run_id).save(scratch)
-        yield scratch / "record.json"
-        # A folder that is used again may still hold the files of an earlier run.
-        earliest = (record.started or 0) - _CLOCK_SKEW_SECONDS
-        paths = [folder / name for name in _ATTACHED_FILES] if folder else []
-        own = [path for path in paths if path.is_file() and path.stat().st_mtime >= earliest]
-        yield from own
-        if record.curve.get("iteration") and not any(path.suffix == ".png" for path in own):
-            plot_convergence(record, scratch / "convergence.png")
-            yield scratch / "convergence.png"
-
-    def _tag(self, tags: Mapping[str, Any]) -> None:
-        from mlflow.entities import RunTag
-
-        batch = [
-            RunTag(key, str(value)[:_LONGEST_TEXT])
-            for key, value in _flattened(tags)
-            if value is not None
-        ]
-        self._client.log_batch(self.run_id, tags=batch)
-
-    def _log_metrics(self, points: Iterable[tuple[str, float | None, int]]) -> None:
-        """Log each (name, value, step) that the run does not have yet."""
         from mlflow.entities import Metric
 
+        points = [(name, value, 0) for name, value in (metrics or {}).items()]
+        for name in sorted(curve.keys() - {"iteration"}):
+            rows = zip(curve[name], curve["iteration"], strict=True)
+            points += [(f"curve/{name}", value, int(step)) for value, step in rows]
         now = int(1000 * time.time())
         batch = [
-            Metric(name, value, now, step)
+            Metric(name, float(value), now, step)
             for name, value, step in points
             if value is not None and math.isfinite(value)  # Infinity would come back as 1.8e308.
             if step not in self._logged_steps.get(name, ())
@@ -166,41 +86,87 @@ class Mirror:
         for metric in batch:
             self._logged_steps.setdefault(metric.key, set()).add(metric.step)
 
+    def complete(self, record: Record, folder: Path | None) -> None:
+        """Log the metrics, files and status of a finished record, and end the run."""
+        self.extend(record.curve, record.metrics)
+        with tempfile.TemporaryDirectory() as scratch:
+            copy = Path(scratch, "record.json")
+            copy.write_text(replace(record, run_id=self.run_id).to_json(), "utf-8")
+            attached = [folder / name for name in _ATTACHED_FILES] if folder else []
+            for path in filter(Path.is_file, [copy, *attached]):
+                self._client.log_artifact(self.run_id, str(path))
+        self._client.set_terminated(self.run_id, _final_state(record), _milliseconds(record.ended))
+        ending = {"status": record.status, "shared_cores": record.shared_cores}
+        self.tag(ending | {"error": record.error, _COMPLETE_TAG: "true"})
 
-def finished_records(connection: Connection, key: str) -> Iterator[Record]:
-    """Yield the records of the store's runs that have this key and a result, newest first."""
-    from mlflow import MlflowException
+    def tag(self, tags: Mapping[str, Any]) -> None:
+        """Set those of the tags that have a value."""
+        from mlflow.entities import RunTag
 
-    for run in connection.runs(f"attributes.status = 'FINISHED' and tags.`sni.key` = '{key}'"):
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                connection.client.download_artifacts(run.info.run_id, "record.json", folder)
-            except (OSError, MlflowException):
-                continue  # Its artifacts are gone.
-            record = read_record(Path(folder))
-        if record is not None:
-            yield record
+        self._client.log_batch(self.run_id, tags=[RunTag(*tag) for tag in _as_text(tags)])
+
+    def _log_settings(self, record: Record) -> None:
+        from mlflow.entities import Param
+
+        params = [
+            Param(key, str(value)[:_LONGEST_TEXT]) for key, value in flattened(record.settings)
+        ]
+        self._client.log_batch(self.run_id, params=params)
+
+    def _log_dataset(self, record: Record) -> None:
+        """Fill the column "Dataset" of MLflow's run table."""
+        from mlflow import MlflowException
+        from mlflow.entities import Dataset, DatasetInput
+
+        data = record.settings["data"]
+        name = Path(str(data["path"])).name if data.get("path") else data["name"]
+        if record.data["synthetic"]:
+            name += " (synthetic)"
+        source = json.dumps({"uri": str(data.get("path") or data["name"])})
+        dataset = Dataset(name, record.data["fingerprint"], "local", source)
+        try:
+            self._client.log_inputs(self.run_id, [DatasetInput(dataset)])
+        except MlflowException:  # Another run may have been adding the same data set just then.
+            self._client.log_inputs(self.run_id, [DatasetInput(dataset)])
 
 
 def experiments_by_record(connection: Connection) -> dict[str, str]:
     """Return the name of its experiment for the id of each record in the whole store."""
     return {
         run.data.tags.get(_RECORD_TAG, run.info.run_id): experiment.name
-        for experiment in connection.client.search_experiments()
+        for experiment in every_experiment(connection.client)
         for run in replace(connection, experiment=experiment).runs(deleted=True)
     }
 
 
-def mark_as_killed(connection: Connection, record_id: str) -> None:
-    """End the MLflow run of a job whose process was killed, which left it RUNNING."""
-    for run in connection.runs(f"attributes.status = 'RUNNING' and {_query_for(record_id)}"):
-        connection.client.set_terminated(run.info.run_id, "KILLED")
+def _origin(record: Record, notes: Sequence[str]) -> dict[str, Any]:
+    """Return the tags that give a run's record, command, data, code and machine."""
+    tags = {
+        "sni.format": record.version,
+        _RECORD_TAG: record.id,
+        "sni.key": record.key,
+        "command": record.command,
+        "group": record.group,
+        "data": record.data | {"notes": "\n".join(notes) or None},
+        "mlflow.source": {"name": "sni run", "type": "LOCAL"},
+        "mlflow.source.git.commit": record.environment["commit"],
+        **record.environment,
+    }
+    with suppress(KeyError, OSError):  # A container's user may have no name.
+        tags["mlflow.user"] = getpass.getuser()
+    return tags
+
+
+def _as_text(tags: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (key, str(value)[:_LONGEST_TEXT]) for key, value in flattened(tags) if value is not None
+    ]
 
 
 def _find_run(connection: Connection, record: Record) -> "Run | None":
     """Return the run that mirrors a record, even if the user has deleted it. Drop any twins."""
-    runs = list(connection.runs(_query_for(record.unique_id), deleted=True))
-    if not runs and record.run_id:  # Runs of format 1 have no tag with their record's id.
+    runs = list(connection.runs(_query_for(record.id), deleted=True))
+    if not runs and record.run_id:
         query = f"attributes.run_id = '{_safe_in_a_query(record.run_id)}'"
         runs = list(connection.runs(query, deleted=True))
     active = [run for run in runs if run.info.lifecycle_stage == "active"]
@@ -211,14 +177,6 @@ def _find_run(connection: Connection, record: Record) -> "Run | None":
         return active[0]
     # A deleted run without parameters was never filled: `artifacts.check_reach` deleted it.
     return next((run for run in runs if run.data.params), None)
-
-
-def _is_complete(run: "Run") -> bool:
-    tags = run.data.tags
-    if tags.get("sni.format") == "1" and _RECORD_TAG not in tags:
-        was_cut_off = tags.get("status") in (RunStatus.FAILED, RunStatus.INTERRUPTED)
-        return run.info.status != "RUNNING" and not was_cut_off
-    return _COMPLETE_TAG in tags
 
 
 def _final_state(record: Record) -> str:
@@ -238,20 +196,3 @@ def _safe_in_a_query(id_from_a_file: str) -> str:
 
 def _milliseconds(seconds: float | None) -> int | None:
     return None if seconds is None else int(1000 * seconds)
-
-
-def _flattened(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield the values of nested mappings under dotted keys, such as "method.rank".
-
-    A mapping with a key that MLflow would refuse, such as "l1+l2", stays one value.
-    """
-    for name, value in tree.items():
-        key = prefix + name
-        if isinstance(value, Mapping) and all(_is_valid_key(f"{key}.{inner}") for inner in value):
-            yield from _flattened(value, f"{key}.")
-        else:
-            yield key, value
-
-
-def _is_valid_key(key: str) -> bool:
-    return len(key) <= _LONGEST_KEY and _VALID_KEY.fullmatch(key) is not None

@@ -12,12 +12,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from filelock import FileLock
 
+from sni.experiments.job import passwords
 from sni.experiments.records.hints import command_line
-from sni.experiments.tracking import database, passwords
+from sni.experiments.tracking import database
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -54,21 +55,6 @@ class StoreError(OSError):
     """The tracking store cannot be used."""
 
 
-class StoreUnsuited(StoreError):
-    """The store answers but cannot take the run, so trying again later would not help."""
-
-
-@contextmanager
-def with_advice() -> Iterator[None]:
-    """Add what to do to the error of a store that fails before any work has been done."""
-    try:
-        yield
-    except StoreUnsuited:
-        raise
-    except StoreError as error:
-        raise StoreError(f"{error}: mend it or set another tracking_uri") from None
-
-
 def default_uri() -> str:
     """Return the store that a run uses unless `tracking_uri` names another."""
     return os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
@@ -102,12 +88,9 @@ class Connection:
         """Yield the experiment's runs that meet a condition in MLflow's syntax, newest first."""
         from mlflow.entities import ViewType
 
-        token, view = None, ViewType.ALL if deleted else ViewType.ACTIVE_ONLY
-        while True:
-            page = self.client.search_runs([self.id], condition, view, page_token=token)
-            yield from page
-            if not (token := page.token):
-                return
+        view = ViewType.ALL if deleted else ViewType.ACTIVE_ONLY
+        search = self.client.search_runs
+        return _unpaged(lambda token: search([self.id], condition, view, page_token=token))
 
 
 @dataclass(frozen=True)
@@ -115,7 +98,8 @@ class Store:
     """The address of an experiment in an MLflow store. Make one with `Store.at`.
 
     Attributes:
-        uri: The store's URI without any password. For an SQLite file it is just the path.
+        uri: The store's URI without any password. For an SQLite file without options it is
+            just the path.
         path: The SQLite file, or None for any other kind of store.
     """
 
@@ -126,6 +110,9 @@ class Store:
     @classmethod
     def at(cls, uri: str, experiment: str) -> "Store":
         path = database.path_of(uri := passwords.hidden(uri))
+        has_options = uri.startswith("sqlite:") and "?" in uri
+        if path and has_options:
+            return cls(f"{database.uri_of(path)}?{uri.partition('?')[2]}", experiment, path)
         return cls(str(path or uri), experiment, path)
 
     @property
@@ -138,7 +125,8 @@ class Store:
 
     def mlflow_uri(self) -> str:
         """Return the URI to give to MLflow, with any password put back."""
-        return database.uri_of(self.path) if self.path else passwords.restored(self.uri)
+        is_a_path = self.path and self.uri == str(self.path)
+        return database.uri_of(Path(self.uri)) if is_a_path else passwords.restored(self.uri)
 
     def connect(self) -> Connection:
         """Open the experiment, and create it and the store if need be."""
@@ -148,9 +136,16 @@ class Store:
         if connection.experiment.lifecycle_stage == "deleted":
             uri = shlex.quote(self.mlflow_uri() if self.path else self.uri)
             restore = command_line("mlflow", "experiments", "restore", "-x", connection.id)
-            raise StoreUnsuited(
+            raise StoreError(
                 f"the MLflow experiment {self.experiment!r} was deleted: set another "
                 f"experiment_name, or run `MLFLOW_TRACKING_URI={uri} {restore}`"
+            )
+        is_served = connection.experiment.artifact_location.startswith("mlflow-artifacts:")
+        if is_served and not self.is_server:
+            raise StoreError(
+                f"the experiment {self.experiment!r} in {self.uri} was made through an MLflow "
+                "server, which holds its artifacts: set tracking_uri to that server, or set "
+                "another experiment_name"
             )
         return connection
 
@@ -161,7 +156,7 @@ class Store:
 
         def newest() -> str:
             client = MlflowClient(self.mlflow_uri())
-            names = {item.experiment_id: item.name for item in client.search_experiments()}
+            names = {item.experiment_id: item.name for item in every_experiment(client)}
             runs = client.search_runs(list(names), "tags.`sni.key` != ''", max_results=1)
             return str(names[runs[0].info.experiment_id]) if runs else self.experiment
 
@@ -212,6 +207,19 @@ class Store:
         return Connection(client, experiment)
 
 
+def every_experiment(client: "MlflowClient") -> Iterator["Experiment"]:
+    """Yield all experiments of a store."""
+    return _unpaged(lambda token: client.search_experiments(page_token=token))
+
+
+def _unpaged(page_after: Callable[[str | None], Any]) -> Iterator[Any]:
+    page = page_after(None)
+    yield from page
+    while page.token:
+        page = page_after(page.token)
+        yield from page
+
+
 def _in_time(call: Callable[[], _T]) -> _T:
     """Make a call, and give up if it takes too long.
 
@@ -237,4 +245,4 @@ def _cause(error: BaseException) -> str:
     """Return the message of an error's innermost cause, which the outer ones repeat at length."""
     while (inner := error.__cause__ or error.__context__) is not None and str(inner):
         error = inner
-    return passwords.scrubbed(str(error).strip() or type(error).__name__).splitlines()[0][:200]
+    return passwords.scrubbed(str(error).strip() or type(error).__name__).splitlines()[0][:1000]

@@ -21,7 +21,7 @@ def writes_to_a_log() -> bool:
 def time_bar(description: str, seconds: float) -> tqdm:
     """Return a bar for work that is counted in estimated seconds. Only their proportions matter."""
     form = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, about {remaining} left"
-    return progress_bar(description, seconds, bar_format=form, smoothing=0, leave=False)
+    return progress_bar(description, seconds, bar_format=form, smoothing=0, miniters=0, leave=False)
 
 
 def progress_bar(description: str, total: float, *, delay: float = 1.0, **options: Any) -> tqdm:

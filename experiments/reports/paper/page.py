@@ -43,7 +43,6 @@ def render(results: Results, profile: Profile, benchmarks: dict[str, str]) -> No
 
     `benchmarks` holds, by name, the Markdown of the benchmarks that have been run.
     """
-    results.check_unmixed()
     topics = ledger.topics(results)
     pages = {
         "README": _front_page(results, profile, topics),

@@ -18,6 +18,7 @@ from sni.kernels.clock import Progress, last_progress
 TRACEBACK_FILE = "traceback.txt"
 _TIMER_MESSAGE = "Timeout ("  # How faulthandler begins the traceback when its timer runs out.
 _TICK_SECONDS = 0.5
+_LONGEST_TIMER_SECONDS = 4e6  # What a timer holds on every system.
 # A fit may overrun its limit by this much, so that it can end its iteration and keep its best.
 _GRACE_SECONDS, _GRACE_SHARE = 3.0, 0.1
 # Scoring and logging lie between iterations. They may take the time limit, and at least this long.
@@ -34,18 +35,8 @@ def watching(folder: Path, time_limit: float | None) -> Iterator[None]:
                 yield
         finally:
             faulthandler.disable()
-            clear(folder)
-
-
-def clear(folder: Path) -> None:
-    """Remove the traceback of an earlier attempt from a job's folder."""
-    with suppress(OSError):
-        (folder / TRACEBACK_FILE).unlink()
-
-
-def is_watching(folder: Path) -> bool:
-    """Return whether a fit is under way in a job's folder, whose traceback is then still empty."""
-    return (folder / TRACEBACK_FILE).exists() and not has_traceback(folder)
+            file.close()
+            (folder / TRACEBACK_FILE).unlink(missing_ok=True)
 
 
 def has_traceback(folder: Path) -> bool:
@@ -79,7 +70,8 @@ def _timer_kept_set(file: IO[str], time_limit: float) -> Iterator[None]:
         seconds = time_limit
         if (progress := last_progress()) is not before_the_fit:
             seconds = min(seconds, seconds_allowed(progress, time_limit))
-        faulthandler.dump_traceback_later(max(seconds + grace, 0.001), file=file, exit=True)
+        seconds = min(max(seconds + grace, 0.001), _LONGEST_TIMER_SECONDS)
+        faulthandler.dump_traceback_later(seconds, file=file, exit=True)
 
     def set_it_again_and_again() -> None:
         while not done.wait(_TICK_SECONDS):

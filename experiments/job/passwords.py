@@ -1,4 +1,4 @@
-"""Keeping the password in a tracking URI out of every message and file.
+"""Keeping the password in a tracking URI, or in `data.url`, out of every message and file.
 
 It is taken off before Hydra sees it, since Hydra writes its arguments down. It travels to workers
 in the environment, and is put back only to connect.
@@ -15,13 +15,13 @@ _URI = re.compile(r"[a-zA-Z][\w+.-]*://.*?(?=['\"]?$)")
 
 
 def hide_in_command(arguments: list[str]) -> list[str]:
-    """Take the store's login out of a command's arguments, and out of $MLFLOW_TRACKING_URI."""
+    """Take the logins out of a command's arguments, and out of $MLFLOW_TRACKING_URI."""
     if "MLFLOW_TRACKING_URI" in os.environ:
         os.environ["MLFLOW_TRACKING_URI"] = hidden(os.environ["MLFLOW_TRACKING_URI"])
     cleaned, previous = [], ""
     for argument in arguments:
         # argparse accepts any abbreviation of --tracking-uri, with its value joined or apart.
-        holds_the_uri = argument.lstrip("+").startswith(("tracking_uri=", "--tr"))
+        holds_the_uri = argument.lstrip("+").startswith(("tracking_uri=", "data.url=", "--tr"))
         if holds_the_uri or previous.startswith("--tr"):
             argument = _URI.sub(lambda uri: hidden(uri[0]), argument)
         cleaned.append(argument)
