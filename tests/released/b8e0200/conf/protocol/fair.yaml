@@ -1,0 +1,18 @@
+# Offsets removed, the iteration count chosen on validation entries, tuned settings.
+name: fair
+test_fraction: 0.2  # 0 trains on every entry
+validation_fraction: 0.1  # of the training entries
+score_test: true  # false stops after validation, as tuning does
+remove_offsets: true
+damping: 5.0
+sweeps: 5
+select_iterations: true
+# Iterations without a gain that end the search. One that is over 0.1% worse than the best counts
+# as four.
+patience: 20
+# On a user's file, keep no factors if the offsets alone validate better.
+offsets_fallback: ${is_user_file:}
+# Validation stands in for the methods' own stop rules.
+# ALS needs over 1,000 iterations on MovieLens 10M. Approximation has 500.
+max_iter: ${by_problem:2000,500}
+tol: 0.0

@@ -1,0 +1,5 @@
+- method=sni
+- data=file
+- data.path=ratings.csv
+- method.rank=2
+- protocol.max_iter=8

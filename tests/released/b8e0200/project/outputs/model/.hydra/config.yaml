@@ -1,0 +1,60 @@
+seed: 0
+time_limit: null
+timings: 1
+save_model: true
+max_products: 250
+start: default
+data_dir: ${default_data_dir:}
+cache_dir: ${default_cache_dir:}
+tracking_uri: ${oc.env:MLFLOW_TRACKING_URI,sqlite:///mlflow.db}
+experiment_name: sni
+memory_limit_gb: null
+skip_finished: false
+sample_entries: null
+method:
+  name: vbmf
+  _target_: sni.baselines.VBMF
+  rank: 3
+  features: 16
+  relaxation: 1.6
+  max_iter: ${by_protocol:200,200,${protocol.max_iter}}
+  tol: ${by_protocol:2.0e-4,2.0e-4,${protocol.tol}}
+data:
+  name: file
+  problem: completion
+  _target_: sni.data_scripts.user_files.load
+  path: ratings.csv
+  test_path: null
+  overlap: drop
+  scale: null
+  layout: null
+  user_column: null
+  item_column: null
+  value_column: null
+  row_labels: null
+  ignore_columns: null
+  missing: null
+  skip_missing: false
+  sheet: null
+  header: null
+  header_rows: null
+  skip_lines: null
+  delimiter: null
+  decimal: null
+  encoding: null
+  quoted: true
+  max_megabytes: 2000
+  max_entries: 100000000
+protocol:
+  name: fair
+  test_fraction: 0.2
+  validation_fraction: 0.1
+  score_test: true
+  remove_offsets: true
+  damping: 5.0
+  sweeps: 5
+  select_iterations: true
+  patience: 20
+  offsets_fallback: ${is_user_file:}
+  max_iter: ${by_problem:2000,500}
+  tol: 0.0

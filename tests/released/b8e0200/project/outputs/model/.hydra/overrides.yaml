@@ -1,0 +1,5 @@
+- method=vbmf
+- data=file
+- data.path=ratings.csv
+- method.rank=3
+- save_model=true

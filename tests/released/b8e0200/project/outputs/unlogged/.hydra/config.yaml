@@ -1,0 +1,67 @@
+seed: 0
+time_limit: null
+timings: 1
+save_model: false
+max_products: 250
+start: default
+data_dir: ${default_data_dir:}
+cache_dir: ${default_cache_dir:}
+tracking_uri: ${oc.env:MLFLOW_TRACKING_URI,sqlite:///mlflow.db}
+experiment_name: sni
+memory_limit_gb: null
+skip_finished: false
+sample_entries: null
+method:
+  name: als
+  _target_: sni.baselines.SoftImputeALS
+  rank: 2
+  lam: null
+  lam_fraction: ${by_protocol:0.05,0.015,0.0}
+  lam_decay: ${by_protocol:0.97,0.0,0.995}
+  max_iter: ${protocol.max_iter}
+  tol: ${protocol.tol}
+  search:
+    rank: ${by_protocol:[6,10,64,128],[6,10,64,128],[1,2,3,4,5,6,7,8,10,12,16,24]}
+    lam_fraction: ${by_protocol:[0.08,0.15,0.25],[0.08,0.15,0.25],[0.0]}
+  search_large:
+    rank: ${by_protocol:[10,14,20,32],[10,14,20,32],[1,2,3,4,5,6,7,8,10,12,16,24]}
+    lam_fraction: ${by_protocol:[0.04,0.07,0.1],[0.04,0.07,0.1],[0.0]}
+data:
+  name: file
+  problem: completion
+  _target_: sni.data_scripts.user_files.load
+  path: ratings.csv
+  test_path: null
+  overlap: drop
+  scale: null
+  layout: null
+  user_column: null
+  item_column: null
+  value_column: null
+  row_labels: null
+  ignore_columns: null
+  missing: null
+  skip_missing: false
+  sheet: null
+  header: null
+  header_rows: null
+  skip_lines: null
+  delimiter: null
+  decimal: null
+  encoding: null
+  quoted: true
+  max_megabytes: 2000
+  max_entries: 100000000
+protocol:
+  name: fair
+  test_fraction: 0.2
+  validation_fraction: 0.1
+  score_test: true
+  remove_offsets: true
+  damping: 5.0
+  sweeps: 5
+  select_iterations: true
+  patience: 20
+  offsets_fallback: ${is_user_file:}
+  max_iter: 8
+  tol: 0.0
