@@ -9,13 +9,15 @@ import hashlib
 import io
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from functools import _lru_cache_wrapper, lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
+from numba.core.dispatcher import Dispatcher
 
 from sni.boundary.atomic import atomic_write
 from sni.experiments.job import user_code
@@ -46,15 +48,16 @@ class StoredMethod:
     @classmethod
     def of(cls, method: object) -> "StoredMethod":
         """Pickle a function or an object, and find out what it depends on."""
-        describer = _Describer()
+        pickler, describer = _Pickler(), _Describer()
+        pickler.dump(method)
         describer.dump(method)
         modules = {name for name in describer.modules if user_code.is_users_module(name)}
         if not isinstance(method, FunctionType | type):
             modules.add(type(method).__module__)  # So a new version of its library counts too.
         modules -= {"__main__", "builtins", "functools"}
         return cls(
-            pickled=cloudpickle.dumps(method),
-            digest=hashlib.sha256(describer.description.getvalue()).hexdigest()[:12],
+            pickled=pickler.written.getvalue(),
+            digest=hashlib.sha256(describer.written.getvalue()).hexdigest()[:12],
             modules=sorted(modules),
             folders=sorted({str(folder) for folder in user_code.import_folders(modules)}),
             python=_python_version(),
@@ -92,26 +95,45 @@ def read(path: Path) -> StoredMethod:
     return stored
 
 
-class _Describer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
+    """Also holds a notebook's `functools.cache` functions whole, and not only by their names."""
+
+    def __init__(self) -> None:
+        self.written = io.BytesIO()
+        super().__init__(self.written)
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _lru_cache_wrapper):
+            function = value.__wrapped__
+            if value.__module__ == "__main__" or "<" in getattr(function, "__qualname__", "<"):
+                return _with_cache, (function, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _with_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    """Return the function with an empty cache. Stored files call this by its name."""
+    return lru_cache(**parameters)(function)
+
+
+class _Describer(_Pickler):
     """Pickles a method into a description that is only hashed, and collects the modules it names.
 
     The description leaves out what differs between two runs of one notebook: file names, line
-    numbers, the order of sets, and the random ids that cloudpickle gives to classes.
+    numbers, the order of sets, and the random ids that cloudpickle and Numba give to objects.
     """
 
     def __init__(self) -> None:
-        self.description = io.BytesIO()
+        super().__init__()
         self.modules: set[str] = set()
-        super().__init__(self.description)
 
     def persistent_id(self, value: Any) -> Any:
         """Return what stands for a value in the description, or None to pickle it as usual."""
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
-        elif isinstance(module := getattr(type(value), "__module__", None), str):
+        # A function or a class has a module of its own. Any other value has that of its class.
+        owner = value if callable(value) else type(value)
+        if isinstance(module := getattr(owner, "__module__", None), str):
             self.modules.add(module)
-        if isinstance(value, FunctionType | type) and isinstance(value.__module__, str):
-            self.modules.add(value.__module__)
 
         if isinstance(value, CodeType):
             self.modules.update(_imports_in(value))
@@ -119,6 +141,11 @@ class _Describer(cloudpickle.Pickler):
             names = (value.co_name, value.co_names, value.co_varnames, value.co_freevars)
             body = (value.co_code, value.co_consts, value.co_exceptiontable, value.co_flags)
             return ["code", signature, names, body]
+        if isinstance(value, Dispatcher):
+            declared = [] if value._can_compile else value.signatures
+            return ["numba", value.py_func, value.targetoptions, repr(value.locals), repr(declared)]
+        if isinstance(value, TypeVar):
+            return ["type variable", value.__name__, value.__bound__, value.__constraints__]
         if type(value) in (set, frozenset):
             return ["set", sorted(value, key=repr)]
         if type(value) is str:

@@ -8,23 +8,22 @@ A target has one of three forms:
 """
 
 import hashlib
-import inspect
 import sys
 from contextlib import suppress
 from functools import cache
+from importlib import invalidate_caches
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from sni import Method
 from sni.experiments.job import stored_methods, user_code
 from sni.released import present_target
 
 # What loading FILE.py targets has changed in this process, so that a later study can undo it.
-_modules_imported_by_files: list[str] = []
-_folders_added_for_files: list[str] = []
+_loaded_modules: set[str] = set()
+_added_folders: list[str] = []
 
 
 def locate(target: str) -> Any:
@@ -58,56 +57,35 @@ def code_digest(target: str) -> str | None:
     found = locate(target)
     path, name = split_file_target(target)
     if path is not None:
-        # The name counts, since one file may hold several methods.
-        module = _module_from_file(path.absolute())
-        return combined_digest(name, user_code.digest_of_modules([module.__name__]))
-    if isinstance(found, type) and not hasattr(found, "fit_transform"):
-        digest = user_code.digest_of_modules([found.__module__])
-        # The name tells the methods of one module apart. The first needs none, and so keeps the
-        # digest that earlier releases stored for it.
-        if digest is None or found is _first_method_class(sys.modules[found.__module__]):
-            return digest
-        return combined_digest(found.__qualname__, digest)
-    # A function or an object may have been put together in the module that the target names.
-    digest = user_code.digest_of_modules([target.replace(":", ".")])
-    return None if digest is None else combined_digest(target, digest)
+        modules = [_module_from_file(path.absolute()).__name__]
+    else:
+        # The module that the target names may have put together what another one defines.
+        modules = [target.replace(":", "."), getattr(found, "__module__", None) or "sni"]
+    digest = user_code.digest_of_modules(modules)
+    # The name counts, since one file may hold several methods.
+    return None if digest is None else combined_digest(name, digest)
+
+
+def combined_digest(*parts: str | None) -> str:
+    """Return one short digest of several digests or names."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def forget_loaded_code() -> None:
     """Make the next calls read the user's files again, as a new study in a notebook must."""
     code_digest.cache_clear()
     _module_from_file.cache_clear()
-    while _modules_imported_by_files:
-        sys.modules.pop(_modules_imported_by_files.pop(), None)
-    while _folders_added_for_files:
+    while _loaded_modules:
+        sys.modules.pop(_loaded_modules.pop(), None)
+    while _added_folders:
         with suppress(ValueError):
-            sys.path.remove(_folders_added_for_files.pop())
+            sys.path.remove(_added_folders.pop())
 
 
 def check_neighbours_are_used(target: str) -> None:
-    """Refuse a file whose import would get another module than the one of that name beside it.
-
-    Python holds one module of each name, so two methods cannot each have their own `helpers.py`.
-    """
-    path, _ = split_file_target(target)
-    if path is None:
-        return
-    module = _module_from_file(path.absolute())
-    for name, used in user_code.user_modules([module.__name__]).items():
-        for beside in (path.parent / f"{name}.py", path.parent / name / "__init__.py"):
-            if beside.is_file() and not beside.samefile(used):
-                raise ValueError(
-                    f"{path} imports {name}, but would get {used} in place of {beside}: "
-                    "give one of the two another name"
-                )
-
-
-def _first_method_class(module: ModuleType) -> type | None:
-    for value in vars(module).values():
-        is_method = isinstance(value, type) and issubclass(value, Method)
-        if is_method and value.__module__ == module.__name__ and not inspect.isabstract(value):
-            return value
-    return None
+    """Refuse a file whose import would get another module than the one of that name beside it."""
+    if path := split_file_target(target)[0]:
+        _module_from_file(path.absolute())
 
 
 def _imported(target: str) -> Any:
@@ -128,32 +106,62 @@ def _module_from_file(path: Path) -> ModuleType:
     """Run a file as a module. Like a script, it can import the files that lie beside it."""
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
-    if str(path.parent) not in sys.path:
-        sys.path.insert(0, str(path.parent))
-        _folders_added_for_files.append(str(path.parent))
-    # A name of its own, since the file's name may be that of a library or of another user's file.
-    name = "sni_user_file_" + hashlib.sha256(bytes(path)).hexdigest()[:12]
+    _add_folder(str(path.parent))
+    name = _module_name(path)
+    if name not in _loaded_modules:  # Another file may have imported it.
+        _run_as_module(path, name)
+    # Python holds one module of each name, so two methods cannot each have their own helpers.py.
+    for imported, used in user_code.user_modules([name]).items():
+        for beside in (path.parent / f"{imported}.py", path.parent / imported / "__init__.py"):
+            if beside.is_file() and not beside.samefile(used):
+                raise ValueError(
+                    f"{path} imports {imported}, but would get {used} in place of {beside}: "
+                    "give one of the two another name"
+                )
+    return sys.modules[name]
+
+
+def _add_folder(folder: str) -> None:
+    """Put a folder first on the import path, but behind those that were added before it.
+
+    A name then goes on meaning the same file, also in the child processes of a method.
+    """
+    if folder not in _added_folders:
+        taken = [sys.path.index(added) for added in _added_folders if added in sys.path]
+        sys.path.insert(max(taken, default=-1) + 1, folder)
+        _added_folders.append(folder)
+    invalidate_caches()  # The file may be newer than Python's listing of its folder.
+
+
+def _module_name(path: Path) -> str:
+    """Return the file's own name if that is free, since child processes can import only that.
+
+    It is not free if it means another file, or a module that a notebook holds, perhaps out of date.
+    """
+    name = path.stem
+    meant = user_code.file_of(name)
+    if meant and meant.samefile(path) and (name in _loaded_modules or name not in sys.modules):
+        return name
+    return f"sni_user_file_{combined_digest(str(path))}"
+
+
+def _run_as_module(path: Path, name: str) -> None:
     spec = spec_from_file_location(name, path)
     assert spec is not None
-    module = sys.modules[name] = module_from_spec(spec)
     imported_before = set(sys.modules)
+    module = sys.modules[name] = module_from_spec(spec)
     try:
         # Python's cached bytecode would miss an edit within the same second.
         exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
+        del sys.modules[name]
         raise ValueError(f"cannot import {path}: {type(error).__name__}: {error}") from error
     finally:
-        imported = sys.modules.keys() - imported_before
-        _modules_imported_by_files.extend(filter(_is_users_source, imported))
-    return module
+        _loaded_modules.update(filter(_is_users_source, sys.modules.keys() - imported_before))
+    _loaded_modules.add(name)
 
 
 def _is_users_source(module: str) -> bool:
     """Return False for a library, and for compiled code, which cannot be imported twice."""
     file = getattr(sys.modules[module], "__file__", None) or ""
     return file.endswith(".py") and user_code.is_users_module(module)
-
-
-def combined_digest(*parts: str | None) -> str:
-    """Return one short digest of several digests or names."""
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]

@@ -24,13 +24,10 @@ def digest_of_modules(modules: Iterable[str]) -> str | None:
 
     None means that none of them has a file to read.
     """
-    paths = sorted(set(user_modules(modules).values()))
-    if not paths:
-        return None
-    # Names and empty files are left out, so that a method in one module keeps the digest that
-    # earlier releases stored for it.
-    contents = [content for content in map(_content_of, paths) if content.strip()]
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+    paths = {path.resolve() for path in user_modules(modules).values()}
+    # Neither the project's place nor the line endings that a checkout gave it count.
+    files = sorted((path.name, path.read_bytes().replace(b"\r\n", b"\n")) for path in paths)
+    return hashlib.sha256(repr(files).encode()).hexdigest()[:12] if files else None
 
 
 def user_modules(modules: Iterable[str]) -> dict[str, Path]:
@@ -46,7 +43,7 @@ def user_modules(modules: Iterable[str]) -> dict[str, Path]:
         seen.add(name)
         if "." in name:  # Importing a module runs its package's __init__.py first.
             waiting.append(name.rpartition(".")[0])
-        path = _file_of(name)
+        path = file_of(name)
         if path is None or (_package_of(name) not in users_packages and is_installed(path)):
             continue
         found[name] = path
@@ -59,14 +56,14 @@ def user_modules(modules: Iterable[str]) -> dict[str, Path]:
 
 def is_users_module(name: str) -> bool:
     """Return whether a module has a file that is neither sni's nor an installed library's."""
-    path = _file_of(name)
+    path = file_of(name)
     return path is not None and _package_of(name) != "sni" and not is_installed(path)
 
 
 def import_folders(modules: Iterable[str]) -> Iterator[Path]:
     """Yield the folder on `sys.path` from which each of the user's own modules is imported."""
     for name in filter(is_users_module, modules):
-        if path := _file_of(name):
+        if path := file_of(name):
             depth = name.count(".") + 1 if path.stem == "__init__" else name.count(".")
             yield path.absolute().parents[depth]
 
@@ -79,23 +76,16 @@ def is_installed(path: Path) -> bool:
     return any(path.resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
 
 
-def _content_of(path: Path) -> bytes:
-    """Return a module's bytes. The encoding and the line endings of a source file do not count."""
-    if path.suffix == ".py":
-        with suppress(SyntaxError, ValueError):
-            return (decode_source(path.read_bytes()).removesuffix("\n") + "\n").encode()
-    return path.read_bytes()
-
-
-def _package_of(module: str) -> str:
-    return module.partition(".")[0]
-
-
-def _file_of(module: str) -> Path | None:
+def file_of(module: str) -> Path | None:
+    """Return the file that a module has been, or would be, imported from."""
     spec = _find_without_importing(module)
     if spec is None or spec.origin is None or not Path(spec.origin).is_file():
         return None
     return Path(spec.origin)
+
+
+def _package_of(module: str) -> str:
+    return module.partition(".")[0]
 
 
 def _find_without_importing(name: str) -> ModuleSpec | None:

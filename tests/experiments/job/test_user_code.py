@@ -1,6 +1,7 @@
 """Which of a user's files a method's runs depend on."""
 
-import hashlib
+import importlib
+import shutil
 import sys
 
 import pytest
@@ -28,6 +29,13 @@ FILES = {
     "other_method.py": "import helper\n",
 }
 UNUSED = ("kit/unused.py", "other_method.py")
+
+
+@pytest.fixture(autouse=True)
+def nothing_loaded():
+    targets.forget_loaded_code()
+    yield
+    targets.forget_loaded_code()
 
 
 @pytest.fixture
@@ -61,19 +69,74 @@ def test_line_endings_do_not_count(project):
     assert digest() == before
 
 
-def test_a_method_in_one_file_keeps_the_digest_of_earlier_releases(project):
-    (project / "alone.py").write_text("import numpy\n")
-    assert digest("alone") == hashlib.sha256(b"import numpy\n").hexdigest()[:12]
+def test_the_projects_place_does_not_count(project, tmp_path_factory, monkeypatch):
+    before = digest()
+    moved = shutil.copytree(project, tmp_path_factory.mktemp("moved") / "project")
+    monkeypatch.syspath_prepend(moved)
+    assert digest() == before
 
 
 def test_a_built_in_method_has_no_digest():
-    assert digest("sni.splitting") is None
+    assert targets.code_digest("sni.SNI") is None
 
 
 def test_two_classes_of_one_module_differ(project):
     (project / "twins.py").write_text("import sni\nclass A(sni.SNI): ...\nclass B(sni.SNI): ...\n")
-    assert targets.code_digest("twins.A") == digest("twins") != targets.code_digest("twins.B")
+    assert targets.code_digest("twins.A") != targets.code_digest("twins.B")
     del sys.modules["twins"]
+
+
+PARALLEL = """
+import multiprocessing
+
+def work():
+    return {}
+
+def method():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply_async(work).get(timeout=60)
+"""
+
+
+def test_a_methods_child_imports_its_file_and_not_a_later_one_of_that_name(tmp_path):
+    for version in (1, 2):
+        (tmp_path / f"v{version}").mkdir()
+        (tmp_path / f"v{version}" / "m.py").write_text(PARALLEL.format(version))
+    first = targets.locate(f"{tmp_path}/v1/m.py:method")
+    assert targets.locate(f"{tmp_path}/v2/m.py:work")() == 2
+    assert first() == 1
+
+
+def test_a_file_that_another_has_imported_is_the_same_module(tmp_path):
+    (tmp_path / "base.py").write_text("def fit(): ...\n")
+    (tmp_path / "variant.py").write_text("from base import fit\n")
+    variant, base = (targets.locate(f"{tmp_path}/{name}.py:fit") for name in ("variant", "base"))
+    assert variant is base
+
+
+def test_a_file_with_a_librarys_name_leaves_the_library_alone(tmp_path):
+    (tmp_path / "shutil.py").write_text("VERSION = 1\n")
+    assert targets.locate(f"{tmp_path}/shutil.py:VERSION") == 1
+    assert sys.modules["shutil"] is shutil
+
+
+def test_a_file_that_a_notebook_holds_is_read_as_it_is_on_disk(project):
+    (project / "held.py").write_text("VERSION = 1\n")
+    held, target = importlib.import_module("held"), f"{project}/held.py:VERSION"
+    (project / "held.py").write_text("VERSION = 2\n")
+    assert targets.locate(target) == 2
+    while_held = targets.code_digest(target)
+    targets.forget_loaded_code()
+    assert sys.modules.pop("held") is held and held.VERSION == 1
+    assert targets.code_digest(target) == while_held
+
+
+def test_a_file_that_failed_to_load_can_be_mended(tmp_path):
+    (tmp_path / "mended.py").write_text("VERSION = 1 / 0\n")
+    with pytest.raises(ValueError, match="ZeroDivisionError"):
+        targets.locate(f"{tmp_path}/mended.py:VERSION")
+    (tmp_path / "mended.py").write_text("VERSION = 2\n")
+    assert targets.locate(f"{tmp_path}/mended.py:VERSION") == 2
 
 
 @pytest.fixture
@@ -83,8 +146,7 @@ def two_versions(tmp_path):
         (tmp_path / f"v{version}").mkdir()
         (tmp_path / f"v{version}" / "helpers.py").write_text(f"VERSION = {version}\n")
         (tmp_path / f"v{version}" / "m.py").write_text("from helpers import VERSION\n")
-    yield [f"{tmp_path}/v{version}/m.py:VERSION" for version in (1, 2)]
-    targets.forget_loaded_code()
+    return [f"{tmp_path}/v{version}/m.py:VERSION" for version in (1, 2)]
 
 
 def test_two_helpers_of_one_name_are_refused_in_one_study(two_versions):
