@@ -28,6 +28,7 @@ from sni.boundary.atomic import atomic_write
 
 # Kernels in any module are built from the helpers and the options in these files.
 _SHARED_SOURCES = ("compiler.py", "simd.py", "sparse.py")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _numba_config: Any = numba.config
 _may_compile = ContextVar("may_compile", default=True)
 
@@ -63,12 +64,10 @@ class CodeCache(caching.NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the stored variant for these argument types, or None if it must be compiled."""
-        if path := self._path(signature, context.codegen()):
-            # A file that is missing or damaged is simply made again.
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
-                stored = pickle.loads(path.read_bytes())
-                rtsys.initialize(context)  # A kernel that allocates arrays calls this runtime.
-                return compiler.CompileResult._rebuild(context, *stored)
+        path = self._path(signature, context.codegen())
+        if path and (code := _read_intact(path)):
+            rtsys.initialize(context)  # A kernel that allocates arrays calls this runtime.
+            return compiler.CompileResult._rebuild(context, *pickle.loads(code))
         if not _may_compile.get():
             raise NotCompiled(self._name)
         compilation.announce(is_kept=path is not None)
@@ -78,8 +77,9 @@ class CodeCache(caching.NullCache):
         path = self._path(signature, compiled.codegen)
         # Code that holds an address is valid only in this process.
         if path and not compiled.library.has_dynamic_globals:
+            code = serialize.dumps(compiled._reduce())
             with suppress(OSError), atomic_write(path) as file:  # A full disk costs only time.
-                file.write(serialize.dumps(compiled._reduce()))
+                file.write(hashlib.sha256(code).digest() + code)
 
     def _path(self, signature: Any, codegen: Any) -> Path | None:
         folder = writable_folder()
@@ -88,7 +88,18 @@ class CodeCache(caching.NullCache):
         tools = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)
         options = (int(_numba_config.OPT), _numba_config.BOUNDSCHECK)
         identity = (self._sources, list(map(str, signature)), codegen.magic_tuple(), tools, options)
-        return folder / f"{self._name}-{hashlib.sha256(repr(identity).encode()).hexdigest()[:24]}"
+        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+        return folder / f"{self._name}-{digest}.code"
+
+
+def _read_intact(path: Path) -> bytes | None:
+    """Return what follows a file's checksum, or None if the file is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return code if hashlib.sha256(code).digest() == checksum else None
 
 
 @cache

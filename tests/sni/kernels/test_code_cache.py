@@ -48,12 +48,20 @@ def test_an_edited_kernel_is_not_answered_from_the_cache(new_kernel):
     assert (new_kernel(term=1)(1), new_kernel(term=2)(1)) == (2, 3)
 
 
-def test_a_damaged_file_is_compiled_again(new_kernel, cache):
+@pytest.mark.parametrize("damage", ["cut short", "zeroed in the middle"])
+def test_a_damaged_file_is_compiled_again_and_mended(new_kernel, cache, damage):
     new_kernel()(1)
     [stored] = (cache / "sni").iterdir()
-    stored.write_bytes(stored.read_bytes()[:100])
+    content = stored.read_bytes()
+    # Zeros inside the machine code leave a pickle that still opens.
+    start = max(content.find(b"\x7fELF"), 200)
+    rest = b"" if damage == "cut short" else bytes(64) + content[start + 64 :]
+    stored.write_bytes(content[:start] + rest)
+    with code_cache.without_compiling(), pytest.raises(code_cache.NotCompiled):
+        new_kernel()(1)
     assert new_kernel()(1) == 2
-    assert stored.stat().st_size > 100
+    with code_cache.without_compiling():
+        assert new_kernel()(1) == 2
 
 
 def test_a_kernel_that_is_refused_compilation_can_be_compiled_later(new_kernel):
