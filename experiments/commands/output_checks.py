@@ -3,16 +3,15 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from sni.boundary.atomic import check_writable
+
 
 def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
-    """Raise an error if the output is an input under any name, or cannot be a file."""
+    """Raise an error if the output is an input under any name, or cannot be written."""
     target = output.resolve()  # where `atomic_write` writes, even by way of missing/../
     for source in inputs:
         if source is not None and source.exists() and target.exists() and target.samefile(source):
             raise ValueError(
                 f"--output would overwrite the input file {source}; choose another name"
             )
-    if target.is_dir():
-        raise ValueError(f"--output must name a file, but {output} is a folder")
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {output}: its folder does not exist")
+    check_writable(output)
