@@ -1,7 +1,6 @@
 """softImpute-ALS: nuclear-norm completion by alternating ridge regressions."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -77,20 +76,22 @@ class _Regression:
 
     def __init__(self, data: Observations, U: Array, d: Array, V: Array) -> None:
         self._data, self._U, self._d, self._V = data, U, d, V
+        self._computed: tuple[Array, float] | None = None
 
-    @cached_property
     def _pass(self) -> tuple[Array, float]:
-        A = self._U * self._d
-        ZV, norm = self._data.residual_product(A, self._V)
-        ZV += A
-        return ZV, norm
+        if self._computed is None:
+            A = self._U * self._d
+            ZV, norm = self._data.residual_product(A, self._V)
+            ZV += A
+            self._computed = ZV, norm
+        return self._computed
 
     def residual_norm(self) -> float:
-        return self._pass[1]
+        return self._pass()[1]
 
     def solved(self, lam: float) -> tuple[Array, Array, Array]:
         """The SVD of ZV·diag(d/(d + λ))·Vᵀ."""
-        ZV, d = self._pass[0], self._d
+        ZV, d = self._pass()[0], self._d
         if lam > 0:
             ZV *= np.maximum(d / (d + lam), np.finfo(d.dtype).eps)
         U, d, rotation = thin_svd(ZV)

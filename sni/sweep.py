@@ -1,11 +1,11 @@
 """A product with a residual and one with its transpose, from a single pass over the entries."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
+from sni.boundary.caching import cached_property
 from sni.kernels import sparse
 from sni.kernels.linalg import safe_inverse, thin_qr
 from sni.kernels.pattern import read_only

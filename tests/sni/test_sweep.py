@@ -1,3 +1,6 @@
+import threading
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -64,3 +67,18 @@ def test_factors_of_the_wrong_shape_never_reach_the_kernel():
         Sweep(data, None, np.ones((2, 1))).norm()
     with pytest.raises(ValueError, match="4 rows"):
         Sweep(data, np.ones((4, 1)), np.ones((3, 1)), np.ones((3, 1))).norm()
+
+
+def test_one_sweep_holds_no_lock_that_another_needs():
+    """A child that was forked during the first sweep would never get such a lock."""
+    both_computing, B = threading.Barrier(2, timeout=10), np.ones((2, 1))
+
+    def matmat(B):
+        both_computing.wait()
+        return B
+
+    data = SimpleNamespace(matmat=matmat)
+    other = threading.Thread(target=lambda: Sweep(data, None, B).K)
+    other.start()
+    assert Sweep(data, None, B).RB is B
+    other.join()
