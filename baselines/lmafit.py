@@ -10,6 +10,7 @@ import scipy.linalg
 from numpy import ndarray as Array
 
 from sni import LowRank, Method, Observations
+from sni.baselines.shared.units import threshold_unit
 from sni.toolkit import Iterates, Sweep, measured, random_basis, spectral_start, thin_qr
 
 __all__ = ["LMaFit"]
@@ -36,6 +37,7 @@ class LMaFit(Method):
     - A row of the starting W that picks an empty or zero column is drawn at random instead,
       since that component could otherwise stay zero for ever.
     - The rank also grows after a rejected step, and never past min(m, n).
+    - Values whose root mean square is below 0.01 are treated as if they had been divided by it.
 
     Attributes:
         rank: The rank, or where the search for it begins.
@@ -69,7 +71,7 @@ class LMaFit(Method):
         given, tall = data, data.shape[0] > data.shape[1]
         if tall:
             data, start = data.transpose(), start and start.transpose()
-        scale = max(1.0, data.norm())
+        scale = max(threshold_unit(data), data.norm())
         if start is None:
             fit = _first_fit(data, self.rank, rng)
         else:

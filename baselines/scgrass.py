@@ -18,6 +18,7 @@ from sni.baselines.shared.tangents import (
     outside,
     shortened,
 )
+from sni.baselines.shared.units import threshold_unit
 from sni.toolkit import Iterates, Linear, Sweep, check_number, inner, measured, thin_qr
 
 __all__ = ["ScGrass"]
@@ -45,6 +46,7 @@ class ScGrass(Method):
     - A failed step is always shortened by quadratic interpolation, to between 0.1t and 0.5t.
     - The program takes the last trial whatever it gives. Here one that more than doubles f is
       dropped and the search repeated along −g; if that fails too, the run ends.
+    - Values whose root mean square is below 0.01 are treated as if they had been divided by it.
 
     Attributes:
         rank: The rank of the model.
@@ -70,17 +72,19 @@ class ScGrass(Method):
         if start is None:
             Y = partial_svd(data, self.rank, rng, self.svd_tol)
             start = LowRank(Y.U, fit_core(data, Y.U, Y.V), Y.V)
+        unit = threshold_unit(data)
         point = _evaluate(data, start.orthonormalised())
         gradient = _scaled_gradient(point)
         direction = -gradient
         for iteration in count(1):
-            found = _line_search(data, point, direction)
+            found = _line_search(data, point, direction, unit)
             if found is None:
                 direction = -gradient
-                if (found := _line_search(data, point, direction)) is None:
+                if (found := _line_search(data, point, direction, unit)) is None:
                     break
-            previous_cost, point = point.cost, found
-            if self.tol > 0 and self._stops(iteration, previous_cost, point.cost, data.nnz):
+            before, after = point.cost / unit**2, found.cost / unit**2
+            point = found
+            if self.tol > 0 and self._stops(iteration, before, after, data.nnz):
                 break
             yield point.Y
             previous_gradient, gradient = gradient, _scaled_gradient(point)
@@ -125,7 +129,9 @@ def _conjugate_direction(
     return (excess / square) * transport(direction) - gradient
 
 
-def _line_search(data: Observations, point: _Point, direction: Tangent) -> _Point | None:
+def _line_search(
+    data: Observations, point: _Point, direction: Tangent, unit: float
+) -> _Point | None:
     Y, (DU, DV) = point.Y, direction.blocks
     US, DUS, RDV = Y.U @ Y.S, DU @ Y.S, point.residual.matmat(DV)
     # The model moves by t·e₁ + t²·e₂. Their inner products with R follow from products in hand.
@@ -137,7 +143,7 @@ def _line_search(data: Observations, point: _Point, direction: Tangent) -> _Poin
     roots = np.roots(cubic)
     step = float(max(roots.real[(roots.imag == 0) & (roots.real > 0)], default=1.0))
 
-    demand = SUFFICIENT_DECREASE * direction.dot(direction)
+    demand = SUFFICIENT_DECREASE * direction.dot(direction) * unit**2
     for _ in range(_TRIALS):
         U, (V, T) = thin_qr(Y.U + step * DU)[0], thin_qr(Y.V + step * DV)
         # V₊ = (V + tD_V)T⁻¹ gives U₊ᵀRV₊ without another pass.

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import sni
 from sni.baselines import LMaFit, LRGeomCG, RiemannianPursuit, ScGrass
-from tests.baselines.dense_riemannian import fit, problem, training_errors
+from tests.baselines.dense_riemannian import error, fit, problem, training_errors
 
 each_method = pytest.mark.parametrize("kind", [LMaFit, LRGeomCG, RiemannianPursuit, ScGrass])
 each_precision = pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -66,3 +66,13 @@ def test_the_first_iterates_do_not_depend_on_the_budget(kind):
     method, (_, M) = build(kind, 4, tol=0, max_iter=20), problem((26, 50))
     short, long = (training_errors(fit(replace(method, max_iter=n), M)) for n in (7, 20))
     np.testing.assert_array_equal(short, long[:7])
+
+
+@each_precision
+@pytest.mark.parametrize("kind", [LMaFit, ScGrass])
+@pytest.mark.parametrize("size", [1e-3, 1e-6, 1e-9])
+def test_tiny_values_are_recovered(kind, dtype, size):
+    truth, M = problem((45, 28), share=0.6, noise=0)
+    result = fit(kind(rank=3), (size * M).astype(dtype))
+    assert result.status == "converged"
+    assert error(result, size * truth) < 1e-3
