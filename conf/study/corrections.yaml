@@ -1,6 +1,7 @@
-# For planning only. `sni bench costs` wrote this from the benchmarks on the synthetic twins.
-# On a set with so many entries, a method's trials and its cell under the fair protocol take these
-# multiples of what costs.yaml extrapolates. Write it again after any change to costs.yaml.
+# For planning only. On a set with so many entries, the trials and the cell of a method under the fair
+# protocol take these multiples of what costs.yaml extrapolates. They were fitted to runs on the synthetic
+# twins: the whole row for Netflix, and short runs and one trial for Yahoo! Music. If a cost in
+# costs.yaml is scaled, divide its factors here by as much.
 netflix_twin:
   entries: 100480507
   factors:

@@ -1,132 +1,100 @@
-"""Time whole commands, in turns with another installation's. A restart resumes."""
+"""Time everyday commands from start to exit, in turns with another installation's."""
 
-import argparse
-import dataclasses
+import json
+import os
+import shutil
+import subprocess
+import sys
 import tempfile
-from functools import cache, partial
 from pathlib import Path
+from time import perf_counter
 
-from sni.experiments.benchmarks import installations, options
-from sni.experiments.benchmarks.commands_cases import METHODS, TWIN_TARGETS, Case, Part, cases
-from sni.experiments.benchmarks.commands_section import NAME, section
-from sni.experiments.benchmarks.installations import Installation, Which
-from sni.experiments.job.config import Job, compose
-from sni.experiments.records import measurements
+import pandas as pd
+
+from sni.boundary.checks import check_integer
+from sni.experiments.benchmarks import shared
 from sni.experiments.records.measurements import Row
-from sni.experiments.records.resuming import ResumableRows
 
-__all__ = ["main", "section"]
-
-_KEPT_METRICS = ("iterations", "test_rmse", "fit_seconds", "select_seconds", "peak_memory_mb")
+_PARTS = {
+    "first": ["run method=sni data=ml1m"],  # with nothing compiled
+    "answer": ["run method=sni data=ml1m"],
+    "sweep": ["run -m method=sni,lmafit data=ml100k method.rank=2,3,4,5,6,7"],
+    "compare": [
+        "compare --data ml100k --method sni --method lmafit --method offsets --seeds 4",
+        "compare --data ml100k",
+    ],
+}
+_QUICK_PARTS = {
+    "first": ["run method=sni data=demo"],
+    "answer": ["run method=sni data=demo"],
+    "sweep": ["run -m method=sni data=demo method.rank=2,3"],
+    "compare": ["compare --data demo --method sni --method offsets --seeds 2 --trials 0"],
+}
+_TIMEOUT = 1800
 
 
 def main(argv: list[str]) -> None:
-    chosen = _parser().parse_args(argv)
-    folder, compared = options.results_folder(chosen), installations.chosen(chosen.against)
-    wanted = [case for case in cases(chosen.quick) if _is_chosen(case, chosen)]
-
-    def covers(row: Row) -> bool:
-        case = next((case for case in wanted if case.place.items() <= row.items()), None)
-        if case is None:
-            return False
-        if row["installation"] == Which.THIS or chosen.against or chosen.rerun:
-            return True
-        # Without --against, the other version's rows stay as long as their command is the same.
-        return bool(row["measured_with"]["arguments"] != case.arguments)
-
-    stored = ResumableRows(
-        folder,
-        NAME,
-        covers=covers,
-        rerun=chosen.rerun,
-        table_field="part",
-        seconds=chosen.seconds,
-        context={"command": installations.published_command(NAME, chosen)},
-    )
-    with stored, tempfile.TemporaryDirectory() as scratch:
-        timer = _Timer(Path(scratch))
-        for case in wanted:
-            # Earlier versions have the shared cap as their own, so they have no uncapped run.
-            taking_part = compared[:1] if case.part is Part.UNCAPPED else compared
-            _time_in_turns(case, taking_part, timer, stored)
-    options.say_what_was_reused(stored)
-    if measurements.stored_rows(folder, NAME):
-        print(section(folder, with_other_version=True))
-    else:
-        print("Nothing was measured.")
+    parser = shared.parser("commands", __doc__)
+    add = parser.add_argument
+    add("--part", action="append", choices=_PARTS, help="repeatable (default: all)")
+    add("--rounds", type=int, help="how often to time each command (default: 5, or 1 if quick)")
+    add("--against", metavar="PYTHON", help="the interpreter of another installation")
+    options = parser.parse_args(argv)
+    rounds = (1 if options.quick else 5) if options.rounds is None else options.rounds
+    results, parts = shared.results_folder(options), options.part or list(_PARTS)
+    frame = measure(options.quick, parts, rounds, options.against)
+    shared.store(results, "commands", frame, lambda row: row["part"] in _PARTS.keys() - parts)
+    print(shared.render("commands", rows=shared.load(results, "commands"), with_other=True))
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = options.parser(NAME, __doc__)
-    installations.add_option(parser)
-    parts = [part.value for part in Part]
-    parser.add_argument("--part", action="append", choices=parts, help="repeatable (default: all)")
-    parser.add_argument("--method", action="append", choices=METHODS, help="repeatable")
-    parser.add_argument("--seconds", type=float, help="start no run after this long")
-    options.add_rerun(parser)
-    return parser
+def measure(quick: bool, parts: list[str], rounds: int, against: str | None) -> pd.DataFrame:
+    """Return a row with the `seconds` of each command in each round and installation."""
+    check_integer("--rounds", rounds)
+    pythons, rows = {"this": sys.executable}, []
+    if against is not None:
+        if (python := shutil.which(against)) is None:
+            raise ValueError(f"--against: {against} is not an interpreter")
+        pythons["other"] = str(Path(python).absolute())  # Its links may lead out of its venv.
+    with tempfile.TemporaryDirectory() as scratch:
+        homes = {which: Path(tempfile.mkdtemp(dir=scratch)) for which in pythons}
+        versions = {which: _version(pythons[which], homes[which]) for which in pythons}
+        for part in dict.fromkeys(parts):
+            setup = "a new folder, nothing compiled" if part == "first" else "a new folder"
+            for command in (_QUICK_PARTS if quick else _PARTS)[part]:
+                case = {"part": part, "command": f"sni {command}", "setup": setup}
+                for number in range(rounds + 1):  # Round 0 is the warm-up.
+                    for which, python in pythons.items():
+                        seconds = _time(python, command, homes[which], compiled=part != "first")
+                        print(
+                            f"{command}, round {number}, {which}: {seconds:.1f} s", file=sys.stderr
+                        )
+                        row = {"installation": which, "round": number, "seconds": seconds}
+                        rows.append(case | row | versions[which])
+    return pd.DataFrame(rows).query("round > 0")
 
 
-def _is_chosen(case: Case, chosen: argparse.Namespace) -> bool:
-    has_part = not chosen.part or case.part in chosen.part
-    has_method = not chosen.method or case.method in chosen.method
-    return has_part and has_method
+def _time(python: str, command: str, home: Path, compiled: bool = True) -> float:
+    """Time `sni COMMAND` in a new folder below `home`, which also holds the caches."""
+    folder = Path(tempfile.mkdtemp(dir=home))
+    variables = dict(os.environ, SNI_CACHE_DIR=str(home / "parsed"))
+    variables["NUMBA_CACHE_DIR"] = str((home if compiled else folder) / "compiled")
+    variables.pop("MLFLOW_TRACKING_URI", None)  # These runs must stay out of the user's store.
+    if python != sys.executable:
+        variables.pop("PYTHONPATH", None)  # It may lead to this installation's code.
+    words, began = [python, "-m", "sni", *command.split()], perf_counter()
+    ended = subprocess.run(words, cwd=folder, env=variables, capture_output=True, timeout=_TIMEOUT)
+    if ended.returncode:
+        raise ValueError(f"`{' '.join(words)}` failed:\n{ended.stderr.decode(errors='replace')}")
+    return perf_counter() - began
 
 
-class _Timer:
-    """Times commands below a scratch folder, each after one untimed run that warms the caches."""
-
-    def __init__(self, scratch: Path) -> None:
-        self.version_of = cache(Installation.version)
-        self._scratch = scratch
-        self._warmed: list[tuple[Case, Installation]] = []
-
-    def measure(self, case: Case, installation: Installation) -> Row:
-        if (case, installation) not in self._warmed:
-            self._warm_up(case, installation)
-        folder = self._folder(case, installation)
-        if case.part is Part.FIRST or case.method is None:
-            timing = installation.time(case.arguments, folder, empty_caches=case.part is Part.FIRST)
-            return dataclasses.asdict(timing) | self.version_of(installation)
-        timing, record = installation.time_run(case.arguments, folder)
-        return dataclasses.asdict(timing) | _figures_of_a_run(case, record)
-
-    def _warm_up(self, case: Case, installation: Installation) -> None:
-        if case.part is not Part.COMPARE:
-            # This fills the data cache, which the warm-up may not do: it can use smaller data.
-            about_data = [word for word in case.arguments if word.startswith("data")]
-            Job.from_config(compose(about_data)).load_data()
-        installation.time(case.warm_up, self._folder(case, installation))
-        self._warmed.append((case, installation))
-
-    def _folder(self, case: Case, installation: Installation) -> Path:
-        """Choose a working directory, which is also where a command keeps its MLflow store."""
-        if case.part in (Part.FIRST, Part.COMPARE):  # These must find no earlier runs.
-            return Path(tempfile.mkdtemp(dir=self._scratch))
-        return self._scratch / installation.which
+def _version(python: str, home: Path) -> Row:
+    """Read an installation's commit and the digest of its code from the record of a tiny run."""
+    _time(python, "run method=offsets data=demo", home)
+    environment = json.loads(next(home.rglob("record.json")).read_text("utf-8"))["environment"]
+    return {"commit": environment["commit"], "code": environment.get("code")}
 
 
-def _time_in_turns(
-    case: Case, taking_part: list[Installation], timer: _Timer, stored: ResumableRows
-) -> None:
-    """Make a case's runs. The installations alternate, so a drifting machine treats both alike."""
-    settings: Row = {"arguments": case.arguments}
-    if taking_part[-1].which is Which.OTHER:
-        # Against a new rival our own runs are repeated too, or they would not be in turns.
-        settings["against"] = timer.version_of(taking_part[-1])["commit"]
-    for round_number in range(case.rounds):
-        for installation in taking_part:
-            place = case.place | {"installation": installation.which, "round": round_number}
-            stored.row(place, settings, partial(timer.measure, case, installation))
-
-
-def _figures_of_a_run(case: Case, record: Row) -> Row:
-    figures = {key: record["environment"].get(key) for key in ("commit", "code")}
-    figures["status"] = record["status"]
-    figures |= {key: record["metrics"].get(key) for key in _KEPT_METRICS}
-    if case.part is Part.TWINS:
-        curve, target = record["curve"], TWIN_TARGETS[case.data].rmse
-        steps = zip(curve["seconds"], curve["validation_rmse"], strict=True)
-        reached = next((seconds for seconds, rmse in steps if rmse <= target), None)
-        figures |= {"target": target, "target_seconds": reached, "curve": curve}
-    return figures
+def section(results: Path) -> str:
+    rows = shared.load(results, "commands")
+    return "" if rows.empty else shared.render("commands", rows=rows, with_other=False)

@@ -1,71 +1,62 @@
-"""Run vbmf, sni_krylov and sni_ls beside other libraries and methods."""
+"""Run vbmf, sni.svd and sni_ls beside other libraries and methods."""
 
-from contextlib import suppress
+import sys
 from pathlib import Path
 
-from sni.boundary.checks import check_integer
-from sni.experiments.benchmarks import (
-    options,
-    peers_ratings,
-    peers_record,
-    peers_recovery,
-    peers_studies,
-    peers_svd,
-)
+from sni.data_scripts.locations import DataUnavailable
+from sni.experiments.benchmarks import ratings, recovery, shared, svd
 from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.plan import Plan
+from sni.experiments.studies.results import Results, writing_to
+from sni.experiments.studies.running import run_study
+from sni.experiments.studies.study import Study
 
-__all__ = ["main", "section"]
-
-_PARTS = {
-    "ratings": peers_ratings,
-    "record": peers_record,
-    "svd": peers_svd,
-    "recovery": peers_recovery,
-}
+_PARTS = ("ratings", "record", "svd", "recovery")
 
 
 def main(argv: list[str]) -> None:
-    parser = options.parser("peers", __doc__)
-    parser.add_argument(
-        "--only", nargs="+", action="extend", choices=_PARTS, help="the parts to run; default: all"
-    )
-    parser.add_argument(
-        "--at-most",
-        type=int,
-        metavar="N",
-        help="stop `ratings` and `record` after N new runs each; they resume",
-    )
-    options.add_rerun(parser)
-    parser.add_argument(
-        "--retime",
-        action="store_true",
-        help="repeat the runs whose times cannot be trusted, except those of `svd`",
-    )
-    chosen = parser.parse_args(argv)
-    if chosen.at_most is not None:
-        check_integer("--at-most", chosen.at_most)
-    folder = options.results_folder(chosen)
-    how = RunOptions(command="peers", rerun=chosen.rerun, retime=chosen.retime)
-    problems = []
-    for name in (name for name in _PARTS if name in (chosen.only or _PARTS)):
-        if name == "svd":
-            peers_svd.run(folder, chosen.quick, rerun=chosen.rerun)
-        elif name == "recovery":
-            problems += peers_recovery.run(folder, chosen.quick, how)
+    parser = shared.parser("peers", __doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", action="extend", choices=_PARTS, help="the parts to run; default: all")
+    add("--rerun", action="store_true", help="repeat the runs that are stored already")
+    add("--retime", action="store_true", help="repeat the runs whose times cannot be trusted")
+    options = parser.parse_args(argv)
+    folder, quick, problems = shared.results_folder(options), options.quick, []
+    how = RunOptions(command="peers", rerun=options.rerun, retime=options.retime)
+    for part in options.only or _PARTS:
+        if part == "svd":
+            shared.store(folder, "peers_svd", svd.measure(quick))
+        elif part == "recovery":
+            profile, study = recovery.study(quick)
+            problems += _run(folder, [study], profile, how)
         else:
-            problems += peers_studies.run(folder, name, chosen.quick, how, chosen.at_most)
-        with suppress(FileNotFoundError):  # --at-most may have left it with nothing but trials.
-            print(_PARTS[name].section(folder), end="\n\n", flush=True)
+            problems += _run(folder / ratings.FOLDER, ratings.studies(part, quick), "peers", how)
+        print(_section_of(folder, part), end="\n\n", flush=True)
     if problems:
         raise SystemExit("\n".join(problems))
 
 
+def _run(folder: Path, studies: list[Study], kind: str, how: RunOptions) -> list[str]:
+    """Make the runs that the folder lacks, and return lines on what went wrong."""
+    problems = []
+    with writing_to(folder):
+        results = Results(folder, studies, kind)
+        # One by one, or the slow trials of the last study would precede the first one's cells.
+        for study in studies:
+            try:
+                problems += run_study(Plan(results, [study], how)).problems()
+            except DataUnavailable as error:
+                print(f"skipping {study.name}: {error}", file=sys.stderr)
+    return problems
+
+
 def section(results: Path) -> str:
-    """Join the sections of the parts that have been run."""
-    sections = []
-    for part in _PARTS.values():
-        with suppress(FileNotFoundError):
-            sections.append(part.section(results))
-    if not sections:
-        raise FileNotFoundError(f"{results} holds no part of `sni bench peers`")
-    return "\n\n".join(sections)
+    return "\n\n".join(filter(None, (_section_of(results, part) for part in _PARTS)))
+
+
+def _section_of(results: Path, part: str) -> str:
+    if part == "svd":
+        return svd.section(results)
+    text = recovery.section(results) if part == "recovery" else ratings.section(results, part)
+    # Before these parts were studies, each kept its figures in a file.
+    return text or shared.plain_section(results, f"peers_{part}")

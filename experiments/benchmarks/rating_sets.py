@@ -1,19 +1,17 @@
 """The rating sets that the benchmarks of single fits work on."""
 
 import sni
-from sni.data_scripts.datasets import Ratings
-from sni.experiments.job.config import Job, compose
-from sni.holdout import split
+from sni.data_scripts.generated import demo, twins
+from sni.data_scripts.locations import default_cache_dir, default_data_dir
+from sni.data_scripts.official import loading
 
 
-def ratings(name: str, *overrides: str) -> sni.Observations:
-    """Load a rating set as `sni run data=NAME OVERRIDES` would."""
-    data = Job.from_config(compose([f"data={name}", *overrides])).load_data()
-    assert isinstance(data, Ratings)
-    return data.observations
-
-
-def training_entries(name: str, *overrides: str) -> sni.Observations:
-    """Return the 80% of a rating set that the first seed trains on."""
-    train, _ = split(ratings(name, *overrides), 0.2, 0)
-    return train
+def ratings(name: str, dtype: str) -> sni.Observations:
+    """Load the demo, a twin or one of the paper's sets."""
+    if name == "demo":
+        return demo.load(dtype=dtype).observations
+    if name in twins.TWINS:
+        return twins.load(name=name, cache_dir=default_cache_dir(), dtype=dtype).observations
+    return loading.load(
+        name=name, data_dir=default_data_dir(), cache_dir=default_cache_dir(), dtype=dtype
+    ).observations

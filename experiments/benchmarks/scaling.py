@@ -1,144 +1,95 @@
-"""Time and memory on the synthetic twins. Each run is its own process; a restart resumes."""
+"""Measure time and memory on the synthetic twins. Each run is a process of its own."""
 
 import json
 import subprocess
 import sys
 import tempfile
-from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from sni.experiments.benchmarks import options
-from sni.experiments.benchmarks.scaling_section import (
-    MOST_ITERATIONS,
-    NAME,
-    ONE_TRIAL,
-    SHORT_RUN,
-    SHORTER_RUN,
-    TWINS,
-    section,
-)
+from sni.experiments.benchmarks import shared
 from sni.experiments.job import memory
 from sni.experiments.job.config import Job, compose
 from sni.experiments.records import paper
 from sni.experiments.records.measurements import Row
-from sni.experiments.records.resuming import TO_REPEAT, ResumableRows
 from sni.experiments.studies.study import Study
 
-__all__ = ["main", "section"]
-
-_METHODS = (*paper.METHODS, "vbmf")  # of the whole fits
-_TUNED_METHODS = (*paper.METHODS, "offsets", "starting_svd", "sni_ls")
-_UNTUNED_METHODS = ("vbmf", "vbmf_large")
-_TIME_LIMIT = 600
-# Unit steps are so short at Yahoo's density that validation would spend every iteration allowed.
-_YAHOO_ITERATIONS = 100
-_PROTOCOLS_OF_PART = {"short": (*MOST_ITERATIONS, ONE_TRIAL), "whole": ("fair", "as_released")}
-
-
-@dataclass(frozen=True)
-class TwinRun:
-    """One run on a twin. Its `protocol` may also be a variation of fair, such as `SHORT_RUN`."""
-
-    method: str
-    data: str
-    protocol: str
-
-    @property
-    def time_limit(self) -> float:
-        """A short run has the limit of the paper's tables, since its start alone may be long."""
-        return Study.time_limit if self.protocol in MOST_ITERATIONS else _TIME_LIMIT
-
-    def overrides(self, quick: bool) -> list[str]:
-        overrides = [f"method={self.method}", f"data={self.data}"]
-        if self.protocol == "as_released":
-            overrides += ["protocol=as_released", "protocol.validation_fraction=0"]
-        else:
-            overrides.append("protocol=fair")
-        if quick:
-            overrides.append("data.fraction=0.001")
-        if self.protocol in MOST_ITERATIONS:
-            overrides.append(f"protocol.max_iter={MOST_ITERATIONS[self.protocol]}")
-        elif self.protocol == ONE_TRIAL:
-            overrides += ["protocol.score_test=false", f"sample_entries={Study.tuning_entries}"]
-        elif self.data == "yahoo_twin":
-            overrides.append(f"method.max_iter={_YAHOO_ITERATIONS}")
-        return overrides
+_TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
+_TUNED = (*paper.METHODS, "offsets", "starting_svd", "sni_ls")
+_DRAWN = (*paper.METHODS, "vbmf")
+# Each table's `protocol`, with its overrides, its methods and its twins.
+_TABLES = {
+    "fair": ("protocol=fair", ("sni",), _TWINS),
+    "as_released": ("protocol=as_released protocol.validation_fraction=0", _DRAWN, _TWINS[:2]),
+    "fair, short run": (
+        "protocol=fair protocol.max_iter=10",
+        (*(method for method in _TUNED if method != "geco"), "vbmf", "vbmf_large"),
+        _TWINS,
+    ),
+    "fair, shorter run": ("protocol=fair protocol.max_iter=3", ("geco",), _TWINS),
+    "fair, one trial": (
+        f"protocol=fair protocol.score_test=false sample_entries={Study.tuning_entries}",
+        _TUNED,
+        _TWINS[2:],
+    ),
+}
+_PARTS = {"whole": list(_TABLES)[:2], "short": list(_TABLES)[2:]}
 
 
 def main(argv: list[str]) -> None:
-    parser = options.parser(NAME, __doc__)
-    add = parser.add_argument
-    add("--data", action="append", choices=TWINS, help="repeatable (default: all)")
-    add("--only", choices=_PROTOCOLS_OF_PART, help="the short runs or the whole fits")
-    add("--minutes", type=float, help="start no further run after so many minutes")
-    options.add_rerun(parser)
-    chosen = parser.parse_args(argv)
-    folder = options.results_folder(chosen)
+    parser = shared.parser("scaling", __doc__)
+    parser.add_argument("--data", action="append", choices=_TWINS, help="repeatable (default: all)")
+    parser.add_argument("--only", choices=_PARTS, help="the short runs or the whole fits")
+    options = parser.parse_args(argv)
+    results = shared.results_folder(options)
+    frame = measure(options.quick, options.data or list(_TWINS), options.only)
+    measured = set(zip(frame["protocol"], frame["data"], strict=True))
+    shared.store(results, "scaling", frame, lambda r: (r["protocol"], r["data"]) not in measured)
+    print(section(results))
 
-    def is_chosen(place: Row) -> bool:
-        is_in_part = not chosen.only or place["protocol"] in _PROTOCOLS_OF_PART[chosen.only]
-        return is_in_part and place["data"] in (chosen.data or TWINS)
 
-    stored = ResumableRows(
-        folder,
-        NAME,
-        covers=is_chosen,
-        rerun=chosen.rerun,
-        table_field="protocol",
-        seconds=None if chosen.minutes is None else 60 * chosen.minutes,
+def measure(quick: bool, twins: list[str], only: str | None = None) -> pd.DataFrame:
+    """Return a row for each run. The quick ones are SNI's, on a thousandth of each twin."""
+    return pd.DataFrame(
+        _run(method, twin, protocol, [*overrides.split(), *["data.fraction=0.001"] * quick])
+        for protocol, (overrides, methods, own_twins) in _TABLES.items()
+        if only is None or protocol in _PARTS[only]
+        for twin in own_twins
+        if twin in twins
+        for method in methods
+        if method == "sni" or not quick
     )
-    with stored:
-        for run in _plan():
-            if is_chosen(asdict(run)):
-                overrides = [*run.overrides(chosen.quick), f"time_limit={run.time_limit}"]
-                settings = {"key": _job(overrides).key(), "time_limit": run.time_limit}
-                stored.row(asdict(run), settings, partial(_measure, overrides))
-    options.say_what_was_reused(stored)
-    print(section(folder))
 
 
-def _plan() -> list[TwinRun]:
-    """List the whole fits, then every method's short run on each twin, and then the trials."""
-    smaller = [twin for twin in TWINS if twin != "yahoo_twin"]
-    short_runs = {
-        method: SHORTER_RUN if method == "geco" else SHORT_RUN
-        for method in (*_TUNED_METHODS, *_UNTUNED_METHODS)
-    }
-    return [
-        *(TwinRun("sni", twin, "fair") for twin in TWINS),
-        *(TwinRun(method, twin, "as_released") for twin in smaller for method in _METHODS),
-        *(TwinRun(method, twin, run) for twin in TWINS for method, run in short_runs.items()),
-        *(TwinRun(method, "yahoo_twin", ONE_TRIAL) for method in _TUNED_METHODS),
-    ]
-
-
-def _job(overrides: list[str]) -> Job:
-    return Job.from_config(compose(overrides))
-
-
-def _measure(overrides: list[str]) -> Row:
+def _run(method: str, twin: str, protocol: str, further_overrides: list[str]) -> Row:
     """Make one run in a process of its own, so that the peak of memory is this run's."""
+    # A short run has the limit of the paper's tables, since its start alone may be long.
+    time_limit = Study.time_limit if protocol.endswith("run") else 600
+    overrides = [f"method={method}", f"data={twin}", *further_overrides, f"time_limit={time_limit}"]
+    if (protocol, twin) == ("fair", "yahoo_twin"):
+        # Unit steps are so short at this density that validation would spend every iteration.
+        overrides.append("method.max_iter=100")
+    row: Row = {"method": method, "data": twin, "protocol": protocol, "status": "failed"}
+    row["measured_with"] = {"time_limit": time_limit}
     with tempfile.TemporaryDirectory() as output:
-        command = [sys.executable, "-m", "sni", "run", *overrides]
-        command += ["experiment_name=sni-scaling", f"hydra.run.dir='{output}'"]
-        subprocess.run(command, check=False)
+        places = ["experiment_name=sni-scaling", f"hydra.run.dir='{output}'"]
+        subprocess.run([sys.executable, "-m", "sni", "run", *overrides, *places], check=False)
         path = Path(output) / "record.json"
-        record = json.loads(path.read_text("utf-8")) if path.exists() else None
-    if record is None or not record["metrics"]:
-        return {"status": "failed", TO_REPEAT: True}
-    job = _job(overrides)
+        record = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if record.get("metrics"):
+        row |= {key: record[key] for key in ("command", "status", "shared_cores")}
+        row |= record["metrics"] | times_of_search(record)
+        row["estimated_memory_mb"] = _estimated_bytes(overrides) / 1e6
+    return row
+
+
+def _estimated_bytes(overrides: list[str]) -> float:
+    job = Job.from_config(compose(overrides))
     size = job.data.expected_size()
     assert size is not None
-    return {
-        **{key: record[key] for key in ("command", "status", "shared_cores")},
-        **record["metrics"],
-        **times_of_search(record),
-        "estimated_memory_mb": memory.estimate_bytes(job, size) / 1e6,
-        "shape": record["data"]["shape"],
-    }
+    return memory.estimate_bytes(job, size)
 
 
 def times_of_search(record: Row) -> Row:
@@ -149,16 +100,39 @@ def times_of_search(record: Row) -> Row:
         first_seconds: The time to the end of the first, which includes the method's start.
         iteration_seconds: The median time of the others.
         ns: That median in nanoseconds, divided by the entries that an iteration passes over.
-        scoring_seconds: The mean time to score an iterate on the validation entries.
     """
-    seconds, metrics = record["curve"].get("seconds", []), record["metrics"]
-    if not seconds:
-        return {}
-    times = {"search_iterations": len(seconds), "first_seconds": seconds[0]}
-    if metrics["select_seconds"]:
-        times["scoring_seconds"] = max(0.0, metrics["select_seconds"] - seconds[-1]) / len(seconds)
+    seconds = record["curve"].get("seconds", [])
+    times = {"search_iterations": len(seconds), "first_seconds": seconds[0]} if seconds else {}
     if len(seconds) > 1:
         held_out = record["settings"]["protocol"]["validation_fraction"]
+        entries = record["metrics"]["train_entries"] * (1 - held_out)
         times["iteration_seconds"] = float(np.median(np.diff(seconds)))
-        times["ns"] = 1e9 * times["iteration_seconds"] / (metrics["train_entries"] * (1 - held_out))
+        times["ns"] = 1e9 * times["iteration_seconds"] / entries
     return times
+
+
+def section(results: Path) -> str:
+    rows = shared.load(results, "scaling")
+    if rows.empty:
+        return ""
+    rows = rows.sort_values("data", kind="stable")  # The twins' names sort by size.
+    released = rows[rows["protocol"] == "as_released"]
+    has_figure = "ns" in released and released["data"].nunique() > 1
+    if has_figure:
+        _draw(released, results / "figures" / "scaling.png")
+    return shared.render("scaling", rows=rows, has_figure=has_figure)
+
+
+def _draw(rows: pd.DataFrame, path: Path) -> None:
+    """Draw the time of an iteration, which no cap or stop rule affects, and the peak memory."""
+    points = rows.assign(
+        x=rows["train_entries"] / 1e6,
+        time=rows["ns"] * rows["train_entries"] / 1e9,
+        memory=rows["peak_memory_mb"] / 1e3,
+    ).melt(["method", "x"], ["time", "memory"], var_name="panel", value_name="y")
+    across: Row = {"xlabel": "training entries, in millions"}
+    panels = {
+        "time": across | {"ylabel": "seconds for one iteration", "yscale": "log"},
+        "memory": across | {"ylabel": "peak memory, GB", "ylim": (0, None)},
+    }
+    shared.draw(points, path, "The methods as released, on synthetic twins", panels)

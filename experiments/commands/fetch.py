@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from sni.data_scripts.datasets import DataError, Ratings
-from sni.data_scripts.generated import stand_in
+from sni.data_scripts.generated import official_files, stand_in, twins
 from sni.data_scripts.locations import DataUnavailable, default_cache_dir, default_data_dir
 from sni.data_scripts.official import loading
 from sni.data_scripts.official.sets import RATING_SETS, RatingSet
@@ -63,17 +63,27 @@ def _parser() -> argparse.ArgumentParser:
         "--twin",
         type=float,
         metavar="FRACTION",
-        help="expect the synthetic twin of this size that `sni bench rehearsal` writes",
+        help="write and read a synthetic twin with this share of Netflix's ratings instead",
     )
     return parser
 
 
 def _load(name: str, args: argparse.Namespace) -> Ratings:
     """Load a set, which verifies and caches it."""
-    shared = {"data_dir": args.data_dir, "cache_dir": args.cache_dir, "dtype": "float32"}
+    shared = {"cache_dir": args.cache_dir, "dtype": "float32"}
     if args.twin is not None:
-        return stand_in.load(name=stand_in.NAME, fraction=args.twin, **shared)
-    return loading.load(name=name, download=not args.no_download, **shared)
+        folder = _write_twin(args.cache_dir.expanduser(), args.twin)
+        return stand_in.load(name=stand_in.NAME, data_dir=folder, fraction=args.twin, **shared)
+    return loading.load(name=name, data_dir=args.data_dir, download=not args.no_download, **shared)
+
+
+def _write_twin(cache_dir: Path, fraction: float) -> Path:
+    """Write the twin as Netflix's archive, and return the data folder of `netflix_rehearsal`."""
+    twin = twins.load(name=stand_in.TWIN, cache_dir=cache_dir, fraction=fraction)
+    folder = cache_dir / stand_in.NAME / "netflix"  # apart from any real copy
+    folder.mkdir(parents=True, exist_ok=True)
+    official_files.write_netflix_archive(twin.observations, folder)
+    return folder.parent
 
 
 def _describe(rating_set: RatingSet, ratings: Ratings) -> str:

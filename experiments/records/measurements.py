@@ -1,7 +1,7 @@
 """The files in `results/benchmarks`, which keep what a benchmark measured for rendering again.
 
-A file holds rows of figures, and the command, code and machine that last wrote it. A benchmark
-that measures everything in one go calls `save`. A longer one goes through `resuming`.
+A file holds rows of figures, and the command, code and machine that last wrote it. Each row
+also names the commit, code and machine that measured it.
 """
 
 import json
@@ -16,7 +16,7 @@ from sni.experiments.records.files import read_versioned, write_atomically
 BENCHMARK_VERSION = 2
 Row = dict[str, Any]
 
-_FOLDER_OPTIONS = ("--results", "--data-dir", "--cache-dir", "--tracking-uri", "--work-dir")
+_PATH_OPTIONS = ("--results", "--data-dir", "--cache-dir", "--tracking-uri", "--against")
 
 
 def save(results: Path, name: str, rows: list[Row], **context: Any) -> None:
@@ -38,7 +38,9 @@ def save(results: Path, name: str, rows: list[Row], **context: Any) -> None:
 def load(results: Path, name: str) -> dict[str, Any]:
     """Read a benchmark's file. Raises FileNotFoundError if the benchmark has not been run."""
     content = read_versioned(_path(results, name), BENCHMARK_VERSION)
-    return measurements_format_1.upgrade(name, content) if content["version"] == 1 else content
+    content = measurements_format_1.upgrade(name, content)
+    of_the_file = provenance(content["environment"]) | {"hardware": content["hardware"]}
+    return content | {"rows": [of_the_file | row for row in content["rows"]]}
 
 
 def stored_rows(results: Path, name: str) -> list[Row]:
@@ -46,24 +48,19 @@ def stored_rows(results: Path, name: str) -> list[Row]:
     return load(results, name)["rows"] if _path(results, name).exists() else []
 
 
+def provenance(described: dict[str, Any] | None = None) -> Row:
+    """Return the commit, code digest and machine of a stored environment, or of this process."""
+    described = described or environment.describe()
+    hardware = environment.hardware(described)
+    return {"commit": described["commit"], "code": described.get("code"), "hardware": hardware}
+
+
 def origin(measured: dict[str, Any]) -> str:
     """Write the line that ends a benchmark's section: its command, commits and machines."""
-    of_the_file = {"commit": measured["environment"]["commit"], "hardware": measured["hardware"]}
-    rows = [of_the_file | row for row in measured["rows"]] or [of_the_file]
-    return _origin(measured["command"], rows)
-
-
-def origin_of_runs(command: str, environments: list[dict[str, Any]]) -> str:
-    """Write the same line as `origin`, from the environments in the records of a study."""
-    rows = [{"commit": it["commit"], "hardware": environment.hardware(it)} for it in environments]
-    return _origin(command, rows)
-
-
-def _origin(command: str, rows: list[Row]) -> str:
-    commits = dict.fromkeys(row["commit"][:7] for row in rows)
-    machines = " and ".join(dict.fromkeys(row["hardware"] for row in rows))
+    commits = dict.fromkeys(row["commit"][:7] for row in measured["rows"])
+    machines = " and ".join(dict.fromkeys(row["hardware"] for row in measured["rows"]))
     noun = "commit" if len(commits) == 1 else "commits"
-    return f"*Measured by `{command}` at {noun} {', '.join(commits)}, on {machines}.*"
+    return f"*Measured by `{measured['command']}` at {noun} {', '.join(commits)}, on {machines}.*"
 
 
 def _path(results: Path, name: str) -> Path:
@@ -71,11 +68,11 @@ def _path(results: Path, name: str) -> Path:
 
 
 def _command() -> str:
-    """Return the command line, without the options that name folders of this machine."""
+    """Return the command line, without the options that name paths of this machine."""
     words, arguments = ["sni"], iter(sys.argv[1:])
     for argument in arguments:
-        if not argument.startswith(_FOLDER_OPTIONS):
+        if not argument.startswith(_PATH_OPTIONS):
             words.append(argument)
         elif "=" not in argument:
-            next(arguments, None)  # the folder is the next word
+            next(arguments, None)  # the path is the next word
     return shlex.join(words)

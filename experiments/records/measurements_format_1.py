@@ -1,93 +1,79 @@
-"""Bring the benchmark files of format 1 up to date as they are read.
+"""Bring older benchmark files up to date as they are read.
 
-The rows of a benchmark that resumes now say with which settings, code and machine they were
-measured. Format 1 kept those in the file's heading, or left them to constants in the source. The
-constants are repeated here as they were then, and must not follow later changes.
+Format 1 kept a benchmark's settings in the file's heading, or left them to constants in the source.
+The constants are repeated here as they were then, and must not follow later changes. Early files of
+format 2 have other columns for `commands` and `iteration`.
 """
 
-from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
-Content = dict[str, Any]
 Row = dict[str, Any]
 
 
-def upgrade(name: str, content: Content) -> Content:
-    """Return the content of the benchmark's file as the present format would hold it."""
-    if name not in _ROWS_WITH_SETTINGS:
-        return content
-    origin = {
-        "commit": content["environment"]["commit"],
-        "code": content["environment"].get("code"),
-        "hardware": content["hardware"],
-    }
-    return content | {"rows": [origin | row for row in _ROWS_WITH_SETTINGS[name](content)]}
+def upgrade(name: str, content: dict[str, Any]) -> dict[str, Any]:
+    """Return the content of the benchmark's file as it would be written today."""
+    rows = content["rows"]
+    if content["version"] == 1:
+        rows = _with_settings(name, content)
+    if name == "commands":
+        rows = [row if "setup" in row else row | _command_of(row) for row in rows]
+    if name == "iteration" and "entries" in content:
+        rows = _rounds_of_iteration(content)
+    return content | {"rows": rows}
 
 
-def _all_with(rows: list[Row], **settings: Any) -> list[Row]:
-    return [row | {"measured_with": settings} for row in rows]
+def _with_settings(name: str, content: dict[str, Any]) -> list[Row]:
+    """Give each row of a file of format 1 the settings that it was `measured_with`."""
 
+    def all_with(rows: list[Row], **settings: Any) -> list[Row]:
+        return [row | {"measured_with": settings} for row in rows]
 
-def _commands(content: Content) -> list[Row]:
-    """Number each case's rounds, and note against which version they were run."""
-
-    def case_of(row: Row) -> tuple[str, str, str]:
-        return row["part"], row["method"], row["data"]
-
-    against = {case_of(row): row["commit"] for row in content["rows"] if row["side"] == "other"}
-    rounds: Counter[object] = Counter()
-    rows = []
-    for row in content["rows"]:
-        arguments = ["run", *row["overrides"].split()]
-        if row["part"] == "methods" and "~tuned" not in arguments:
-            # These runs are older than any tuned settings for their data, so they were untuned.
-            arguments.insert(-1, "~tuned")
-        settings = {"arguments": arguments, "against": against.get(case_of(row))}
-        series = case_of(row), row["side"]
-        place = {"installation": row["side"], "round": rounds[series]}
-        rounds[series] += 1
-        kept = {key: value for key, value in row.items() if key not in ("side", "overrides")}
-        rows.append(kept | place | {"measured_with": settings})
+    rows = content["rows"]
+    match name:
+        case "commands":
+            return [
+                row
+                | {"installation": row["side"]}
+                | {"measured_with": {"arguments": ["run", *row["overrides"].split()]}}
+                for row in rows
+            ]
+        case "scaling":
+            return all_with(rows, time_limit=600)
+        case "peers_svd":
+            blas, size, pilot_size = content.get("blas"), content["size"], content["pilot_size"]
+            seconds = 0 if size == 600 else 2  # 600 was the size of --quick.
+            return [
+                *all_with(content.get("grid", []), target=1e-6, seconds=seconds, blas=blas),
+                *all_with(rows, size=size, pilot_size=pilot_size, rank=10, target=1e-10, blas=blas),
+            ]
+        case "theorems":
+            return all_with(rows, problems=content["arguments"][0], steps=20, rounding=1e-12)
+        case "flows":
+            return all_with(rows, shape=[12, 9], rank=3, time=0.3)
+        case "orders":
+            return all_with(rows, size=60, rank=5, steps=300)
+        case "phase":
+            plan = dict(zip(("size", "grid", "trials"), content["arguments"], strict=True))
+            return all_with(rows, **plan, iterations=500, recovered=1e-3)
     return rows
 
 
-def _scaling(content: Content) -> list[Row]:
-    """Key each row on its job. A run that left no record has no key, and is made again."""
-    return [
-        row | {"measured_with": {"key": row.get("key"), "time_limit": 600}}
-        for row in content["rows"]
+def _command_of(row: Row) -> Row:
+    """Spell out what a row of `commands` timed, which its part used to imply."""
+    if row["part"] == "first":
+        setup = "a new folder, nothing compiled or parsed"
+    else:
+        setup = "a new folder" if row["part"] == "compare" else "a folder with an MLflow database"
+    return {"command": " ".join(["sni", *row["measured_with"]["arguments"]]), "setup": setup}
+
+
+def _rounds_of_iteration(content: dict[str, Any]) -> list[Row]:
+    """Move the rounds on larger sets, which stood in the heading, among the rows."""
+    problem = {"data": content["data"], "precision": "float64", "entries": content["entries"]}
+    return [problem | row for row in content["rows"]] + [
+        {"data": race["data"], "precision": precision, "entries": race["entries"], "sni": seconds}
+        for race in (content.get("versions"), content.get("twin_versions"))
+        if race
+        for one_round in race["this"]
+        for precision, seconds in one_round.items()
     ]
-
-
-def _peers_svd(content: Content) -> list[Row]:
-    """Move the rows of the grid, which had a list of their own, among the others."""
-    blas, sizes = content.get("blas"), {key: content[key] for key in ("size", "pilot_size")}
-    is_quick = content["size"] == 600
-    return [
-        *_all_with(content.get("grid", []), target=1e-6, seconds=0 if is_quick else 2, blas=blas),
-        *_all_with(content["rows"], **sizes, rank=10, target=1e-10, blas=blas),
-    ]
-
-
-def _theorems(content: Content) -> list[Row]:
-    [problems] = content["arguments"]
-    return _all_with(content["rows"], problems=problems, steps=20, rounding=1e-12)
-
-
-def _phase(content: Content) -> list[Row]:
-    size, grid, trials = content["arguments"]
-    rows = content["rows"]
-    return _all_with(rows, size=size, grid=grid, trials=trials, iterations=500, recovered=1e-3)
-
-
-_ROWS_WITH_SETTINGS: dict[str, Callable[[Content], list[Row]]] = {
-    "commands": _commands,
-    "scaling": _scaling,
-    "peers_svd": _peers_svd,
-    "peers_record": lambda content: _all_with(content["rows"], test_fraction=0.1),
-    "theorems": _theorems,
-    "flows": lambda content: _all_with(content["rows"], shape=[12, 9], rank=3, time=0.3),
-    "orders": lambda content: _all_with(content["rows"], size=60, rank=5, steps=300),
-    "phase": _phase,
-}

@@ -1,23 +1,12 @@
 """Small experiments on generated data, which test the paper's theorems for `sni tables`."""
 
-from collections.abc import Callable
-from functools import partial
+import json
 from pathlib import Path
-from typing import NamedTuple
 
-from sni.experiments.records import environment, measurements
+from sni.experiments.records import measurements
 from sni.experiments.records.measurements import Row
-from sni.experiments.records.resuming import ResumableRows
 from sni.experiments.studies.profile import Profile
 from sni.experiments.theory import flows, orders, signs, theorems
-
-
-class _Measurement(NamedTuple):
-    """The arguments of `ResumableRows.rows`."""
-
-    place: Row
-    settings: Row
-    measure: Callable[[], list[Row]]
 
 
 def run_missing_checks(results: Path, profile: Profile, *, afresh: bool) -> None:
@@ -25,37 +14,31 @@ def run_missing_checks(results: Path, profile: Profile, *, afresh: bool) -> None
 
     With `afresh`, also repeat those that another version of the numerical code made.
     """
-    for name, planned in _checks(profile).items():
-        rerun = afresh and _was_made_by_other_code(results, name)
-        with ResumableRows(results, name, rerun=rerun, timed=False) as stored:
-            if not all(stored.has(item.place, item.settings) for item in planned):
-                print(f"checking: {name}")
-            for item in planned:
-                stored.rows(item.place, item.settings, item.measure)
-
-
-def _checks(profile: Profile) -> dict[str, list[_Measurement]]:
-    """Plan each check. The rows of `theorems` are totals, and so are made together."""
     problems = profile.theorem_problems
-    seeds = range(max(1, problems // 10))  # each of these problems takes much longer
-    theorem_settings = theorems.SETTINGS | {"problems": problems}
-    return {
-        "theorems": [_Measurement({}, theorem_settings, partial(theorems.measure, problems))],
-        "flows": [
-            _Measurement({"seed": seed}, flows.SETTINGS, partial(flows.measure, seed))
-            for seed in seeds
-        ],
-        "orders": [
-            _Measurement({"seed": seed}, orders.SETTINGS, partial(orders.measure, seed))
-            for seed in seeds
-        ],
-        "signs": [
-            _Measurement({"seed": seed}, signs.SETTINGS, partial(signs.measure, seed))
-            for seed in seeds
-        ],
-    }
+    settings = theorems.SETTINGS | {"problems": problems}
+    if not _is_stored(results, "theorems", settings, {None}, afresh):  # Its rows are totals.
+        print("checking: theorems")
+        _save(results, "theorems", settings, theorems.measure(problems))
+
+    seeds = range(max(1, problems // 10))  # Each of these problems takes much longer.
+    for name, check in {"flows": flows, "orders": orders, "signs": signs}.items():
+        if not _is_stored(results, name, check.SETTINGS, set(seeds), afresh):
+            print(f"checking: {name}")
+            rows = [{"seed": seed} | row for seed in seeds for row in check.measure(seed)]
+            _save(results, name, check.SETTINGS, rows)
 
 
-def _was_made_by_other_code(results: Path, name: str) -> bool:
-    present = environment.describe()["code"]
-    return any(row["code"] != present for row in measurements.stored_rows(results, name))
+def _is_stored(
+    results: Path, name: str, settings: Row, seeds: set[int | None], afresh: bool
+) -> bool:
+    rows = measurements.stored_rows(results, name)
+    wanted = {"measured_with": json.loads(json.dumps(settings))}  # with lists in place of tuples
+    if afresh:
+        wanted["code"] = measurements.provenance()["code"]
+    has_the_seeds = {row.get("seed") for row in rows} == seeds
+    return has_the_seeds and all(wanted.items() <= row.items() for row in rows)
+
+
+def _save(results: Path, name: str, settings: Row, rows: list[Row]) -> None:
+    common = measurements.provenance() | {"measured_with": settings}
+    measurements.save(results, name, [common | row for row in rows])

@@ -59,9 +59,10 @@ def check(tmp_path, monkeypatch):
     return check
 
 
-def test_more_problems_add_only_their_own_rows(check):
+def test_only_a_check_whose_settings_changed_is_repeated(check):
     check(20)
-    assert check(30) == [("theorems", 30), ("flows", 2), ("orders", 2), ("signs", 2)]
+    assert check(20) == []
+    assert check(25) == [("theorems", 25)]
 
 
 def test_fewer_problems_leave_no_rows_of_the_others(check, tmp_path):

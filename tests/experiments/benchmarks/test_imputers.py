@@ -14,7 +14,7 @@ def test_an_error_counts_in_standard_deviations_of_its_column():
 
 def test_no_imputer_sees_the_cells_that_it_is_scored_on():
     unrelated = np.random.default_rng(0).normal(size=(200, 4))
-    assert min(row["error"] for row in imputers.measure(unrelated, seed=0)) > 0.9
+    assert min(row["error"] for row in imputers.score_imputers(unrelated, seed=0)) > 0.9
 
 
 def test_a_quick_run_scores_every_imputer(tmp_path, capsys):
@@ -37,4 +37,4 @@ def test_the_table_shows_a_loss_and_a_fit_that_did_not_converge(tmp_path):
     measurements.save(tmp_path, "imputers", rows, scikit_learn="1.6")
     text = imputers.section(tmp_path)
     assert "| 0.600 ± 0.141 | **0.500 ± 0.141** | 1 of 2 |" in text
-    assert "did not converge: `LowRankImputer` on wine with seed 1." in text
+    assert "`LowRankImputer` did not converge on wine with seed 1." in text

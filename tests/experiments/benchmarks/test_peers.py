@@ -1,40 +1,103 @@
-import contextlib
+"""The parts of `sni bench peers` that are studies, on tiny data and in this process."""
 
+import sys
+from pathlib import Path
+
+import pandas as pd
 import pytest
-from threadpoolctl import threadpool_limits
 
-from sni.experiments.benchmarks import peers, peers_recovery, peers_svd
-from sni.experiments.records import measurements
+from sni.experiments.benchmarks import peers, ratings, recovery
+from sni.experiments.records.record import read_records
+from sni.experiments.studies import tuning
+from sni.experiments.studies.options import RunOptions
+from sni.experiments.studies.planner import Planner
+from tests.experiments.support import TINY
 
-pytestmark = pytest.mark.xdist_group("peers")  # so that only one process runs the benchmarks
-
-
-@pytest.fixture(scope="module")
-def two_parts(tmp_path_factory):
-    """A folder into which the parts `recovery` and `svd` were run, one after the other."""
-    folder = tmp_path_factory.mktemp("peers")
-    with contextlib.chdir(folder):  # MLflow's store goes there too.
-        peers.main(["--quick", "--results", str(folder), "--only", "recovery"])
-    with threadpool_limits(1):
-        peers.main(["--quick", "--results", str(folder), "--only", "svd"])
-    return folder
+FOLDER = Path("results")
 
 
-def test_a_folder_without_any_part_has_no_section(tmp_path):
-    with pytest.raises(FileNotFoundError):
-        peers.section(tmp_path)
+@pytest.fixture
+def bench(workdir, monkeypatch, without_workers):
+    """Run a part with these methods in place of its studies. Return the tasks that were run."""
+    monkeypatch.setenv("SNI_DATA_DIR", str(workdir))
+    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 1)
+
+    def bench(part, methods, *flags):
+        tiny = {"methods": methods, "data": ["demo"], "overrides": TINY, "seeds": 1, "trials": 2}
+        studies = {"absent": {"methods": ["vbmf"], "data": ["flixster"]}, "tiny": tiny}
+        parts = {name: {} for name in ("ratings", "record", "quick_ratings", "quick_record")}
+        monkeypatch.setattr(ratings, "read_study_file", lambda _: parts | {part: studies})
+        without_workers.clear()
+        peers.main(["--only", part, *flags])
+        return list(without_workers)
+
+    return bench
 
 
-def test_the_section_joins_the_parts_that_were_run(two_parts):
-    parts = [peers_svd.section(two_parts), peers_recovery.section(two_parts)]
-    assert peers.section(two_parts) == "\n\n".join(parts)
+def test_rerun_repeats_a_stored_run(bench):
+    assert [len(bench("record", ["vbmf"], *flags)) for flags in ([], [], ["--rerun"])] == [1, 0, 1]
 
 
-def test_the_recovery_part_shows_its_misses_and_its_figure(two_parts):
-    assert "not reached" in peers_recovery.section(two_parts)
-    assert (two_parts / "figures" / "peers_recovery.png").is_file()
+def test_a_missing_library_costs_only_its_own_cells(bench, monkeypatch):
+    monkeypatch.setitem(sys.modules, "surprise", None)
+    with pytest.raises(SystemExit, match=r"cannot import surprise.*pip install"):
+        bench("ratings", ["surprise", "vbmf"])
+    text = peers.section(FOLDER)
+    assert "\n| `vbmf` | 1 |" in text and "Runs without a result yet: 1." in text
 
 
-def test_every_svd_solver_reaches_the_target(two_parts):
-    rows = measurements.stored_rows(two_parts, "peers_svd")
-    assert [row["error"] <= 1e-10 for row in rows if "solver" in row] == [True] * 5
+@pytest.mark.parametrize(
+    ("part", "line"), [("ratings", "| cmfrec, implicit features | 1 | "), ("record", "| cmfrec | ")]
+)
+def test_a_peers_figure_is_that_of_its_record(bench, part, line):
+    pytest.importorskip("cmfrec", reason="cmfrec is in the peers extra")
+    bench(part, [{"name": "cmfrec_implicit", "overrides": ["method.iterations=2"]}])
+    [record] = read_records(FOLDER / "benchmarks/peers/runs/tiny.jsonl")
+    assert f"{line}{record.metrics['test_rmse']:.4f} |" in peers.section(FOLDER)
+
+
+@pytest.mark.parametrize(
+    ("method", "data", "settings"),
+    [
+        ("cmfrec", "ml100k", {"rank": 32, "iterations": 6, "lambda_": 13}),
+        ("cmfrec", "ml1m", {"rank": 10, "iterations": 30, "lambda_": 11}),
+        ("cmfrec_implicit", "ml100k", {"iterations": 6, "lambda_": 15, "w_implicit": 1}),
+        ("cmfrec_implicit", "ml1m", {"iterations": 6, "lambda_": 21, "w_implicit": 0.5}),
+        ("surprise", "ml1m", {"iterations": 15, "reg_all": 0.05, "lr_all": 0.02}),
+        (
+            "cmfrec_implicit",
+            "ml10m",
+            {"rank": 200, "iterations": 8, "lambda_": 0.05, "scale_lam": True},
+        ),
+    ],
+)
+def test_the_winners_of_the_wider_searches_are_among_the_trials(method, data, settings):
+    [(study, cell)] = [
+        (study, cell)
+        for study in ratings.studies("record" if data == "ml10m" else "ratings", quick=False)
+        for cell in study.cells()
+        if (cell.method, cell.data, cell.seed) == (method, data, 0)
+    ]
+    assert settings in tuning.grid_points(Planner(study, RunOptions()).grid(cell), study.trials)
+
+
+@pytest.mark.parametrize(("rmse", "ratio"), [(0.86, 5), (0.83, 0)])
+def test_the_ratio_uses_the_first_iterate_that_is_as_good(rmse, ratio):
+    def run_with(*curve):
+        return pd.DataFrame([{"seed": 0, "curve": curve}])
+
+    vbmf = run_with((0.1, 0.9), (0.2, 0.85), (0.4, 0.84))
+    assert ratings.speedup(run_with((1.0, rmse)), vbmf) == pytest.approx(ratio)
+
+
+def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_workers):
+    peers.main(["--quick", "--results", "out", "--only", "recovery"])
+    seconds = recovery.runs(workdir / "out").set_index("method")["seconds"]
+    assert seconds["sni_ls"] > 0 and pd.isna(seconds["sni"])
+    assert (workdir / "out" / "figures" / "peers_recovery.png").is_file()
+
+
+def test_the_cost_of_the_target_is_interpolated_between_stored_iterations():
+    curve = {"iteration": [1, 10, 30], "seconds": [1, 2, 6], "validation_rmse": [1, 1e-7, 1e-11]}
+    cost = recovery.cost_of_target(curve)
+    assert cost["iterations"] in (15, 16) and cost["seconds"] == pytest.approx(3)
