@@ -130,7 +130,9 @@ def _draw(rows: pd.DataFrame, path: Path) -> None:
         time=rows["ns"] * rows["train_entries"] / 1e9,
         memory=rows["peak_memory_mb"] / 1e3,
     ).melt(["method", "x"], ["time", "memory"], var_name="panel", value_name="y")
-    across: Row = {"xlabel": "training entries, in millions"}
+    ticks = dict(zip(rows["train_entries"] / 1e6, rows["data"], strict=True))
+    labels = [f"{at:.3g}\n{twin}" for at, twin in ticks.items()]
+    across = {"xlabel": "training entries, in millions", "xticks": [*ticks], "xticklabels": labels}
     panels = {
         "time": across | {"ylabel": "seconds for one iteration", "yscale": "log"},
         "memory": across | {"ylabel": "peak memory, GB", "ylim": (0, None)},

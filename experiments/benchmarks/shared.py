@@ -91,10 +91,11 @@ def draw(points: pd.DataFrame, path: Path, title: str, panels: dict[Any, Row]) -
             number = methods.index(method)
             style = {"color": f"C{number}", "marker": _MARKERS[number % len(_MARKERS)]}
             [lines[method_label(method)]] = axes.plot(line["x"], line["y"], markevery=[-1], **style)
-        axes.set(xscale="log", **panels[name])
+        axes.set_xscale("log", subs=[])
+        axes.set(**panels[name])
     figure.suptitle(title)
     place: Any = "outside lower center"  # which Matplotlib's type stubs do not list
-    figure.legend(lines.values(), lines.keys(), loc=place, ncols=4, frameon=False)
+    figure.legend(lines.values(), lines.keys(), loc=place, ncols=3, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=120)
 
