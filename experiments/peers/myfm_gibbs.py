@@ -59,7 +59,12 @@ def fit(
             group_shapes=[row_count, col_count],
             callback=after_sweep,
         )
-    return lambda rows, cols: sum(sample.predict(rows, cols) for sample in samples) / len(samples)
+
+    @off_the_clock()
+    def predict(rows: Array, cols: Array) -> Array:
+        return sum(sample.predict(rows, cols) for sample in samples) / len(samples)
+
+    return predict
 
 
 def sweeps_to_keep(iterations: int, at_most: int) -> range:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.experiments.records.hints import install_command
+from sni.toolkit import off_the_clock
 
 _PAIRS_AT_ONCE = 16_384
 
@@ -34,6 +35,7 @@ class BiasedFactors:
     row_factors: Array
     col_factors: Array
 
+    @off_the_clock()
     def predict(self, rows: Array, cols: Array) -> Array:
         """Predict these pairs, without ever holding the factors of all of them."""
         values = self.mean + self.row_biases[rows].astype(np.float64) + self.col_biases[cols]

@@ -13,6 +13,7 @@ from sni.experiments.job.config import Job, compose
 from sni.experiments.peers import shared
 from sni.experiments.peers.myfm_gibbs import sweeps_to_keep
 from sni.experiments.records import environment
+from sni.kernels import clock
 
 SMALL = ["data.rows=150", "data.cols=100", "data.entries=6000"]
 NO_VALIDATION = ["protocol.validation_fraction=0", "protocol.select_iterations=false"]
@@ -82,3 +83,17 @@ def test_predictions_in_blocks_equal_the_dense_model(monkeypatch):
     model = shared.BiasedFactors(mean=3, row_biases=a, col_biases=b, row_factors=U, col_factors=V)
     predicted = model.predict(*np.nonzero(np.ones((5, 4))))
     np.testing.assert_allclose(predicted.reshape(5, 4), 3 + a[:, None] + b + U @ V.T)
+
+
+def test_predicting_is_not_timed():
+    class Biases:
+        def __getitem__(self, _):
+            clock.check_time_limit()  # It raises if the clock runs, since its limit has passed.
+            return np.zeros(1)
+
+    ones = np.ones((1, 1))
+    model = shared.BiasedFactors(
+        mean=3, row_biases=Biases(), col_biases=np.zeros(1), row_factors=ones, col_factors=ones
+    )
+    with clock.Clock(limit=-1):
+        assert model.predict(np.array([0]), np.array([0])) == 4
