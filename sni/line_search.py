@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
+from sni.boundary.caching import cached_property
 from sni.kernels.compiler import kernel
 from sni.kernels.gathering import Gathering
 from sni.kernels.linalg import random_basis, thin_qr, thin_svd

@@ -22,6 +22,7 @@ _MOVED_MODULES = {
     "sni.ids": "sni.boundary.ids",
     "sni.pattern": "sni.kernels.pattern",
 }
+_MOVED_STUDY_MODULES = {"sni.experiments.studies.winners": "sni.experiments.studies.tuning"}
 _MOVED_LOADERS = {
     "data_scripts.demo.load": "sni.data_scripts.generated.demo.load",
     "data_scripts.named.load": "sni.data_scripts.official.loading.load",
@@ -31,9 +32,9 @@ _MOVED_LOADERS = {
 }
 
 
-def alias_moved_modules() -> None:
-    """Let `pickle` find the classes of sni that now lie in other modules."""
-    for old, new in _MOVED_MODULES.items():
+def alias_moved_modules(*, of_studies: bool = False) -> None:
+    """Let `pickle` find the library's classes, or a study's, that now lie in other modules."""
+    for old, new in (_MOVED_STUDY_MODULES if of_studies else _MOVED_MODULES).items():
         sys.modules[old] = import_module(new)
 
 
@@ -95,6 +96,18 @@ def results_state(state: Fields) -> Fields:
     if state["version"] > 1:
         return state
     return state | {"failed": dict.fromkeys(map(_label, state["failed"]), "no reason was kept")}
+
+
+def pickled_results(state: Fields) -> Fields:
+    """Lift the `Results` in a pickled comparison, which once had a list of records for a cell."""
+    if "_records_by_study" not in state:
+        return state
+    lists = state.pop("_records_by_study")
+    records = {
+        study: {label: found[-1] for label, found in by_label.items() if found}
+        for study, by_label in lists.items()
+    }
+    return state | {"_records": records, "_changed_studies": set(), "_retired": []}
 
 
 def tuned_file(fields: Fields, text: str) -> Fields:

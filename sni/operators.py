@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.linalg
 import scipy.sparse
 from numpy import ndarray as Array
 
+from sni.boundary.caching import cached_property
 from sni.boundary.checks import checked_shape, real_array, working_dtype
 from sni.kernels import dense, gram
 from sni.kernels.clock import check_time_limit

@@ -1,4 +1,4 @@
-"""The twin of Netflix, read from files in Netflix's own layout, for `sni bench rehearsal`.
+"""The twin of Netflix, read from files in Netflix's own layout, for `sni fetch netflix --twin FRACTION`.
 
 It passes through the real set's reader and checks, but under a name of its own and marked as
 synthetic. So it shares no job key, no cache file and no tuned settings with the real set.
@@ -44,5 +44,5 @@ def load(
     data_dir, cache_dir = Path(data_dir).expanduser(), Path(cache_dir).expanduser()
     paths = find(described, data_dir, cache_dir)
     if not paths:
-        raise DataUnavailable(f"{name} is not in {data_dir}; `sni bench rehearsal` writes it")
+        raise DataUnavailable(f"{name} is not in {data_dir}; `sni fetch netflix --twin FRACTION` writes it")
     return load_files(described, paths, cache_dir, precision(dtype), partial=False)

@@ -19,6 +19,8 @@ from sni.experiments.studies.tuning import Tuning
 
 _STATE_VERSION = 2
 
+migrations.alias_moved_modules(of_studies=True)
+
 
 class Results:
     """The records of some studies. Changes reach their folder with `save`.
@@ -49,6 +51,9 @@ class Results:
         self.unavailable: set[str] = set(state.get("unavailable", ()))
         self.failed: dict[str, str] = state.get("failed", {})
         self.tuning = {family: Tuning(**how) for family, how in state.get("tuning", {}).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(migrations.pickled_results(state))
 
     def methods(self, study: str) -> list[str]:
         """Return the names of a study's methods."""

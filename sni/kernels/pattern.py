@@ -1,11 +1,10 @@
 """Which entries are observed, and how work on them is shared among threads."""
 
-from functools import cached_property
-
 import numpy as np
 from numba import uint64
 from numpy import ndarray as Array
 
+from sni.boundary.caching import cached_property
 from sni.kernels.compiler import kernel
 from sni.kernels.gathering import Gathering
 from sni.kernels.sparse import entries_of

@@ -1,11 +1,11 @@
 """Answer for users and items by their ids, in a fitted model or in one with added users."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from numpy import ndarray as Array
 
+from sni.boundary.caching import cached_property
 from sni.boundary.ids import UNKNOWN, IdIndex, id_text
 from sni.model import parts
 from sni.model.new_users import UserSolver

@@ -8,12 +8,12 @@ away from the average one, and many ratings decide. Nothing depends on the metho
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy import ndarray as Array
 
 from sni.bayes.noise_levels import shrunk_level
+from sni.boundary.caching import cached_property
 from sni.groups import NO_GROUP
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import Posterior
