@@ -1,11 +1,13 @@
 import gc
 import json
 import os
+import pickle
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
-from unittest.mock import Mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -29,6 +31,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+
+def pytest_configure():
+    # A script's `make test &` ignores Ctrl-C, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    gc.set_threshold(200_000)
 
 
 def pytest_collection_finish():
@@ -58,15 +66,17 @@ def workdir(tmp_path, empty_store, monkeypatch):
 @pytest.fixture
 def run(workdir):
     """Run one job in this process and return its metrics.json; errors are raised."""
-    from sni.experiments.job.config import compose
-    from sni.experiments.job.resolving import resolve_job
-    from sni.experiments.tracking.runner import JobContext, run_job
+    from sni.experiments.job.configs import job_for
+    from sni.experiments.runner import Runner
+    from sni.experiments.tracking.sync import Syncer
 
     def run(*overrides):
-        output = workdir / f"run{len(list(workdir.glob('run*')))}"
-        context = JobContext()
-        job = resolve_job(compose(overrides), overrides, None, context.cache)
-        assert run_job(job, output, context).fault is None
+        output, syncer = workdir / f"run{len(list(workdir.glob('run*')))}", Syncer()
+        try:
+            Runner().run(job_for(overrides), output)
+        finally:
+            syncer.log_folder(output)
+        assert not syncer.faults
         return json.loads((output / "metrics.json").read_text())
 
     return run
@@ -78,7 +88,9 @@ def command(workdir):
 
     def command(*arguments):
         script = ROOT / "experiments" / "run.py"
-        return subprocess.run([sys.executable, script, *arguments], capture_output=True, text=True)
+        return subprocess.run(
+            [sys.executable, script, *arguments], capture_output=True, text=True, timeout=240
+        )
 
     return command
 
@@ -97,16 +109,17 @@ def sni_command(workdir):
 @pytest.fixture
 def without_workers(monkeypatch):
     """Run a study's jobs in this process, which spares seconds. Lists the tasks that were run."""
-    from sni.experiments.job.data import DataCache
-    from sni.experiments.studies import running
-    from sni.experiments.studies.launchers import worker
+    from sni.experiments.studies import workers
 
     launched = []
 
-    def launch(tasks, show):
-        launched.extend(tasks)
-        return ((task, worker._attempt(task, Mock(), DataCache(), True)) for task in tasks)
+    def run(self, placed, show):
+        for task, folder in placed:
+            launched.append(task)
+            job = pickle.loads(pickle.dumps(task.job))
+            yield task, folder, workers._run(job, task.job.key, folder, self._group, True)
 
-    monkeypatch.setattr(running, "launcher_for", lambda options: Mock(launch=launch))
-    monkeypatch.setattr("sni.experiments.tracking.runner.plot_convergence", Mock())
+    monkeypatch.setattr(workers.Workers, "start", lambda self, tasks: None)
+    monkeypatch.setattr(workers.Workers, "run", run)
+    monkeypatch.setattr(workers.watchdog, "watching", lambda folder, limit: nullcontext())
     return launched

@@ -44,5 +44,7 @@ def load(
     data_dir, cache_dir = Path(data_dir).expanduser(), Path(cache_dir).expanduser()
     paths = find(described, data_dir, cache_dir)
     if not paths:
-        raise DataUnavailable(f"{name} is not in {data_dir}; `sni fetch netflix --twin FRACTION` writes it")
+        raise DataUnavailable(
+            f"{name} is not in {data_dir}; `sni fetch netflix --twin FRACTION` writes it"
+        )
     return load_files(described, paths, cache_dir, precision(dtype), partial=False)

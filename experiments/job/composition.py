@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import hydra
+import omegaconf.base
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -52,6 +53,8 @@ def _is_user_file(*, _root_: DictConfig) -> bool:
     return "path" in _root_.data.keys()  # noqa: SIM118 (`in` alone skips unset keys)
 
 
+# OmegaConf would parse each ${…} anew for every job, which is most of the time of planning a study.
+omegaconf.base.parse = cache(omegaconf.base.parse)  # type: ignore[attr-defined]
 Plugins.instance().register(_UserConfFirst)
 OmegaConf.register_new_resolver("by_protocol", _by_protocol, replace=True)
 OmegaConf.register_new_resolver("by_problem", _by_problem, replace=True)

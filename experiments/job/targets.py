@@ -82,12 +82,6 @@ def forget_loaded_code() -> None:
             sys.path.remove(_added_folders.pop())
 
 
-def check_neighbours_are_used(target: str) -> None:
-    """Refuse a file whose import would get another module than the one of that name beside it."""
-    if path := split_file_target(target)[0]:
-        _module_from_file(path.absolute())
-
-
 def _imported(target: str) -> Any:
     """Import a target as it is written, and otherwise as a name from an earlier release.
 

@@ -10,7 +10,6 @@ from sni.experiments.job.data import DataCache
 from sni.experiments.job.job import Job
 from sni.experiments.job.method_source import Grid, declared_settings
 from sni.experiments.job.overrides import Settings, is_for_hydra, key_of, value_of
-from sni.experiments.job.targets import check_neighbours_are_used
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.study import Cell, Study
 from sni.outside import OutsideMethod
@@ -38,9 +37,6 @@ class Planner:
                 raise ValueError(f"no method of the study has the setting {key}")
         for cell in cells:
             self._check_grid(cell)
-        # Only now are all the users' files loaded.
-        for target in {self.job(cell).method_source.target for cell in cells}:
-            check_neighbours_are_used(target)
 
     def job(self, cell: Cell, chosen: Settings | None = None) -> Job:
         """Return a cell's job, with any further values, such as those that tuning has chosen."""

@@ -7,9 +7,10 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.tracking.store import Store
 
 SNI = [sys.executable, "-m", "sni"]
@@ -80,7 +81,7 @@ def write_odd_methods(folder):
 
 def write_ratings(path):
     """Write 4,000 generated ratings as a user's file."""
-    entries = Job.from_config(compose(TINY)).load_data().observations
+    entries = job_for(TINY).load_data().observations
     triples = zip(entries.rows, entries.cols, entries.values, strict=True)
     path.write_text("\n".join(["user,item,rating", *(f"u{i},i{j},{x}" for i, j, x in triples)]))
 
@@ -92,18 +93,23 @@ def new_project(tmp_path_factory, empty_store):
     return folder
 
 
+@contextmanager
 def start_sni(folder, *arguments, **options):
-    """Start the command in a project, whose own modules it can import."""
+    """Start the command in a project, whose own modules it can import. The block's end kills it."""
     variables = os.environ | {"PYTHONPATH": str(folder), "SNI_CACHE_DIR": str(folder / "cache")}
     piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [*SNI, *map(str, arguments)]
-    return subprocess.Popen(command, cwd=folder, env=variables, **piped, **options)
+    with subprocess.Popen(command, cwd=folder, env=variables, **piped, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def run_sni(folder, *arguments):
     """Run the command in a project to its end."""
     with start_sni(folder, *arguments) as process:
-        printed, complaints = process.communicate()
+        printed, complaints = process.communicate(timeout=240)
     return subprocess.CompletedProcess(process.args, process.returncode, printed, complaints)
 
 

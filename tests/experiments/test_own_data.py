@@ -11,8 +11,8 @@ import sni
 from sni import frames
 from sni.data_scripts.user_files import load
 from sni.experiments.commands import predict
-from sni.experiments.job.composition import CONF_DIR, compose, options
-from sni.experiments.job.config import Job
+from sni.experiments.job.composition import CONF_DIR, options
+from sni.experiments.job.configs import job_for
 from tests.conftest import ROOT
 
 
@@ -98,7 +98,7 @@ def completes(name):
 
 @pytest.mark.parametrize("name", list(filter(completes, options("method"))))
 def test_fit_gives_a_method_the_settings_that_its_config_does(name):
-    configured = Job.from_config(compose([f"method={name}", "data=file", "data.path=x"])).method
+    configured = job_for([f"method={name}", "data=file", "data.path=x"]).method
     chosen = {"step": "line_search"} if name == "sni_ls" else {}
     if name in ("als", "geco", "soft_impute"):
         chosen["rank"] = configured.rank

@@ -15,10 +15,11 @@ import pytest
 import sni
 from sni import baselines, toolkit
 from sni.experiments.job import tuned
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.composition import compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.job.targets import locate
 from sni.experiments.records.record import read_records
-from tests.experiments.support import stored, table
+from tests.experiments.support import table
 
 OLD = Path(__file__).parent / "6e1201b"
 SURFACE = json.loads((OLD / "surface.json").read_text("utf-8"))
@@ -33,14 +34,17 @@ def project(workdir, monkeypatch):
     sys.modules.pop("halved", None)
 
 
-def test_a_half_finished_comparison_runs_only_its_missing_cell(project, sni_command, capsys):
+def test_a_half_finished_comparison_is_made_whole_and_keeps_its_old_records(
+    project, sni_command, without_workers
+):
     before = read_records(project / "out" / "runs" / "study.jsonl")
     sni_command("compare", "--results", "out")
-    after = read_records(project / "out" / "runs" / "study.jsonl")
-    assert len(before) == 3 and len(after) == 4 and all(record in after for record in before)
-    assert "Made 1 new run, and reused 7" in capsys.readouterr().err
-    states = sorted(run.info.status for run in stored()[1])
-    assert states == ["FINISHED"] * 4 + ["KILLED"]
+    after = {record.cell: record for record in read_records(project / "out/runs/study.jsonl")}
+    superseded = read_records(project / "out" / "jobs" / "superseded.jsonl")
+    assert len(before) == 3 and len(after) == 4
+    for old in before:
+        assert old in superseded
+        assert after[old.cell].metrics["test_rmse"] == pytest.approx(old.metrics["test_rmse"], 1e-3)
 
 
 def test_it_renders_as_it_is(project, sni_command):
@@ -51,7 +55,7 @@ def test_it_renders_as_it_is(project, sni_command):
 def test_its_records_open_whole():
     path = OLD / "project" / "out" / "runs" / "study.jsonl"
     lines = path.read_text("utf-8").splitlines()
-    assert [record.to_json() for record in read_records(path)] == lines
+    assert [json.loads(r.to_json()) for r in read_records(path)] == list(map(json.loads, lines))
 
 
 def test_its_store_is_not_filled_twice(project, sni_command, capsys):
@@ -60,9 +64,9 @@ def test_its_store_is_not_filled_twice(project, sni_command, capsys):
 
 
 def test_its_tuned_winners_still_apply_and_know_their_trials(project):
-    job = Job.from_config(compose(["method=halved"], "conf"), ["method=halved"], "conf")
+    job = job_for(["method=halved"], "conf")
     assert job.method.rank == 3
-    assert tuned.find(job) == tuned.TunedFile({"rank": 3}, trials=2)
+    assert tuned.find(job.tuned_file) == tuned.TunedFile({"rank": 3}, trials=2)
 
 
 @pytest.mark.parametrize("module", [sni, toolkit, baselines], ids=lambda module: module.__name__)

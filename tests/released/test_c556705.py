@@ -14,12 +14,13 @@ from omegaconf import OmegaConf
 import sni
 from sni import baselines
 from sni.data_scripts.generated import twins
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.composition import compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.job.targets import locate
 from sni.experiments.records.record import read_record, read_records
 from sni.experiments.studies.profile import Profile
 from sni.migrations import Unpickler
-from tests.experiments.support import stored
+from tests.experiments.support import stored, write_ratings
 
 OLD = Path(__file__).parent / "c556705"
 NAMES = {
@@ -46,8 +47,11 @@ def test_a_copied_config_still_builds_the_same_thing(path, tmp_path):
     assert set(OmegaConf.load(path)) <= set(present)
     approximating = group == "method" and "completion" not in locate(present._target_).problems
     overrides = [f"{group}=copy", *["data=synthetic_a"] * approximating]
-    job = Job.from_config(compose(overrides, str(tmp_path)))
-    assert name in (job.method_name, job.data.name)
+    if name == "file":
+        write_ratings(tmp_path / "ratings.csv")
+        overrides.append(f"data.path={tmp_path}/ratings.csv")
+    job = job_for(overrides, str(tmp_path))
+    assert name in (job.method_source.name, job.data.name)
 
 
 def test_pickles_open_and_work():
@@ -90,7 +94,8 @@ def test_a_results_folder_renders_the_same_figures(workdir, sni_command):
 
 def test_a_record_opens_whole():
     (record,) = read_records(OLD / "record.jsonl")
-    assert json.loads(record.to_json()) == json.loads((OLD / "record.jsonl").read_text("utf-8"))
+    old = json.loads((OLD / "record.jsonl").read_text("utf-8"))
+    assert (old | {"version": 2}).items() <= json.loads(record.to_json()).items()
 
 
 def test_its_store_is_not_filled_twice_and_its_runs_can_fill_another(workdir, sni_command):

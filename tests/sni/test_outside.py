@@ -6,16 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.impute import KNNImputer, SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import sni
 from sni.experiments.job.completion import evaluate
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.holdout import split
 from sni.outside import outside_method
 from sni.toolkit import off_the_clock
 from tests.experiments.support import TINY
 
-JOB = Job.from_config(compose(TINY))
+JOB = job_for(TINY)
 RATINGS = JOB.load_data()
 
 
@@ -64,7 +66,7 @@ def test_the_offsets_score_the_same_through_the_door_as_built_in():
     def offsets(rows, cols, values, shape):
         return sni.Offsets.fit(sni.Observations.from_triplets(rows, cols, values, shape)).predict
 
-    job = Job.from_config(compose([*TINY, "method=offsets"]))
+    job = job_for([*TINY, "method=offsets"])
     built_in, outside = job.evaluate(RATINGS).metrics, outcome_of(offsets).metrics
     for name in ("test_rmse", "test_mae", "validation_rmse"):
         assert getattr(outside, name) == pytest.approx(getattr(built_in, name), abs=1e-12)
@@ -119,6 +121,33 @@ def test_only_the_fit_is_on_the_clock_and_the_limit_binds(monkeypatch):
     assert (late.status, late.metrics.test_rmse) == ("timeout", None)
 
 
+def yielding_sni(rows, cols, values, shape, seed, step=1.0):
+    data = sni.Observations.from_triplets(rows, cols, values, shape)
+    for Y in sni.SNI(rank=3, step=step, tol=0).iterate(data, None, np.random.default_rng(seed)):
+        yield Y.predict
+
+
+def test_a_function_that_yields_is_treated_as_a_built_in_method():
+    protocol = replace(JOB.protocol, patience=3)
+    built_in = evaluate(sni.SNI(rank=3, tol=0, max_iter=100), RATINGS, protocol, 1, None)
+    outside = outcome_of(yielding_sni, seed=1, protocol=protocol)
+    assert (outside.status, outside.metrics.iterations) == (
+        built_in.status,
+        built_in.metrics.iterations,
+    )
+    assert outside.metrics.test_rmse == pytest.approx(built_in.metrics.test_rmse)
+    for name in ("validation_rmse", "train_rmse"):
+        assert outside.curve[name] == pytest.approx(built_in.curve[name])
+
+
+def test_a_function_that_yields_may_diverge_or_end_by_itself():
+    def twice(*data):
+        yield from [column_means(*data)] * 2
+
+    assert outcome_of(yielding_sni, step=1e6).status == "diverged"
+    assert outcome_of(twice).curve["iteration"] == [1, 2]
+
+
 class AddsAColumn:
     def fit_transform(self, table):
         return np.column_stack([table, table[:, 0]])
@@ -135,6 +164,7 @@ class AddsAColumn:
         (lambda *data: 1 / 0, r"mine raised ZeroDivisionError while fitting, in line \d+"),
         (lambda table: table, r"mine must take \(rows, cols, values, shape\)"),
         (AddsAColumn(), "mine turned a table of shape"),
+        (make_pipeline(StandardScaler(), KNNImputer()), "mine changed the known cells"),
         (42, "mine is a int"),
     ],
 )

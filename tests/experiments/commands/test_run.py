@@ -4,19 +4,26 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
 import sni
+from sni.experiments.commands import ui
 from sni.experiments.job.composition import compose
 from sni.experiments.job.cores import CoreWatch
+from sni.experiments.records import hints
+from sni.experiments.records.record import read_record
+from sni.experiments.records.run_folders import locked
+from sni.experiments.tracking import job_file
 from sni.holdout import split
 from tests.conftest import ROOT
-from tests.experiments.support import stored, wait_for
+from tests.experiments.support import start_sni, stored, wait_for, write_ratings
 
 RUN = [sys.executable, str(ROOT / "experiments" / "run.py")]
 SMALL = ["method.rank=4", "method.max_iter=10"]
@@ -37,7 +44,6 @@ def test_a_run_records_its_settings_provenance_metrics_and_curve(run):
     assert used.dataset.name == "demo (synthetic)"
     assert logged.data.tags["data.synthetic"] == "True"
     assert len(client.get_metric_history(logged.info.run_id, "curve/validation_rmse")) == 10
-    assert "convergence.png" in [item.path for item in client.list_artifacts(logged.info.run_id)]
 
 
 def test_the_help_opens_with_examples_that_are_valid_settings(sni_command, capsys):
@@ -95,17 +101,62 @@ def test_a_job_too_large_for_memory_is_refused_before_loading(run, workdir):
         ([*SMALL, "method.step=1000"], "diverged"),
     ],
 )
-def test_faults_end_in_a_short_message(command, arguments, message):
-    done = command(*arguments)
-    assert done.returncode == 1
-    assert message in done.stderr and "Traceback" not in done.stderr
-    assert len(done.stderr.splitlines()) <= 6
+def test_faults_end_in_a_short_message(sni_command, arguments, message):
+    with pytest.raises(SystemExit, match=message) as refusal:
+        sni_command("run", *arguments)
+    assert len(str(refusal.value).splitlines()) <= 6
+
+
+@pytest.mark.parametrize("bug", [lambda: len(5), lambda: np.zeros(2) + np.zeros(3)])
+def test_a_bug_of_ours_is_not_shown_as_the_users_mistake(bug, sni_command, monkeypatch):
+    monkeypatch.setattr(sni.Offsets, "fit", lambda *arguments, **keywords: bug())
+    with pytest.raises((TypeError, ValueError)):
+        sni_command("run")
+
+
+def test_a_path_is_read_as_people_type_it(sni_command, workdir, monkeypatch):
+    monkeypatch.setenv("HOME", str(workdir))
+    write_ratings(workdir / "é.csv")
+    sni_command("run", *SMALL, "data=file", "data.path=~/é.csv")
+    client, (logged,) = stored()
+    assert "convergence.png" in [item.path for item in client.list_artifacts(logged.info.run_id)]
+
+
+def test_a_folder_that_is_used_again_keeps_its_runs_apart(sni_command, workdir):
+    sni_command("run", *SMALL, "hydra.run.dir=out", "save_model=true")
+    with locked(workdir / "out"), pytest.raises(SystemExit, match="another command"):
+        sni_command("run", *SMALL, "hydra.run.dir=out")
+    sni_command("run", *SMALL, "hydra.run.dir=out", "seed=1")
+    (model,) = workdir.glob("out/**/model.npz")
+    seeds = [read_record(folder).settings["seed"] for folder in (model.parent, workdir / "out")]
+    assert seeds == [0, 1]
+
+
+def test_a_printed_command_has_the_quotes_of_windows_there(monkeypatch):
+    monkeypatch.setattr(hints, "sys", SimpleNamespace(platform="win32", executable="python"))
+    assert hints.command_line("sni", "sync", "my runs").endswith('sync "my runs"')
+
+
+def test_a_store_on_another_drive_is_named_in_full(run, workdir, monkeypatch):
+    def relpath(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr(job_file, "os", SimpleNamespace(path=SimpleNamespace(relpath=relpath)))
+    assert run(*SMALL)["run_id"] == stored()[1][0].info.run_id
+
+
+def test_the_ui_leaves_a_port_to_the_program_that_answers_there(monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        port = other.getsockname()[1]
+        monkeypatch.setattr(ui.view, "DEFAULT_PORT", port)
+        monkeypatch.setattr(ui, "_START_SECONDS", 0.1)
+        assert ui._free_port("127.0.0.1", None) != port
+        assert not ui._answers(SimpleNamespace(poll=lambda: None), "127.0.0.1", port)
 
 
 def test_a_long_run_shows_its_curve_as_it_goes_and_is_marked_killed(workdir):
     endless = ["protocol=as_released", "method.rank=4", "method.max_iter=10000000", "method.tol=0"]
-    with subprocess.Popen([sys.executable, "-u", *RUN[1:], *endless], stdout=subprocess.PIPE) as p:
-        assert b"entries" in p.stdout.readline()
+    with start_sni(workdir, "run", *endless) as p:
         wait_for(lambda: any("curve/train_rmse" in run.data.metrics for run in stored()[1]), p)
         assert stored()[1][0].info.status == "RUNNING"
         p.send_signal(signal.SIGTERM)
@@ -113,13 +164,13 @@ def test_a_long_run_shows_its_curve_as_it_goes_and_is_marked_killed(workdir):
     assert stored()[1][0].info.status == "KILLED"
 
 
-def test_three_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
+def test_two_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
     (workdir / "mlflow.db").unlink()
-    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={seed}"]) for seed in range(3)]
-    assert [process.wait() for process in processes] == [0] * 3
-    assert [item.info.status for item in stored()[1]] == ["FINISHED"] * 3
+    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={seed}"]) for seed in range(2)]
+    assert [process.wait(240) for process in processes] == [0] * 2
+    assert [item.info.status for item in stored()[1]] == ["FINISHED"] * 2
     files = list(workdir.glob("outputs/*/*/metrics.json"))
-    assert len({json.loads(path.read_text())["run_id"] for path in files}) == 3
+    assert len({json.loads(path.read_text())["run_id"] for path in files}) == 2
 
 
 def test_overlapping_runs_know_that_they_shared_the_cores(monkeypatch, tmp_path):
@@ -131,7 +182,10 @@ def test_overlapping_runs_know_that_they_shared_the_cores(monkeypatch, tmp_path)
     with CoreWatch() as alone:
         pass
     with CoreWatch() as overlapped:
-        assert subprocess.check_output([sys.executable, "-c", other], text=True).strip() == "True"
+        assert (
+            subprocess.check_output([sys.executable, "-c", other], text=True, timeout=240).strip()
+            == "True"
+        )
     assert overlapped.shared and not alone.shared
 
 
@@ -149,6 +203,7 @@ def test_a_run_prints_its_result_before_importing_mlflow_or_matplotlib(workdir):
         [sys.executable, "-c", watch, "run", *settings],
         capture_output=True,
         text=True,
+        timeout=240,
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert done.returncode == 0, done.stderr

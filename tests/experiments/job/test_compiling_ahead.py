@@ -3,9 +3,8 @@ import subprocess
 import pytest
 
 import sni
-from sni.experiments.commands import sweep
 from sni.experiments.job import compiling_ahead
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.job.tiny_fit import TinyFit
 from sni.kernels import code_cache
 
@@ -25,25 +24,25 @@ def started(monkeypatch):
 
 
 def job(*overrides):
-    return Job.from_config(compose(["data=demo", *overrides]))
+    return job_for(["data=demo", *overrides])
 
 
 def test_no_process_starts_when_everything_is_compiled(started):
     TinyFit(job().method, job().data.arguments["dtype"]).run()
-    with compiling_ahead.compiling_ahead([job()]):
+    with compiling_ahead.compiling_ahead(job()):
         assert started == []
 
 
 def test_the_second_process_has_ended_well_when_the_block_is_left(started, monkeypatch):
     monkeypatch.setattr(TinyFit, "needs_compiling", lambda _: True)
-    with compiling_ahead.compiling_ahead([job()]):
+    with compiling_ahead.compiling_ahead(job()):
         pass
     assert [process.returncode for process in started] == [0]
 
 
 def test_an_error_in_the_block_ends_the_second_process(started, monkeypatch):
     monkeypatch.setattr(TinyFit, "needs_compiling", lambda _: True)
-    with pytest.raises(FileNotFoundError), compiling_ahead.compiling_ahead([job()]):
+    with pytest.raises(FileNotFoundError), compiling_ahead.compiling_ahead(job()):
         raise FileNotFoundError
     assert started[0].returncode < 0
 
@@ -54,16 +53,8 @@ def test_a_width_that_was_never_compiled_is_found_missing(tmp_path, monkeypatch)
     assert not any(tmp_path.iterdir())
 
 
-def test_a_users_method_is_never_run_ahead():
-    class Mine(sni.SNI):
-        pass
-
-    theirs = job()
-    vars(theirs)["method"] = Mine()
-    assert [fit.method for fit in compiling_ahead._tiny_fits([theirs, job()])] == [job().method]
-
-
-def test_a_sweep_compiles_for_each_rank_but_not_for_each_seed():
-    overrides = ["method=als", "method.rank=5,20", "seed=range(4)"]
-    jobs = sweep._jobs_that_differ_in_kernels(overrides)
-    assert [(job.method_name, job.method.rank) for job in jobs] == [("als", 5), ("als", 20)]
+def test_a_users_method_is_never_run_ahead(started, monkeypatch):
+    monkeypatch.setattr(TinyFit, "run", lambda _: pytest.fail("it was run"))
+    theirs = job("method=outside", "method._target_=sklearn.impute:SimpleImputer")
+    with compiling_ahead.compiling_ahead(theirs) as is_compiling:
+        assert not is_compiling

@@ -8,15 +8,16 @@ import pytest
 import sni
 from sni.data_scripts.sizes import is_available
 from sni.experiments.job.completion import evaluate
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.job.data import RowSample
+from sni.experiments.job.outcome import Timing
 from sni.holdout import split
 
 AS_A_TRIAL_ON_A_FILE = ["protocol.score_test=false", "protocol.offsets_fallback=true"]
 
 
 def job_of(*overrides):
-    return Job.from_config(compose(overrides))
+    return job_for(overrides)
 
 
 def outcome_of(job, ratings, method=None):
@@ -172,3 +173,18 @@ def test_the_relative_error_is_against_the_noiseless_matrix_or_else_the_test_set
         found, wanted = found[test.rows, test.cols], test.values
     error = np.linalg.norm(found - wanted) / np.linalg.norm(wanted)
     assert outcome.metrics.relative_error == pytest.approx(error)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "timing", "fits", "kept"),
+    [
+        ([0.9, 0.1, 0.2, 0.3, 0.4], Timing(5), 5, 0.3),
+        ([0.1, 0.3, 0.2, 9], Timing(5, seconds=0.5), 3, 0.2),
+        ([1.5, 9], Timing(5), 1, 1.5),
+    ],
+)
+def test_a_short_fit_gets_the_median_of_its_timings(seconds, timing, fits, kept):
+    model = sni.LowRank.zeros((2, 2))
+    made = (sni.Result(model, "converged", s, (sni.Step(1, s, None, 0.0, None),)) for s in seconds)
+    fit, count = timing.repeated(next(made), lambda: next(made))
+    assert (count, fit.seconds, fit.history[0].seconds) == (fits, kept, kept)

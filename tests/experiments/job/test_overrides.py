@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from sni.experiments.job.composition import compose, temporarily_set
-from sni.experiments.job.overrides import as_text
+from sni.experiments.job.overrides import as_text, readable
 
 
 def read_back(value):
@@ -37,3 +37,17 @@ def test_a_config_is_restored_with_its_references():
     with temporarily_set(config, {"method.max_iter": 3, "method.new": 1, "seed": 4}):
         assert (config.method.max_iter, config.method.new, config.seed) == (3, 1, 4)
     assert OmegaConf.to_container(config) == before
+
+
+@pytest.mark.parametrize(
+    ("typed", "value"),
+    [
+        ("é.csv", "é.csv"),
+        ("~/a b.csv", "/home/ann/a b.csv"),
+        ("[âge,zip]", ["âge", "zip"]),
+        ("3", 3),
+    ],
+)
+def test_a_value_is_read_as_people_type_it(typed, value, monkeypatch):
+    monkeypatch.setenv("HOME", "/home/ann")
+    assert OverridesParser.create().parse_override(readable(f"key={typed}")).value() == value

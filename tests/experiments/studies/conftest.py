@@ -15,5 +15,5 @@ def ratings(workdir):
 @pytest.fixture(autouse=True)
 def forget_users_modules():
     yield
-    for module in ("odd", "counted", "hard_impute", "scaled", "scale", "means"):
+    for module in ("odd", "counted", "hard_impute", "scaled", "scale", "means", "constant"):
         sys.modules.pop(module, None)

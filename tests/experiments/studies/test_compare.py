@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_records
 from tests.baselines.test_documented_example import blocks
 from tests.experiments.support import new_project, run_sni, stored, table, write_ratings
@@ -70,18 +70,17 @@ def test_a_records_command_gives_its_settings(manuals, monkeypatch):
     monkeypatch.syspath_prepend(manuals.folder)
     record = manuals.cells[0]
     _, _, _, config_dir, *overrides = shlex.split(record.command)
-    assert Job.from_config(compose(overrides, config_dir)).key() == record.key
+    assert job_for(overrides, config_dir).key == record.key
 
 
 @in_one_process
-@pytest.mark.usefixtures("without_workers")
-def test_the_folder_is_extended_without_repeating_anything(
-    manuals, sni_command, monkeypatch, capsys
+def test_the_folder_is_extended_and_repeats_only_one_run_of_the_users(
+    manuals, sni_command, monkeypatch, without_workers
 ):
     monkeypatch.chdir(manuals.folder)
     monkeypatch.syspath_prepend(manuals.folder)
     sni_command("compare", "--results", "out", "--method", "offsets")
-    assert "Made 4 new runs, and reused 14" in capsys.readouterr().err
+    assert {task.cell.method for task in without_workers[1:]} == {"offsets"}
     assert len(stored()[1]) == 5 * 2
     assert len({row for row, _ in table(manuals.folder / "out")}) == 5
 

@@ -2,18 +2,17 @@
 
 from dataclasses import replace
 from itertools import count
-from types import SimpleNamespace
 
 import pytest
 
 from sni.experiments.records import environment
 from sni.experiments.records.record import Record, RunStatus
+from sni.experiments.records.reuse import Reuse
 from sni.experiments.studies import drift, repeats
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Study
-from sni.experiments.studies.task import Attempt
 
 _IDS = count()
 
@@ -24,11 +23,12 @@ def run(slowness=1.0, iterations=20, seconds_for=lambda k: 2.0 + k, final_slowne
     fit_seconds = 1.1 * seconds_for(iterations) * (final_slowness or slowness)
     return Record(
         id=str(next(_IDS)),
+        name="",
         key="",
         command="",
         status=RunStatus.EARLY_STOPPED,
         metrics={"iterations": iterations, "fit_seconds": fit_seconds},
-        settings={"data": {}},
+        settings={"data": {}, "method": {}},
         data={"partial": False, "fingerprint": ""},
         time_limit=None,
         shared_cores=False,
@@ -84,29 +84,29 @@ def test_the_first_or_the_middle_run_is_kept_and_not_the_fastest(slowness, kept)
 
 
 @pytest.fixture
-def retime(tmp_path, monkeypatch):
+def retime(workdir, monkeypatch):
     """Applies the rule to three seeds, of which the last is slow, with made-up repeats."""
     fields = {"methods": ["sni"], "data": ["demo"], "seeds": 3, "trials": 0}
     study = Study.parse("study", fields)
 
     def plan():
-        return Plan(Results(tmp_path, [study], "test"), [study], RunOptions(retime=True))
+        options = RunOptions(reuse=Reuse(retime=True))
+        return Plan(Results(workdir, [study], "test"), [study], options)
 
     first = plan()
-    for task, slowness in zip(first.cell_tasks(), (1, 1, 2), strict=True):
-        first.results.add(task.cell, replace(run(slowness), key=task.key))
+    for task, slowness in zip(first.cell_tasks(first.families), (1, 1, 2), strict=True):
+        first.results.add(task.cell, replace(run(slowness), key=task.job.key))
+    first.results.save()
 
     def retime(next_run):
         repeated = []
 
-        def launch(tasks, *_):
+        def launch(self, tasks):
             for task in tasks:
                 repeated.append(task.cell.seed)
-                replace(next_run(), key=task.key, group=task.group).save(task.folder)
-                yield task, Attempt()
+                yield task, replace(next_run(), key=task.job.key), None
 
-        launcher = SimpleNamespace(prepare=lambda tasks: None, launch=launch, close=lambda: None)
-        monkeypatch.setattr(repeats, "launcher_for", lambda options: launcher)
+        monkeypatch.setattr(repeats.StudyRun, "launch", launch)
         repeats.repeat_drifted_seeds(plan())
         return repeated, drift.paces(plan().results.records("study"))
 

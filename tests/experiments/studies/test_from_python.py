@@ -11,7 +11,7 @@ from sklearn.impute import KNNImputer
 
 import sni
 from sni.experiments.comparing.given_methods import method_choices
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_records
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.planner import Planner
@@ -70,7 +70,7 @@ def test_a_grid_is_tuned_and_a_given_rank_is_kept(readmes):
 @in_one_process
 def test_a_frame_gives_the_figures_of_its_file(readmes):
     on_file = ["data=file", f"data.path='{readmes.folder}/ratings.csv'", "method.rank=5", "seed=3"]
-    job = Job.from_config(compose(on_file))
+    job = job_for(on_file)
     (found,) = readmes.frame.query("method == 'sni' and seed == 3").test_rmse
     assert found == job.evaluate(job.load_data()).metrics.test_rmse
 
@@ -84,13 +84,13 @@ def test_the_results_show_as_a_table(readmes):
 
 
 @in_one_process
-def test_the_same_cell_again_runs_nothing(readmes, project, capsys):
+def test_the_same_cell_again_repeats_one_run_of_each_own_method(readmes, project, without_workers):
     assert run_as_a_notebook_cell(EXAMPLE).to_frame().equals(readmes.frame)
-    assert "Made 0 new runs" in capsys.readouterr().err
+    assert [task.cell.method for task in without_workers] == ["mine", "knn"]
 
 
 @in_one_process
-def test_an_edited_function_is_run_again_and_nothing_else(readmes, project):
+def test_an_edited_function_is_run_again_and_nothing_else(readmes, project, without_workers):
     edited = EXAMPLE.replace("mean + lift", "mean - lift").replace("grids=", "seeds=1, grids=")
     frame = run_as_a_notebook_cell(edited).to_frame()
     assert list(frame.fit_seconds == readmes.frame.fit_seconds[:4]) == [False, True, True, True]
@@ -98,10 +98,10 @@ def test_an_edited_function_is_run_again_and_nothing_else(readmes, project):
 
 
 @in_one_process
-def test_the_command_resumes_a_notebooks_folder(project, sni_command, capsys):
+def test_the_command_resumes_a_notebooks_folder(project, sni_command, without_workers):
     (folder,) = project.glob("comparisons/*")
     sni_command("compare", "--results", folder, "--seeds", 6)
-    assert "Made 4 new runs, and reused 23" in capsys.readouterr().err
+    assert len(without_workers) == 2 + 4 and {task.cell.seed for task in without_workers[2:]} == {5}
 
 
 @pytest.mark.usefixtures("without_workers")
@@ -120,9 +120,10 @@ def test_the_function_resumes_the_commands_folder(workdir, ratings, sni_command,
         sni.compare(results="out"),
     ):
         assert list(results.to_frame().test_rmse) == [made.metrics["test_rmse"]]
-    assert len(records(workdir)) == 3
+    assert len(records(workdir)) == 3 + 2  # Each call repeats one run.
 
 
+@pytest.mark.usefixtures("without_workers")
 def test_a_method_that_fails_draws_a_warning_and_keeps_its_row(workdir, ratings):
     methods = {"broken": lambda *data: None, "offsets": "offsets"}
     with pytest.warns(UserWarning, match="broken returned NoneType"):

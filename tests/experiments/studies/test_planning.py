@@ -5,9 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.studies import estimate, tuning
-from sni.experiments.studies.launchers.submitit import resources_for
+from sni.experiments.studies.batch_jobs import resources_for
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan, notes_on
 from sni.experiments.studies.planner import Planner
@@ -15,6 +14,7 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Study
 from sni.experiments.studies.study_file import read_study_file, write_study_file
+from sni.presets import CONF_DIR
 
 GRID = {"rank": list(range(1, 11)), "fast": [True, False], "kind": ["a", "b", "c"]}
 
@@ -28,18 +28,18 @@ def test_a_copied_config_does_not_pass_for_tuned_by_its_name(tmp_path):
     (tmp_path / "method").mkdir()
     shutil.copy(CONF_DIR / "method" / "als.yaml", tmp_path / "method" / "mine.yaml")
     plan = plan_of(tmp_path, methods=["als", "mine"], data=["ml100k"], config_dir=str(tmp_path))
-    assert [task.cell.method for task in plan.trial_tasks()] == ["mine"] * 12
+    assert [task.cell.method for task in plan.trial_tasks(plan.families)] == ["mine"] * 12
 
 
 def test_a_large_set_is_tuned_on_a_sample(tmp_path):
     plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1)
-    samples = {task.cell.data: task.job.sample_entries for task in plan.trial_tasks()}
+    samples = {task.cell.data: task.job.sample_entries for task in plan.trial_tasks(plan.families)}
     assert samples == {"demo": None, "yahoo_twin": 12_000_000}
 
 
 def test_a_large_set_asks_a_cluster_for_more(tmp_path):
     plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1, trials=0)
-    small, large = (vars(resources_for(task)) for task in plan.cell_tasks())
+    small, large = (resources_for(task)._asdict() for task in plan.work_left())
     assert all(small[key] < large[key] for key in ("cpus_per_task", "mem_gb", "timeout_min"))
 
 
@@ -47,7 +47,7 @@ def test_the_yahoo_row_fits_24_gigabytes_and_says_what_that_costs(tmp_path):
     fields = {"data": ["yahoo"], "protocols": ["fair", "as_released"], "seeds": 1, "trials": 0}
     [completion] = [s for s in Profile.load("paper").studies() if s.name == "completion"]
     methods = [choice.name for choice in completion.methods]
-    tasks = plan_of(tmp_path, methods=methods, **fields).cell_tasks()
+    tasks = plan_of(tmp_path, methods=methods, **fields).work_left()
     assert max(task.estimate.gigabytes for task in tasks) < 21  # The system needs the rest.
     [note] = notes_on(tasks)
     assert "vbmf_large takes rank 62" in note
@@ -56,7 +56,7 @@ def test_the_yahoo_row_fits_24_gigabytes_and_says_what_that_costs(tmp_path):
 def test_a_correction_holds_in_full_at_its_size_and_not_for_small_sets(tmp_path, monkeypatch):
     def seconds():
         plan = plan_of(tmp_path, methods=["sni"], data=["ml10m", "netflix"], seeds=1, trials=0)
-        return np.array([task.estimate.seconds for task in plan.cell_tasks()])
+        return np.array([task.estimate.seconds for task in plan.work_left()])
 
     monkeypatch.setattr(estimate, "_corrections", dict)
     uncorrected = seconds()
@@ -108,3 +108,14 @@ def test_a_study_file_may_not_repeat_a_key(tmp_path):
     (tmp_path / "study.yaml").write_text("methods: [sni]\nmethods: [als]\n")
     with pytest.raises(ValueError, match="methods stands twice"):
         read_study_file(tmp_path / "study.yaml")
+
+
+@pytest.mark.parametrize("text", ["${oc.env:HOME}", "???", "é"])
+def test_text_in_a_grid_stays_text(text, workdir):
+    (workdir / "named.py").write_text("def named(rows, cols, values, shape, word=''): ...")
+    study = Study.parse("study", {"methods": ["named.py:named"], "data": ["demo"]})
+    study = study.with_grid("named", {"word": [text]})
+    (family,) = Plan(Results(workdir, [study], "compare"), [study], RunOptions()).families
+    (trial,) = family.trials
+    scored = family.planner.job(family.cells[0], tuning.Tuning(settings=trial.settings).chosen)
+    assert trial.job.method.settings == scored.method.settings == {"word": text}

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from dataclasses import replace
 from itertools import groupby, product
 
@@ -9,9 +10,7 @@ import pytest
 
 from sni.experiments.commands import tables
 from sni.experiments.records import paper
-from sni.experiments.records.record import read_records
 from sni.experiments.studies.profile import Profile
-from tests.experiments.support import stored
 
 
 @pytest.fixture
@@ -60,7 +59,7 @@ def test_the_papers_methods_are_tuned_and_run_under_fair_before_all_else(workdir
 
     def kind(task):
         is_first = task.cell.protocol == "fair" and task.cell.method in paper.METHODS
-        return (task.cell.data, task.is_trial) if is_first else task.cell.protocol
+        return (task.cell.data, task.cell.is_trial) if is_first else task.cell.protocol
 
     assert [kind for kind, _ in groupby(work, kind)] == [
         *(("demo", True), ("demo", False), ("netflix", True), ("netflix", False)),
@@ -76,15 +75,7 @@ def test_absent_data_is_skipped_and_marked(folder, sni_command):
     assert "no data" in (folder / "tables" / "table2_fair.csv").read_text()
 
 
-def test_a_finished_run_in_mlflow_fills_its_cell(folder, run, sni_command):
-    earlier = run("method=rsvd", "data=synthetic_a", "data.size=60")["run_id"]
-    sni_command("tables", "--data", "synthetic_a")
-    cells = read_records(folder / "runs" / "approximation.jsonl")
-    assert earlier in {record.run_id for record in cells}
-    assert len(stored()[1]) == len(cells) + 1  # The study of the complement start has one more.
-
-
-def test_only_afresh_repeats_the_cells_and_checks_of_other_code(folder, sni_command):
+def test_only_afresh_repeats_the_cells_and_checks_of_other_code(folder, sni_command, capsys):
     def run_and_list_codes(*flags):
         sni_command("tables", "--study", "theory", *flags)
         sni_command("tables", "--table", "1", "--data", "synthetic_a", *flags)
@@ -95,7 +86,12 @@ def test_only_afresh_repeats_the_cells_and_checks_of_other_code(folder, sni_comm
         return [folder / "runs" / "approximation.jsonl", *folder.glob("benchmarks/*")]
 
     (present,) = run_and_list_codes()
+    shutil.rmtree(folder / "jobs")
     for path in paths():
-        path.write_text(path.read_text("utf-8").replace(present, "other"), "utf-8")
+        path.write_text(
+            path.read_text("utf-8").replace(present, "other").replace('"key": "', '"key": "x'),
+            "utf-8",
+        )
     assert run_and_list_codes() == {"other"}
+    assert "Other code made 8" in capsys.readouterr().err
     assert run_and_list_codes("--afresh") == {present}

@@ -1,65 +1,50 @@
 """`sni tune`, and how later runs find its winners."""
 
-import shutil
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
-from sni.experiments.job.config import compose
-from sni.experiments.job.data import DataCache
-from sni.experiments.job.resolving import resolve_job
-from tests.experiments.support import new_project, run_sni, stored, write_ratings
+from sni.experiments.job.configs import job_for
+from tests.experiments.support import stored, write_ratings
 
-pytestmark = pytest.mark.xdist_group("tune")
+TUNE = ["tune", "--method", "mine", "--data", "demo", "--data", "ratings.csv"]
 ON_FILE = ["method=mine", "data=file", "data.path=ratings.csv"]
 
 
-@pytest.fixture(scope="module")
-def first_run(tmp_path_factory, empty_store):
-    folder = new_project(tmp_path_factory, empty_store)
-    write_ratings(folder / "ratings.csv")
-    (folder / "sni_conf" / "method").mkdir(parents=True)
-    (folder / "sni_conf" / "method" / "mine.yaml").write_text(
+@pytest.fixture
+def tuned(workdir, sni_command, without_workers, capsys):
+    """The working directory holds a project in which `sni tune` has run."""
+    write_ratings(workdir / "ratings.csv")
+    (workdir / "sni_conf" / "method").mkdir(parents=True)
+    (workdir / "sni_conf" / "method" / "mine.yaml").write_text(
         "name: mine\n_target_: sni.SNI\nrank: 9\nmax_iter: 30\nsearch: {rank: [1, 2, 3]}\n"
     )
-    done = run_sni(folder, "tune", "--method", "mine", "--data", "demo", "--data", "ratings.csv")
-    assert done.returncode == 0, done.stderr
-    trials = [trial.data for trial in stored(folder / "mlflow.db", "sni-tune")[1]]
-    return SimpleNamespace(folder=folder, complaints=done.stderr, trials=trials)
-
-
-@pytest.fixture
-def tuned(first_run, workdir):
-    """The working directory holds a copy of the tuned project."""
-    shutil.copytree(first_run.folder, workdir, dirs_exist_ok=True)
-    return first_run
+    sni_command(*TUNE)
+    trials = [trial.data for trial in stored(experiment="sni-tune")[1]]
+    return SimpleNamespace(complaints=capsys.readouterr().err, trials=trials)
 
 
 def rank_of(*overrides):
-    return resolve_job(compose(overrides), overrides, None, DataCache()).method.rank
+    return job_for(overrides).method.rank
 
 
-def test_the_trials_never_score_the_test_set(tuned):
-    assert len(tuned.trials) == 6
+def test_the_trials_never_score_the_test_set_and_are_reused(tuned, sni_command, without_workers):
     assert not any("test_rmse" in trial.metrics for trial in tuned.trials)
-
-
-def test_a_winner_on_the_edge_draws_a_warning(tuned):
     assert "rank=3 is on the edge" in tuned.complaints
+    sni_command(*TUNE)
+    assert len(without_workers) == len(tuned.trials) == 6
 
 
-def test_a_later_run_on_a_named_set_gets_the_winner(tuned):
-    assert rank_of("method=mine") == 3
-
-
-def test_a_later_run_on_the_file_repeats_the_best_trial(tuned, run):
+def test_later_runs_get_the_winners_unless_told_otherwise(tuned, run, sni_command, capsys):
     on_file = [trial for trial in tuned.trials if trial.params["data.name"] == "file"]
     assert run(*ON_FILE)["validation_rmse"] == min(t.metrics["validation_rmse"] for t in on_file)
-
-
-def test_the_command_line_beats_a_files_winners_or_drops_them(tuned):
+    assert rank_of("method=mine") == 3
     assert rank_of(*ON_FILE, "method.rank=7") == 7
     assert rank_of(*ON_FILE, "~tuned") == 9
+    with suppress(SystemExit):
+        sni_command("run", "method=mine", "--cfg", "job")
+    assert "  rank: 3\n" in capsys.readouterr().out
 
 
 def test_a_files_winners_lapse_when_it_changes(tuned, workdir):

@@ -47,7 +47,7 @@ def test_only_runs_that_magnify_rounding_get_the_wide_tolerance(
 ):
     (cell,) = PUBLISHED.select("small_completion", method=method, protocol=protocol, seed=0)
     job = verifier.job(cell)
-    metrics = vars(job.evaluate_once(job.load_data()).metrics)
+    metrics = vars(job.evaluate(job.load_data()).metrics)
     record = replace(PUBLISHED.record(cell), environment=environment.describe() | machine)
 
     def faults(shift):

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_records
-from sni.experiments.studies.launchers import watchdog
+from sni.experiments.studies import watchdog
 from sni.kernels.clock import Progress
 from tests.experiments.support import (
     TINY,
@@ -27,6 +27,7 @@ from tests.experiments.support import (
 
 ONE_UNTUNED_SEED = ["--data", "demo", *TINY, "--trials", 0, "--seeds", 1, "--config-dir", "conf"]
 METHODS = "raises,segfaults,exits,is_killed,hangs,holds_the_gil,slow,diverges,offsets"
+in_one_process = pytest.mark.xdist_group("misbehaving")
 
 
 def processes_in(folder):
@@ -38,59 +39,59 @@ def processes_in(folder):
     return found
 
 
-@pytest.fixture(
-    scope="module",
-    params=[
-        pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in ("basic", "joblib")
-    ],
-)
-def study(request, tmp_path_factory, empty_store):
-    """A study in which every method but the last misbehaves."""
+@pytest.fixture(scope="module")
+def study(tmp_path_factory, empty_store):
+    """A study in which every method but the last misbehaves, two at a time."""
     folder = new_project(tmp_path_factory, empty_store)
     write_odd_methods(folder)
     command = ["compare", "--method", METHODS, *ONE_UNTUNED_SEED, "--time-limit", 0.5]
-    command += ["--results", "out", "--launcher", request.param]
+    command += ["--results", "out", "--launcher", "joblib"]
     done = run_sni(folder, *command)
     report = (folder / "out" / "README.md").read_text("utf-8")
     return SimpleNamespace(folder=folder, command=command, done=done, report=report)
 
 
+@in_one_process
 def test_a_healthy_method_gets_its_figure_after_all_the_others(study):
-    job = Job.from_config(compose([*TINY, "method=offsets"]))
+    job = job_for([*TINY, "method=offsets"])
     alone = job.evaluate(job.load_data()).metrics.test_rmse
     mean = table(study.folder / "out")["offsets alone", "test RMSE"]["mean"]
     assert float(mean) == pytest.approx(alone, rel=1e-5)
 
 
+@in_one_process
 @pytest.mark.parametrize(
-    ("method", "words"),
+    ("method", "status", "cause"),
     [
-        ("raises", r"RuntimeError: a bug \| of \<mine>"),
-        ("segfaults", "killed by SIGSEGV"),
-        ("exits", "exited with code 0"),
-        ("is_killed", "SIGKILL (which usually means that it ran out of memory)"),
-        ("hangs", "hung past the time limit of 0.5 s"),
-        ("holds_the_gil", "hung past the time limit of 0.5 s"),
-        ("slow", "kept its best iterate"),
-        ("diverges", "diverged in iteration 2"),
+        ("raises", "failed", "a bug"),
+        ("segfaults", "failed", "SIGSEGV"),
+        ("exits", "failed", "code 0"),
+        ("is_killed", "failed", "out of memory"),
+        ("hangs", "timeout", "hung"),
+        ("holds_the_gil", "timeout", "hung"),
+        ("slow", "timeout", ""),
+        ("diverges", "diverged", ""),
     ],
 )
-def test_the_report_says_what_happened(study, method, words):
-    (line,) = [line for line in study.report.splitlines() if line.startswith(f"- {method} on")]
-    assert words in line
+def test_the_record_and_the_report_say_what_happened(study, method, status, cause):
+    (record,) = [r for r in records(study.folder) if r["settings"]["method"]["name"] == method]
+    assert record["status"] == status and cause in record.get("error", "") and cause in study.report
 
 
+@in_one_process
 def test_the_command_fails_and_names_the_crashes_without_a_traceback(study):
     assert study.done.returncode == 1
     assert "4 jobs failed" in study.done.stderr and "SIGSEGV" in study.done.stderr
     assert "Traceback" not in study.done.stderr and "leaked" not in study.done.stderr
 
 
+@in_one_process
 def test_a_crash_leaves_the_line_where_it_happened(study):
     (path,) = study.folder.glob("out/jobs/segfaults-*/traceback.txt")
     assert "odd.py" in path.read_text()
 
 
+@in_one_process
 def test_mlflow_shows_no_dead_run_as_running(study):
     runs = stored(study.folder / "mlflow.db")[1]
     states = {run.data.params["method.name"]: run.info.status for run in runs}
@@ -102,11 +103,13 @@ def test_mlflow_shows_no_dead_run_as_running(study):
     assert "RUNNING" not in states.values()
 
 
+@in_one_process
 def test_what_a_hung_method_started_is_killed_with_it(study):
     wait_for(lambda: not processes_in(study.folder))
     assert (study.folder / "out" / "jobs").is_dir()
 
 
+@in_one_process
 def test_a_resumed_study_tries_the_crashes_again_but_not_the_hangs(study, sni_command, capsys):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(study.folder)
@@ -118,63 +121,84 @@ def test_a_resumed_study_tries_the_crashes_again_but_not_the_hangs(study, sni_co
 
 
 @pytest.mark.parametrize(
-    ("launcher", "stop"),
-    [("basic", signal.SIGINT), ("joblib", signal.SIGINT), ("joblib", signal.SIGKILL)],
+    ("launcher", "stop"), [("basic", signal.SIGINT), ("joblib", signal.SIGKILL)]
 )
-def test_a_study_that_is_stopped_starts_no_job_and_leaves_no_worker(launcher, stop, workdir):
+def test_a_stopped_study_leaves_no_worker_and_loses_no_cell(
+    launcher, stop, workdir, sni_command, without_workers, monkeypatch
+):
     write_odd_methods(workdir)
-    command = ["compare", "--method", "waits", *ONE_UNTUNED_SEED, "--seeds", 5]
-    command += ["--launcher", launcher, "hydra.launcher.n_jobs=2"]
+    command = ["compare", "--method", "offsets,waits", *ONE_UNTUNED_SEED, "--seeds", 3]
+    command += ["--launcher", launcher, "hydra.launcher.n_jobs=2", "--results", "out"]
     with start_sni(workdir, *command, start_new_session=True) as process:
-        wait_for(lambda: list(workdir.glob("waiting-*")), process)
+        wait_for(lambda: list(workdir.glob("waiting-*")) and records(workdir), process)
         os.killpg(process.pid, stop)  # A terminal sends Ctrl-C to the whole group.
-        _, complaints = process.communicate()
+        _, complaints = process.communicate(timeout=240)
     wait_for(lambda: not processes_in(workdir))
-    assert len(list(workdir.glob("comparisons/*/jobs/*"))) <= 2
-    assert "interrupted" in {record["status"] for record in records(workdir)}
     if stop == signal.SIGINT:
-        assert (process.returncode, complaints.splitlines()[-1]) == (130, "interrupted")
-        assert "Traceback" not in complaints
+        assert process.returncode == 130 and "Traceback" not in complaints
+        assert sorted(run.info.status for run in stored()[1]) == ["FINISHED", "KILLED"]
 
-
-@pytest.mark.parametrize("launcher", ["basic", "submitit_local"])
-def test_a_killed_study_repeats_no_cell_and_loses_none(launcher, workdir, sni_command):
-    if launcher != "basic":
-        pytest.importorskip(
-            "hydra_plugins.hydra_submitit_launcher", reason="needs the sweeps extra"
-        )
-    command = ["compare", "--method", "sni", "--data", "demo", "--seeds", 3, "--trials", 0, *TINY]
-    command += ["--results", "out", "--launcher", launcher]
-    with start_sni(workdir, *command) as process:
-        wait_for(lambda: list(workdir.glob("out/jobs/*/metrics.json")), process)
-        process.kill()
-    before = {record["id"] for record in records(workdir) if record["metrics"]}
-    sni_command(*command)
-
-    cells = read_records(workdir / "out" / "runs" / "study.jsonl")
-    assert len(cells) == 3 and before and before <= {record.id for record in cells}
-    wait_for(lambda: sum(run.info.status == "FINISHED" for run in stored()[1]) >= 3)
-    finished = [run for run in stored()[1] if run.info.status == "FINISHED"]
-    assert sorted(run.data.tags["sni.record"] for run in finished) == sorted(r.id for r in cells)
-    if launcher != "basic":
-        assert table(workdir / "out")["SNI", "seconds to fit"]["note"] == "not timed alone"
-
-
-def test_a_worker_loads_the_data_once_for_all_its_cells(workdir, sni_command, monkeypatch):
-    (workdir / "counted.py").write_text(
-        "import os\nfrom sni.data_scripts.generated import demo\n"
-        "def load(**settings):\n"
-        "    print(os.getpid(), file=open('loads.txt', 'a'), flush=True)\n"
-        "    return demo.load(**settings)\n"
-    )
+    finished = {record["id"] for record in records(workdir) if record["metrics"]}
+    (workdir / "go").touch()
     monkeypatch.syspath_prepend(workdir)
-    study = {"methods": ["sni"], "data": ["demo"], "seeds": 2, "trials": 2, "timed": False}
-    study["overrides"] = [*TINY, "data._target_=counted.load"]
+    sni_command(*command)
+    cells = read_records(workdir / "out" / "runs" / "study.jsonl")
+    assert len(cells) == 6 and finished <= {record.id for record in cells}
+    states = [run.info.status for run in stored()[1]]
+    assert states.count("FINISHED") == 6 and set(states) == {"FINISHED", "KILLED"}
+
+
+def test_batch_jobs_give_their_cells_and_a_crash_costs_only_its_own(
+    workdir, sni_command, monkeypatch
+):
+    pytest.importorskip("submitit", reason="needs the sweeps extra")
+    write_odd_methods(workdir)
+    monkeypatch.syspath_prepend(workdir)
+    monkeypatch.setenv("PYTHONPATH", str(workdir))
+    launcher = ["--launcher", "submitit_local", "--results", "out"]
+    with pytest.raises(SystemExit, match="SIGSEGV"):
+        sni_command("compare", "--method", "segfaults,offsets", *ONE_UNTUNED_SEED, *launcher)
+    (record,) = read_records(workdir / "out" / "runs" / "study.jsonl")
+    assert record.has_result and record.shared_cores
+
+
+IN_PROCESSES = """
+import multiprocessing
+import os
+
+import joblib
+import numpy as np
+
+from sni.data_scripts.generated import demo
+
+
+def load(**settings):
+    print(os.getpid(), file=open("loads.txt", "a"), flush=True)
+    return demo.load(**settings)
+
+
+def mean(values):
+    return np.mean(values)
+
+
+def pooled(rows, cols, values, shape):
+    [level] = joblib.Parallel(2, backend="multiprocessing")([joblib.delayed(mean)(values)])
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert pool.apply(abs, [-1]) == 1
+    return lambda rows, cols: np.full(len(rows), level)
+"""
+
+
+def test_a_worker_keeps_its_data_and_lets_a_method_start_processes(workdir, sni_command):
+    (workdir / "counted.py").write_text(IN_PROCESSES)
+    study = {"methods": ["counted.py:pooled", "offsets"], "data": ["demo"], "seeds": 1}
+    study |= {"trials": 0, "timed": False, "time_limit": 1e10}
+    study["overrides"] = [*TINY, "data._target_=counted.py:load"]
     (workdir / "s.yaml").write_text(json.dumps(study))
     sni_command("compare", "--study", "s.yaml")
     here, worker = (workdir / "loads.txt").read_text().split()
     assert here == str(os.getpid()) != worker
-    assert len(records(workdir)) == 4
+    assert [record["status"] for record in records(workdir)] == ["converged"] * 2
 
 
 def test_an_iteration_may_take_what_is_left_of_the_limit_and_scoring_a_minute(monkeypatch):

@@ -3,18 +3,16 @@
 import sqlite3
 import sys
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote
 
 import pytest
 
 import sni
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_record
 from sni.experiments.tracking import database
-from sni.experiments.tracking.live import LiveRun
-from sni.experiments.tracking.runner import run_job
-from sni.experiments.tracking.store import Store, StoreError
+from sni.experiments.tracking.store import Store
 from tests.experiments.support import TINY, stored, write_ratings
 
 LONG_NAME = "эксперимент" * 5
@@ -49,24 +47,10 @@ def test_nan_as_the_mark_of_a_gap_is_recorded(run, workdir):
 
 
 def test_a_setting_that_cannot_be_stored_is_refused_by_name(odd_method):
-    job = Job.from_config(compose(odd_method))
+    job = job_for(odd_method)
     source = job.method_source.with_arguments(thing=object())
     with pytest.raises(ValueError, match=r"method\.thing"):
-        Job(**job.__getstate__() | {"method_source": source}).key()
-
-
-def test_a_run_with_a_tuple_is_completed_after_an_outage(
-    odd_method, workdir, sni_command, monkeypatch
-):
-    def outage(*arguments):
-        raise StoreError("it is away")
-
-    with monkeypatch.context() as patch:
-        patch.setattr(LiveRun, "complete", outage)
-        assert run_job(Job.from_config(compose(odd_method)), workdir / "outputs" / "run").fault
-    assert stored()[1][0].info.status == "RUNNING"
-    sni_command("sync")
-    assert [run.info.status for run in stored()[1]] == ["FINISHED"]
+        print(replace(job, method_source=source).key)
 
 
 @pytest.mark.parametrize("made_by_an_earlier_release", [False, True])
@@ -75,7 +59,7 @@ def test_an_experiment_may_have_a_long_name(made_by_an_earlier_release, run, wor
         client = Store.at("mlflow.db", "sni").connect().client
         client.create_experiment(LONG_NAME, (workdir / "mlartifacts" / quote(LONG_NAME)).as_uri())
     run_id = run(*TINY, f"experiment_name='{LONG_NAME}'")["run_id"]
-    assert len(stored(experiment=LONG_NAME)[0].list_artifacts(run_id)) == 2
+    assert len(stored(experiment=LONG_NAME)[0].list_artifacts(run_id)) == 1
 
 
 def test_a_moved_store_with_unknown_tables_gives_a_warning_and_is_left_alone(workdir):

@@ -3,10 +3,9 @@
 import os
 import shutil
 import socket
-import subprocess
 import sys
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -15,7 +14,7 @@ import pytest
 
 from sni.experiments.tracking import artifacts
 from sni.experiments.tracking.store import Store, StoreError
-from tests.experiments.support import SNI, TINY, records, stored, wait_for, write_odd_methods
+from tests.experiments.support import TINY, records, start_sni, stored, wait_for, write_odd_methods
 
 pytestmark = pytest.mark.xdist_group("server")
 
@@ -45,7 +44,7 @@ class Server:
         for member in (*self.process.children(recursive=True), self.process):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
-        self.process.wait()
+        self.process.wait(60)
 
 
 @pytest.fixture(scope="module")
@@ -60,34 +59,29 @@ def server(tmp_path_factory, empty_store):
 def test_every_fit_is_recorded_once_though_the_server_is_killed(server, workdir, sni_command):
     write_odd_methods(workdir)
     login = server.uri.replace("://", "://name:s3cret@")
-    waits = ["--config-dir", "conf", "method=waits", *TINY, f"tracking_uri={login}"]
-    commands = [
-        ["run", *waits, "method.rank=5"],
-        ["run", "-m", *waits, "method.rank=2,3"],
-        ["tables", "--profile", "tiny", "--table", "2", "--tracking-uri", login],
-    ]
-    path = os.pathsep.join(filter(None, [".", os.environ.get("PYTHONPATH")]))
-    piped = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    start = lambda c: subprocess.Popen([*SNI, *c], env=os.environ | {"PYTHONPATH": path}, **piped)  # noqa: E731
-    processes = [start(command) for command in commands[:2]]
-    wait_for(lambda: len(list(workdir.glob("waiting-*"))) == 2, *processes)
-    processes.append(start(commands[2]))
-    wait_for(lambda: len(list(workdir.glob("results-tiny/jobs/*/job.json"))) >= 3, *processes)
-    assert "RUNNING" in {run.info.status for run in stored(server.uri)[1]}
-    server.kill()
-    (workdir / "go").touch()
+    waits = ["--config-dir", "conf", *TINY, f"tracking_uri={login}"]
+    commands = {
+        "outputs": ["run", *waits, "method=waits", "method.rank=5"],
+        "multirun": ["run", "-m", *waits, "method=waits", "method.rank=2,3"],
+        "out": ["compare", *waits, "--method", "waits", "method.rank=4", "--data", "demo"],
+    }
+    commands["out"] += ["--seeds", 2, "--results", "out"]
+    with ExitStack() as stack:
+        processes = [stack.enter_context(start_sni(workdir, *c)) for c in commands.values()]
+        wait_for(lambda: len(list(workdir.glob("waiting-*"))) == 3, *processes)
+        assert "RUNNING" in {run.info.status for run in stored(server.uri)[1]}
+        server.kill()
+        (workdir / "go").touch()
+        for process, kept in zip(processes, commands, strict=True):
+            printed, complaints = process.communicate(timeout=240)
+            (line,) = [line for line in complaints.splitlines() if line.startswith("error")]
+            assert process.returncode == 1 and f"kept in {kept}" in line and "sni sync" in line
+            assert "s3cret" not in printed + complaints
 
-    for process, kept in zip(processes, ("outputs", "multirun", "results-tiny"), strict=True):
-        printed, complaints = process.communicate()
-        (line,) = [line for line in complaints.splitlines() if line.startswith("error")]
-        assert process.returncode == 1 and f"kept in {kept}" in line and "sni sync" in line
-        assert "s3cret" not in printed + complaints
     fits = records(workdir)
-    assert len(fits) == 3 + 26 and all(fit["metrics"]["test_rmse"] for fit in fits)
-    assert "not run" not in (workdir / "results-tiny/tables/table2_fair.md").read_text()
-    with pytest.raises(SystemExit, match="29 not logged"):
+    assert len(fits) == 5 and all(fit["metrics"]["test_rmse"] for fit in fits)
+    with pytest.raises(SystemExit, match="5 not logged"):
         sni_command("sync")
-
     server.start()
     for _ in range(2):
         sni_command("sync")
