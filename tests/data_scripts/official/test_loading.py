@@ -204,7 +204,7 @@ def test_loaders_import_no_heavy_library():
         "import sni.data_scripts.generated.demo;"
         "print(*{'pandas', 'pyarrow', 'pooch'} & set(sys.modules))"
     )
-    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=120).strip() == b""
 
 
 def test_default_folders_follow_the_environment(tmp_path, monkeypatch):

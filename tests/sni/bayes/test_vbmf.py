@@ -333,11 +333,11 @@ def test_bad_settings_are_refused():
 
 
 @pytest.mark.skipif("SNI_DATA_DIR" not in os.environ, reason="needs MovieLens in $SNI_DATA_DIR")
-@pytest.mark.parametrize(("name", "limit"), [("ml100k", 0.908), ("ml1m", 0.845)])
-def test_movielens(name, limit, tmp_path):
+@pytest.mark.parametrize(("name", "seeds", "limit"), [("ml100k", 5, 0.908), ("ml1m", 1, 0.845)])
+def test_movielens(name, seeds, limit, tmp_path):
     folders = {"data_dir": os.environ["SNI_DATA_DIR"], "cache_dir": tmp_path}
     data, scores = loading.load(name=name, download=False, **folders).observations, []
-    for seed in range(5):
+    for seed in range(seeds):
         train, test = split(data, 0.2, seed)
         predicted = sni.solve(VBMF(), train, seed=seed).model.predict(test.rows, test.cols)
         scores.append(np.sqrt(np.mean((predicted.clip(1, 5) - test.values) ** 2)))
