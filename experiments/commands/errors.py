@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sni.experiments.job import passwords
 from sni.experiments.records.hints import install_command, is_mendable
 
 
@@ -14,13 +15,14 @@ def explain(error: BaseException) -> str | None:
     if type(error).__module__.partition(".")[0] in ("hydra", "omegaconf"):
         return _explain_config(error)
     if is_mendable(error):
-        return str(error) or type(error).__name__
+        return passwords.scrubbed(str(error)) or type(error).__name__
     return None
 
 
 def _explain_config(error: BaseException) -> str:
     """Reword an error of Hydra or OmegaConf, and suggest what the user may have meant."""
-    from sni.experiments.job.composition import options, suggest  # Hydra is slow to import.
+    from sni.boundary.checks import suggest
+    from sni.experiments.job.composition import options  # Hydra is slow to import.
 
     text = str(error).partition("Config search path")[0].strip()
     if match := re.search(r"Could not find '(\w+)/(.*)'", text):
@@ -37,15 +39,16 @@ def _explain_config(error: BaseException) -> str:
         return f"{match[1]} is required: add {match[1]}=..."
     if type(error).__name__ == "OverrideParseException":
         return (
-            f"{text.splitlines()[0]}. Write settings as key=value; a value with = , ( or a "
-            "non-ASCII letter needs inner quotes, as in \"data.path='é.csv'\""
+            f"{text.splitlines()[0]}. Write settings as key=value; a value with = , or ( needs "
+            "inner quotes, as in \"data.path='a=1.csv'\""
         )
     return text
 
 
 def _explain_unknown_setting(key: str) -> str:
     """Name the settings that the command's own choice of method, data or protocol has."""
-    from sni.experiments.job.composition import compose, suggest
+    from sni.boundary.checks import suggest
+    from sni.experiments.job.composition import compose
 
     group, _, name = key.rpartition(".")
     try:

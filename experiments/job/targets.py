@@ -19,7 +19,7 @@ from types import ModuleType
 from typing import Any
 
 from sni.experiments.job import stored_methods, user_code
-from sni.released import present_target
+from sni.migrations import present_target
 
 # What loading FILE.py targets has changed in this process, so that a later study can undo it.
 _loaded_modules: set[str] = set()

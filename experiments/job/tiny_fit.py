@@ -1,6 +1,6 @@
 """Fit a method to a tiny random matrix, for the sake of the kernels that this compiles.
 
-As a program, it reads pickled pairs of method and precision from standard input. It imports
+As a program, it reads a pickled pair of method and precision from standard input. It imports
 neither Hydra nor MLflow, so that it starts quickly.
 """
 
@@ -8,15 +8,15 @@ import gc
 import math
 import pickle
 import sys
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from sni import Method, Observations
-from sni.fitting import Fitter, Rules
+from sni.fitting import Fitter
 from sni.holdout import split
 from sni.kernels.code_cache import NotCompiled, without_compiling
+from sni.protocol import Protocol
 
 _SPARE_ROWS = 40  # The matrix has twice as many rows and columns as the rank, and these besides.
 
@@ -50,7 +50,7 @@ class TinyFit(NamedTuple):
         return False
 
     def _fitter(self) -> Fitter:
-        return Fitter(method=self.method, rules=Rules(), scale=(-math.inf, math.inf))
+        return Fitter(method=self.method, protocol=Protocol(), scale=(-math.inf, math.inf))
 
     def _data(self) -> Observations:
         size, rng = 2 * getattr(self.method, "rank", 0) + _SPARE_ROWS, np.random.default_rng(0)
@@ -61,6 +61,4 @@ class TinyFit(NamedTuple):
 
 if __name__ == "__main__":
     gc.disable()  # The compiler makes many objects, and this process is short-lived.
-    for method, dtype in pickle.load(sys.stdin.buffer):
-        with suppress(ValueError):
-            TinyFit(method, dtype).run()
+    TinyFit(*pickle.load(sys.stdin.buffer)).run()

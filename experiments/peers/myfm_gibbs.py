@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse
 from numpy import ndarray as Array
 
-from sni.experiments.job.outside import Predict
 from sni.experiments.peers.shared import BiasedFactors, import_peer
+from sni.outside import Predict
 from sni.toolkit import check_integer, check_number, off_the_clock
 
 
@@ -59,7 +59,12 @@ def fit(
             group_shapes=[row_count, col_count],
             callback=after_sweep,
         )
-    return lambda rows, cols: sum(sample.predict(rows, cols) for sample in samples) / len(samples)
+
+    @off_the_clock()
+    def predict(rows: Array, cols: Array) -> Array:
+        return sum(sample.predict(rows, cols) for sample in samples) / len(samples)
+
+    return predict
 
 
 def sweeps_to_keep(iterations: int, at_most: int) -> range:
