@@ -142,7 +142,7 @@ class _Describer(_Pickler):
             body = (value.co_code, value.co_consts, value.co_exceptiontable, value.co_flags)
             return ["code", signature, names, body]
         if isinstance(value, Dispatcher):
-            declared = [] if vars(value)["_can_compile"] else value.signatures
+            declared = [] if value._can_compile else value.signatures  # type: ignore[attr-defined]
             return ["numba", value.py_func, value.targetoptions, repr(value.locals), repr(declared)]
         if isinstance(value, TypeVar):
             return ["type variable", value.__name__, value.__bound__, value.__constraints__]
