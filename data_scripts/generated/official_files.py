@@ -1,11 +1,8 @@
-"""Write generated ratings in the file layouts of the official sets."""
+"""Write generated ratings as Netflix's original archive."""
 
 import io
 import tarfile
-import tempfile
-import zipfile
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,46 +17,12 @@ NETFLIX_ARCHIVE = "nf_prize_dataset.tar.gz"
 # the loader of the real set therefore refuses them.
 _FIRST_USER_ID = NETFLIX_HIGHEST_USER_ID + 1
 _USER_ID_STEP = 5  # Netflix's ids have gaps too.
-_VALIDATION_RATINGS = 4  # of each user, as in Yahoo's own validation file
 
 
 def ids_of(data: Observations) -> tuple[np.ndarray, np.ndarray]:
-    """Return the ids that the rows and the columns get in MovieLens's and Netflix's layouts."""
+    """Return the ids that the rows and the columns get in Netflix's layout."""
     m, n = data.shape
     return _FIRST_USER_ID + _USER_ID_STEP * np.arange(m), 1 + np.arange(n)
-
-
-def write_movielens(data: Observations, folder: Path) -> None:
-    """Write ratings.dat, as MovieLens 1M and 10M have it."""
-    users, items = ids_of(data)
-    text, _ = _lines("::", users[data.rows], items[data.cols], data.values, last="838985046")
-    (folder / "ratings.dat").write_bytes(text)
-
-
-def write_netflix_combined(data: Observations, folder: Path) -> None:
-    """Write the four large files of Kaggle's copy of Netflix."""
-    blocks = _netflix_blocks(data)
-    for part in range(1, 5):
-        with (folder / f"combined_data_{part}.txt").open("wb") as file:
-            file.writelines(islice(blocks, data.shape[1] // 4 + 1))
-
-
-def write_netflix_zip(data: Observations, folder: Path) -> None:
-    """Write Kaggle's download, which holds those four files."""
-    with (
-        tempfile.TemporaryDirectory() as loose,
-        zipfile.ZipFile(folder / "archive.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as out,
-    ):
-        write_netflix_combined(data, Path(loose))
-        for path in Path(loose).iterdir():
-            out.write(path, path.name)
-
-
-def write_netflix_per_film(data: Observations, folder: Path) -> None:
-    """Write Netflix's original layout, unpacked: a file for each film."""
-    (folder / "training_set").mkdir()
-    for name, text in _netflix_files(data):
-        (folder / name).write_bytes(text)
 
 
 def write_netflix_archive(data: Observations, folder: Path) -> None:
@@ -79,29 +42,8 @@ def write_netflix_archive(data: Observations, folder: Path) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def write_yahoo(data: Observations, folder: Path) -> None:
-    """Write the training and validation files of Yahoo! Music."""
-    text, offsets = _lines("\t", data.cols, data.values, last="5103\t07:34:00")
-    with (
-        (folder / "trainIdx1.txt").open("wb") as train,
-        (folder / "validationIdx1.txt").open("wb") as validation,
-    ):
-        for user, (start, end) in enumerate(pairwise(data.indptr.tolist())):
-            cut = max(start, end - _VALIDATION_RATINGS)
-            for file, first, last in (train, start, cut), (validation, cut, end):
-                file.write(
-                    b"%d|%d\n%b" % (user, last - first, text[offsets[first] : offsets[last]])
-                )
-
-
-def _netflix_files(data: Observations) -> Iterable[tuple[str, bytes]]:
-    """Yield the name and the content of each film's file."""
-    for film, block in enumerate(_netflix_blocks(data), 1):
-        yield f"training_set/mv_{film:07d}.txt", block
-
-
-def _netflix_blocks(data: Observations) -> Iterator[bytes]:
-    """Yield for each film its header line and its ratings, as Netflix's files hold them."""
+def _netflix_files(data: Observations) -> Iterator[tuple[str, bytes]]:
+    """Yield the name and the content of each film's file: a header line, and its ratings."""
     users, films = ids_of(data)
     by_film = data.transpose()
     rng = np.random.default_rng(0)
@@ -110,15 +52,13 @@ def _netflix_blocks(data: Observations) -> Iterator[bytes]:
     for film, start, end in zip(films, by_film.indptr[:-1], by_film.indptr[1:], strict=True):
         order = start + rng.permutation(end - start)
         dates = days.take(rng.integers(len(days), size=len(order)))
-        text, _ = _lines(",", users[by_film.cols[order]], by_film.values[order], last=dates)
-        yield b"%d:\n%b" % (film, text)
+        text = _lines(users[by_film.cols[order]], by_film.values[order], dates)
+        yield f"training_set/mv_{film:07d}.txt", b"%d:\n%b" % (film, text)
 
 
-def _lines(separator: str, *numbers: np.ndarray, last: str | pa.Array) -> tuple[bytes, np.ndarray]:
-    """Return the text with one line for each entry, and the offset at which each line starts."""
-    texts = [pc.cast(pa.array(column.astype(np.int32)), pa.string()) for column in numbers]
-    lines = pc.binary_join_element_wise(
-        *texts, pc.binary_join_element_wise(last, "\n", ""), separator
-    )
-    offsets = np.frombuffer(lines.buffers()[1], np.int32)[: len(lines) + 1]
-    return lines.buffers()[2][: int(offsets[-1])].to_pybytes(), offsets
+def _lines(users: np.ndarray, ratings: np.ndarray, dates: pa.Array) -> bytes:
+    """Return the text with one line for each rating."""
+    texts = [pc.cast(pa.array(column.astype(np.int32)), pa.string()) for column in (users, ratings)]
+    lines = pc.binary_join_element_wise(*texts, pc.binary_join_element_wise(dates, "\n", ""), ",")
+    length = np.frombuffer(lines.buffers()[1], np.int32)[len(lines)]
+    return lines.buffers()[2][: int(length)].to_pybytes()

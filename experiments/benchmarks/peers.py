@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sni.data_scripts.locations import DataUnavailable
 from sni.experiments.benchmarks import ratings, recovery, shared, svd
+from sni.experiments.records.reuse import Reuse
 from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.results import Results, writing_to
@@ -22,7 +23,7 @@ def main(argv: list[str]) -> None:
     add("--retime", action="store_true", help="repeat the runs whose times cannot be trusted")
     options = parser.parse_args(argv)
     folder, quick, problems = shared.results_folder(options), options.quick, []
-    how = RunOptions(command="peers", rerun=options.rerun, retime=options.retime)
+    how = RunOptions(command="peers", reuse=Reuse(rerun=options.rerun, retime=options.retime))
     for part in options.only or _PARTS:
         if part == "svd":
             shared.store(folder, "peers_svd", svd.measure(quick))

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sni.experiments.benchmarks import shared
 from sni.experiments.job import memory
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.records import paper
 from sni.experiments.records.measurements import Row
 from sni.experiments.studies.study import Study
@@ -86,7 +86,7 @@ def _run(method: str, twin: str, protocol: str, further_overrides: list[str]) ->
 
 
 def _estimated_bytes(overrides: list[str]) -> float:
-    job = Job.from_config(compose(overrides))
+    job = job_for(overrides)
     size = job.data.expected_size()
     assert size is not None
     return memory.estimate_bytes(job, size)

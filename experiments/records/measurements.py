@@ -10,7 +10,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sni.experiments.records import environment, measurements_format_1
+from sni import migrations
+from sni.experiments.records import environment
 from sni.experiments.records.files import read_versioned, write_atomically
 
 BENCHMARK_VERSION = 2
@@ -37,8 +38,7 @@ def save(results: Path, name: str, rows: list[Row], **context: Any) -> None:
 
 def load(results: Path, name: str) -> dict[str, Any]:
     """Read a benchmark's file. Raises FileNotFoundError if the benchmark has not been run."""
-    content = read_versioned(_path(results, name), BENCHMARK_VERSION)
-    content = measurements_format_1.upgrade(name, content)
+    content = migrations.benchmark(name, read_versioned(_path(results, name), BENCHMARK_VERSION))
     of_the_file = provenance(content["environment"]) | {"hardware": content["hardware"]}
     return content | {"rows": [of_the_file | row for row in content["rows"]]}
 

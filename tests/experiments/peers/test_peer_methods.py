@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sni.experiments.job.config import Job, compose
+from sni.experiments.job.configs import job_for
 from sni.experiments.peers import shared
 from sni.experiments.peers.myfm_gibbs import sweeps_to_keep
 from sni.experiments.records import environment
@@ -25,7 +25,7 @@ def needs(module):
 
 def metrics_of(method, *settings):
     overrides = [*SMALL, *NO_VALIDATION, f"method={method}", *(f"method.{s}" for s in settings)]
-    job = Job.from_config(compose(overrides))
+    job = job_for(overrides)
     return job.evaluate(job.load_data()).metrics
 
 
