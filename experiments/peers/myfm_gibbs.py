@@ -62,7 +62,8 @@ def fit(
 
     @off_the_clock()
     def predict(rows: Array, cols: Array) -> Array:
-        return sum(sample.predict(rows, cols) for sample in samples) / len(samples)
+        total = sum((sample.predict(rows, cols) for sample in samples), np.zeros(len(rows)))
+        return total / len(samples)
 
     return predict
 
