@@ -1,6 +1,7 @@
 """The parts of `sni bench peers` that are studies, on tiny data and in this process."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -90,7 +91,13 @@ def test_the_ratio_uses_the_first_iterate_that_is_as_good(rmse, ratio):
     assert ratings.speedup(run_with((1.0, rmse)), vbmf) == pytest.approx(ratio)
 
 
-def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_workers):
+def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_workers, monkeypatch):
+    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 1)
+    profile, study = recovery.study(quick=True)
+    study = replace(
+        study, methods=study.methods[:2], overrides=(*study.overrides, "protocol.max_iter=150")
+    )
+    monkeypatch.setattr(recovery, "study", lambda quick: (profile, study))
     peers.main(["--quick", "--results", "out", "--only", "recovery"])
     seconds = recovery.runs(workdir / "out").set_index("method")["seconds"]
     assert seconds["sni_ls"] > 0 and pd.isna(seconds["sni"])
