@@ -91,7 +91,8 @@ def draw(points: pd.DataFrame, path: Path, title: str, panels: dict[Any, Row]) -
             number = methods.index(method)
             style = {"color": f"C{number}", "marker": _MARKERS[number % len(_MARKERS)]}
             [lines[method_label(method)]] = axes.plot(line["x"], line["y"], markevery=[-1], **style)
-        axes.set_xscale("log", subs=[])
+        axes.set_xscale("log")
+        axes.set_xticks([], minor=True)
         axes.set(**panels[name])
     figure.suptitle(title)
     place: Any = "outside lower center"  # which Matplotlib's type stubs do not list
