@@ -8,4 +8,5 @@ rank: 10
 oversampling: 5  # training entries over degrees of freedom, rank × (rows + cols − rank)
 condition: 1  # the largest singular value over the least
 noise: 0  # the standard deviation of what is added to each entry
+cover: false  # true gives every row and column at least `rank` training entries
 seed: ${seed}

@@ -5,6 +5,7 @@ share a results folder. That is why sums are taken here in a fixed order, and ne
 """
 
 import hashlib
+import itertools
 import math
 from decimal import Decimal
 
@@ -32,6 +33,7 @@ def load(
     oversampling: float = 5,
     condition: float = 1,
     noise: float = 0,
+    cover: bool = False,
     seed: int = 0,
 ) -> Ratings:
     """Generate a random matrix whose entries have a mean square of 1, and sample it uniformly.
@@ -40,6 +42,7 @@ def load(
         oversampling: The number of training entries, over the matrix's degrees of freedom.
         condition: The largest singular value over the least. The others are spaced geometrically.
         noise: The standard deviation of the Gaussian noise on each training and test entry.
+        cover: Move training entries until every row and column has at least `rank` of them.
     """
     train_count = training_entries(rows, cols, rank, oversampling)
     check_number("data.noise", noise)
@@ -48,6 +51,13 @@ def load(
         raise ValueError(f"data.condition must be at least 1, got {condition!r}")
     if rank == 1 and condition != 1:
         raise ValueError("a matrix of rank 1 has one singular value, so data.condition must be 1")
+    if not isinstance(cover, bool):
+        raise ValueError(f"data.cover must be true or false, got {cover!r}")
+    if cover and train_count < rank * max(rows, cols):
+        raise ValueError(
+            f"data.cover needs {rank * max(rows, cols):,} training entries, but "
+            f"data.oversampling={oversampling} gives {train_count:,}"
+        )
 
     rng = np.random.default_rng([_SEED, whole_number("seed", seed, 0)])
     singular_values = _singular_values(rank, condition, math.sqrt(rows * cols))
@@ -55,12 +65,16 @@ def load(
     matrix = LowRank(U, np.diag(singular_values), V)
     test_count = min(math.ceil(train_count / _TRAINING_PER_TEST_ENTRY), rows * cols - train_count)
     positions = _distinct_positions(rows * cols, train_count + test_count, rng)
+    if cover:
+        positions = _covering(positions, train_count, matrix.shape, rank)
     train = _observe(matrix, positions[:train_count], noise, rng)
     test = _observe(matrix, positions[train_count:], noise, rng)
 
     recipe = (
         f"{_FORMAT} {rows} {cols} {rank} {train_count} {float(condition)} {float(noise)} {seed}"
     )
+    if cover:
+        recipe += " cover"
     return Ratings(
         name=name,
         observations=train,
@@ -126,6 +140,40 @@ def _distinct_positions(total: int, count: int, rng: np.random.Generator) -> np.
     while len(drawn) < count:
         drawn = np.union1d(drawn, rng.integers(total, size=2 * (count - len(drawn))))
     return rng.permutation(drawn)[:count]
+
+
+def _covering(
+    positions: np.ndarray, train_count: int, shape: tuple[int, int], rank: int
+) -> np.ndarray:
+    """Return as many positions, of which the first `train_count` cover each line `rank` times."""
+    rows, cols = np.divmod(positions[:train_count], shape[1])
+    _fill_short_lines(rows, cols, shape[0], rank)
+    # From the other end, or the same entries would move twice, and join short rows to short
+    # columns. A row and a column of `rank` entries each cannot be recovered if they share one.
+    _fill_short_lines(cols[::-1], rows[::-1], shape[1], rank)
+    train = rows * shape[1] + cols
+    # A test position that an entry has moved to is replaced by one that an entry has left.
+    unused = positions[~np.isin(positions, train, assume_unique=True)]
+    return np.concatenate([train, unused[train_count - len(positions) :]])
+
+
+def _fill_short_lines(lines: np.ndarray, places: np.ndarray, size: int, least: int) -> None:
+    """Move entries from lines with more than `least` to those with fewer, by changing `lines`.
+
+    An entry keeps its place in the line, so the counts of the crossing lines stay as they are. The
+    entries come in random order. A long line always has one whose place is free in a short line.
+    """
+    counts = np.bincount(lines, minlength=size)
+    in_short_line = counts[lines] < least
+    taken = set(zip(lines[in_short_line].tolist(), places[in_short_line].tolist(), strict=True))
+    entries = itertools.chain.from_iterable(itertools.repeat(range(len(lines))))
+    for line in np.repeat(np.arange(size), np.maximum(least - counts, 0)).tolist():
+        entry = next(
+            k for k in entries if counts[lines[k]] > least and (line, places[k]) not in taken
+        )
+        counts[lines[entry]] -= 1
+        lines[entry] = line
+        taken.add((line, places[entry]))
 
 
 def _observe(
