@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from sni.decomposition import svd
+from sni.gauss_newton import GaussNewton
 from sni.krylov import ConvergenceWarning, KrylovSNI
 from sni.low_rank import LowRank, Posterior
 from sni.method import Method
@@ -17,6 +18,7 @@ from sni.splitting import SNI
 __all__ = [
     "SNI",
     "ConvergenceWarning",
+    "GaussNewton",
     "KrylovSNI",
     "LowRank",
     "LowRankImputer",

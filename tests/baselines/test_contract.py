@@ -11,13 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
-from sni import SNI, KrylovSNI, LowRank, Observations, Status, baselines, solve
+from sni import SNI, GaussNewton, KrylovSNI, LowRank, Observations, Status, baselines, solve
 from tests.baselines.generated import noisy_matrix, relative_error, residual, truncated
 
 METHODS = {
     "SNI": SNI(),
     "sni_ls": SNI(step="line_search"),
     "KrylovSNI": KrylovSNI(),
+    "GaussNewton": GaussNewton(),
     **{name: getattr(baselines, name)() for name in baselines.__all__},
     "SoftImpute-path": baselines.SoftImpute(lam_fraction=0.05, lam_decay=0.7, svd_tol=1e-3),
     "SoftImputeALS-path": baselines.SoftImputeALS(lam_fraction=0.05, lam_decay=0.7),
