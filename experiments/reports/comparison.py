@@ -1,151 +1,96 @@
 """The report of `sni compare`: who won, the tables and figures, then what to know of them."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from sni.experiments.reports import contest_figures, figures, formats, labels, remarks, variations
-from sni.experiments.reports.contest import Contest, contests
-from sni.experiments.reports.contest_table import contest_table
-from sni.experiments.reports.escaping import for_file_name, for_html, for_markdown
-from sni.experiments.reports.formats import bullet_list, write_page
-from sni.experiments.reports.headline import headline
-from sni.experiments.reports.table import ReportTable
-from sni.experiments.reports.variations import Variation
+import pandas as pd
+
+from sni.experiments.records.files import write_atomically
+from sni.experiments.reports import frames, pages, remarks
+from sni.experiments.reports.comparison_tables import tables
+from sni.experiments.reports.escaping import for_file_name
+from sni.experiments.reports.table import Table
 from sni.experiments.studies.results import Results
 
-# A part of the report has a heading and one main table.
-_Part = Contest | Variation
+
+class _Part(NamedTuple):
+    """What a report says of one data set under one protocol. `name` is that of its files."""
+
+    name: str
+    title: str
+    runs: pd.DataFrame
+    curves: pd.DataFrame
+    summary: str
+    tables: list[Table]
 
 
 def render(results: Results, study: str) -> str:
     """Write the report into the folder, and return the result of `as_text`."""
-    write_page(results.folder / "README.md", _page(results, study))
-    return as_text(results, study)
+    from sni.experiments.reports import comparison_figures, figures  # Matplotlib is slow to import.
+
+    runs, parts = _read(results, study)
+    folder, charts = results.folder, {}
+    _remove_earlier_figures(folder)
+    for part in parts:
+        charts[part.name] = list(comparison_figures.charts(part.runs, part.curves, part.name))
+        for table in part.tables:
+            table.publish(folder)
+        for chart in charts[part.name]:
+            figures.save(chart.figure, folder, chart.name)
+    context: dict[str, Any] = {"runs": runs, "parts": parts, "charts": charts, "remarks": remarks}
+    write_atomically(folder / "README.md", pages.page("comparison.md", **context))
+    write_atomically(folder / "sni-section.tex", pages.fill("comparison.tex", **context))
+    return _as_text(runs, parts)
 
 
 def as_text(results: Results, study: str) -> str:
     """Return who won, the main tables and any problems, for a terminal. No file is written."""
-    tables = [_main_table(part, name).to_text() for name, part in _parts(results, study).items()]
-    texts = [headline(contests(results, study)), *tables]
-    if problems := remarks.problems(results, study):
-        texts.append("\n".join(problems))
-    return "\n\n".join(texts)
+    return _as_text(*_read(results, study))
 
 
 def as_html(results: Results, study: str) -> str:
     """Return the same as `as_text` with the main figures, for a notebook. No file is written."""
-    blocks = [f"<p><strong>{for_html(headline(contests(results, study)))}</strong></p>"]
-    for name, part in _parts(results, study).items():
-        blocks.append(_main_table(part, name).to_html())
-        if isinstance(part, Variation):
-            blocks += map(figures.as_html, variations.score_figures(part))
-        else:
-            blocks.append(figures.as_html(contest_figures.scores(part)))
-    if problems := remarks.problems(results, study):
-        items = "".join(f"<li>{for_html(line)}</li>" for line in problems)
-        blocks.append(f"<ul>{items}</ul>")
-    return "<div>\n" + "\n".join(blocks) + "\n</div>"
+    from sni.experiments.reports import comparison_figures, figures
+
+    runs, parts = _read(results, study)
+    images = {
+        part.name: (figures.as_data_url(chart.figure), chart.caption)
+        for part in parts
+        for chart in islice(comparison_figures.charts(part.runs, part.curves, part.name), 1)
+    }
+    problems = remarks.problems(runs)
+    return pages.fill("comparison.html", parts=parts, images=images, problems=problems)
 
 
-def _parts(results: Results, study: str) -> dict[str, _Part]:
-    """Return the parts by the names of their files: the title, with a number if that is taken."""
-    every: Sequence[_Part] = variations.variations(results, study) or contests(results, study)
-    parts: dict[str, _Part] = {}
-    for number, part in enumerate(every):
-        name = for_file_name(part.title)
-        while name in parts:
+def _read(results: Results, study: str) -> tuple[pd.DataFrame, list[_Part]]:
+    runs = frames.runs_of(results, study)
+    return runs, list(_parts(runs, frames.curves_of(results, runs)))
+
+
+def _parts(runs: pd.DataFrame, curves: pd.DataFrame) -> Iterator[_Part]:
+    taken = set()
+    for number, own in runs.groupby("part"):
+        title, own_curves = own["title"].iloc[0], curves[curves["run"].isin(own.index)]
+        name = for_file_name(title)
+        while name in taken:
             name += f"_{number}"
-        parts[name] = part
-    return parts
+        taken.add(name)
+        summary = remarks.summary(own)
+        yield _Part(name, title, own, own_curves, summary, tables(own, own_curves, name))
 
 
-def _main_table(part: _Part, name: str) -> ReportTable:
-    if isinstance(part, Contest):
-        return contest_table(part, name)
-    score = part.score
-    return variations.table(part, name, score.metric, score.label, score.number_format)
+def _as_text(runs: pd.DataFrame, parts: list[_Part]) -> str:
+    texts = [part.summary for part in parts] + [part.tables[0].to_text() for part in parts]
+    return "\n\n".join([*texts, "\n".join(remarks.problems(runs))]).strip()
 
 
-def _page(results: Results, study: str) -> Iterator[str]:
-    parts = _parts(results, study)
-    yield "# Comparison"
-    yield for_markdown(headline(contests(results, study)))
-    for name, part in parts.items():
-        yield f"## {for_markdown(part.title)}"
-        if len(parts) > 1:
-            yield for_markdown(headline(part.contests if isinstance(part, Variation) else [part]))
-        yield _main_table(part, name).publish(results.folder)
-        if isinstance(part, Variation):
-            yield from _variation_details(results, part, name)
-        else:
-            yield from _contest_figures(part, name)
-    if problems := remarks.problems(results, study):
-        yield "## Problems"
-        yield bullet_list(problems)
-    if tuning := remarks.tuning_table(results, study):
-        yield "## Settings chosen by tuning"
-        yield (
-            "They were chosen on the first seed's validation entries. Where the seeds split one "
-            "data set, some of those are test entries of the other seeds. A method that is not "
-            "listed has no settings to try."
-        )
-        yield tuning
-    yield "## How to read this report"
-    yield from _explanations(parts)
-    yield remarks.machines_table(results, study)
-    yield (
-        "Generated by `sni compare` from [study.yaml](study.yaml) and the records in [runs](runs). "
-        "The tables are also in [tables](tables) as LaTeX and CSV. Edits here are overwritten."
-    )
-
-
-def _explanations(parts: dict[str, _Part]) -> Iterator[str]:
-    yield (
-        "In each seed, all methods get the same entries, so differences are taken seed by seed. "
-        "One is beyond the noise if its 95% t interval excludes zero. That describes this data, "
-        "and says nothing of other data."
-    )
-    if any(part.score.logarithmic for part in parts.values()):
-        yield (
-            "Relative errors span orders of magnitude, so they are averaged and compared by their "
-            "logarithms. All those below 1e-12 (1e-5 in float32) are rounding error, and tie."
-        )
-    yield (
-        "Times exclude loading, compilation and scoring. Where a table gives the seconds to reach "
-        "a score, that score is the worst of the methods' best ones in each seed, leaving out "
-        "methods of one step. Runs that shared their cores give no time: `sni compare --retime` "
-        "repeats them."
-    )
-
-
-def _variation_details(results: Results, variation: Variation, name: str) -> Iterator[str]:
-    """Show the figures, and then the MAE and the times if any run has them."""
-    for number, figure in enumerate(variations.score_figures(variation), start=1):
-        yield figures.save(figure, results.folder, f"scores_{name}_{number}")
-    for metric, label, number_format in (
-        ("test_mae", "test MAE", variation.score.number_format),
-        ("fit_seconds", "seconds to fit", formats.seconds),
-    ):
-        table = variations.table(variation, f"{name}_{metric}", metric, label, number_format)
-        if any(entry.values for row in table.rows.values() for entry in row.values()):
-            yield table.publish(results.folder)
-
-
-def _contest_figures(contest: Contest, name: str) -> Iterator[str]:
-    """Show the scores, then the scores against time, and say what the second one lacks."""
-    yield figures.save(contest_figures.scores(contest), contest.results.folder, f"scores_{name}")
-    against_time = contest_figures.score_against_time(contest, contest.title, name)
-    yield against_time
-    timed = contest_figures.timed_methods(contest)
-    untimed = ", ".join(
-        for_markdown(label)
-        for method, label in labels.distinct_methods(contest.methods).items()
-        if method not in timed and contest.entry(method, contest.score.metric).values
-    )
-    advice = "`sni compare --retime` repeats such runs, and is best run on an idle machine."
-    why = f"the runs of {untimed} shared their cores or were made on another machine. {advice}"
-    if against_time and untimed:
-        yield f"The figure against time is incomplete, because {why}"
-    elif untimed:
-        yield f"There is no figure against time, because {why}"
-    elif not against_time:
-        yield "There is no figure against time, because fewer than two methods have a result."
+def _remove_earlier_figures(folder: Path) -> None:
+    """Remove the figures that the last report showed, so that none outlives its runs."""
+    if (folder / "README.md").exists():
+        page = (folder / "README.md").read_text("utf-8")
+        for name in re.findall(r"\]\((figures/\w+)\.png\)$", page, re.MULTILINE):
+            for suffix in ("png", "pdf"):
+                (folder / f"{name}.{suffix}").unlink(missing_ok=True)

@@ -1,19 +1,16 @@
-"""Make any text, such as a method's name, safe to put in a page, a table, a figure or a path."""
+"""Make any text, such as a method's name, safe to put in a page, a table or a path."""
 
 import html
 import re
 import unicodedata
 from collections.abc import Container
-from functools import cache
 
 from anyascii import anyascii
-from matplotlib import font_manager
 from pylatexenc.latexencode import unicode_to_latex
 
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]<|$~&]|(?<![^\W_])_|_(?![^\W_])")
 _FORMULA_STARTS = ("=", "+", "-", "@")
-# File systems allow 255 bytes, and a name also gets a prefix and a suffix.
-_FILE_NAME_LETTERS, _FILE_NAME_BYTES = 80, 160
+_FILE_NAME_LETTERS = 80
 
 # LaTeX's own syntax, and the signs that our tables use.
 _LATEX_COMMANDS = {
@@ -66,30 +63,14 @@ def for_latex(text: str) -> str:
 
     Accents, Greek and common signs become commands. Other scripts are spelled in Latin letters.
     """
-    printable = _limited_to(_IN_EVERY_LATEX.union(_LATEX_COMMANDS), text)
+    printable = limited_to(_IN_EVERY_LATEX.union(_LATEX_COMMANDS), text)
     latex = "".join(map(_latex_character, printable))
     return re.sub("-(?=-)", "-{}", latex)  # two hyphens would join into a dash
 
 
-def for_figure(text: str) -> str:
-    """Return a label that Matplotlib draws as it reads.
-
-    Matplotlib would typeset what lies between two dollar signs, leave a label that starts with an
-    underscore out of the legend, and draw a box for each character that its font lacks.
-    """
-    label = in_figure_font(text).replace("$", r"\$")
-    return " " + label if label.startswith("_") else label
-
-
-def in_figure_font(text: str) -> str:
-    """Spell in Latin letters whatever the figures' font cannot draw."""
-    return _limited_to(_figure_font_characters(), text)
-
-
 def for_file_name(text: str) -> str:
-    """Reduce the text to letters, digits and underscores. A long one keeps its end."""
-    name = re.sub(r"\W+", "_", text).strip("_").lower()[-_FILE_NAME_LETTERS:]
-    return name.encode()[-_FILE_NAME_BYTES:].decode(errors="ignore") or "unnamed"
+    """Reduce the text to what any file system and LaTeX accept. A long one keeps its end."""
+    return re.sub(r"\W+", "_", anyascii(text)).strip("_").lower()[-_FILE_NAME_LETTERS:] or "unnamed"
 
 
 def _latex_character(character: str) -> str:
@@ -98,7 +79,7 @@ def _latex_character(character: str) -> str:
     return character if character.isascii() else unicode_to_latex(character)
 
 
-def _limited_to(available: Container[str], text: str) -> str:
+def limited_to(available: Container[str], text: str) -> str:
     """Spell out each character that is neither printable ASCII nor among those available."""
     return "".join(
         character if " " <= character <= "~" or character in available else _spelled(character)
@@ -117,9 +98,3 @@ def _spelled(character: str) -> str:
         return spelling
     modifies_its_neighbour = category in ("Mn", "Cf")
     return "" if modifies_its_neighbour else f"[U+{ord(character):04X}]"
-
-
-@cache
-def _figure_font_characters() -> frozenset[str]:
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    return frozenset(map(chr, font.get_charmap()))

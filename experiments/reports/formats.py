@@ -1,29 +1,8 @@
-"""How numbers, plain tables and whole pages are written in Markdown."""
+"""How numbers and lists are written."""
 
-from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
-
-from sni.experiments.records.files import write_atomically
-from sni.experiments.reports.escaping import for_markdown
+from collections.abc import Callable, Iterable
 
 NumberFormat = Callable[[float], str]
-
-
-def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Lay out cells that are Markdown already."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def bullet_list(lines: Iterable[str]) -> str:
-    """List lines of plain text."""
-    return "\n".join(f"- {for_markdown(line)}" for line in lines)
-
-
-def write_page(path: Path, blocks: Iterable[str]) -> None:
-    """Write headings, paragraphs and tables with blank lines between. Empty ones are left out."""
-    stripped = (block.strip() for block in blocks)
-    write_atomically(path, "\n\n".join(block for block in stripped if block) + "\n")
 
 
 def scientific(value: float) -> str:
@@ -51,10 +30,7 @@ def two_digits(value: float) -> str:
     return f"{value:.1f}" if value < 10 else f"{value:.0f}"
 
 
-def megabytes_as_gigabytes(megabytes: float) -> str:
-    return f"{megabytes / 1e3:.2f}"
-
-
-def or_dash(value: float | None, number_format: NumberFormat) -> str:
-    """Write a figure, or a dash if there is none."""
-    return "–" if value is None else number_format(value)
+def listed(items: Iterable[str], word: str = "and") -> str:
+    """Join items as a sentence does: "a, b and c"."""
+    *others, last = list(items) or [""]
+    return f"{', '.join(others)} {word} {last}" if others else last

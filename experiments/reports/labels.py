@@ -1,6 +1,8 @@
-"""How methods, data sets and protocols are named for a reader."""
+"""How methods, data sets, settings and metrics are named for a reader."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from sni.experiments.records import paper
 
@@ -20,42 +22,69 @@ METHODS = paper.METHODS | {
     "soft_impute_without_penalty": "Soft-Impute without the penalty",
     "vbmf": "variational Bayes",
     "vbmf_large": "large variational Bayes",
+    "gauss_newton": "Gauss–Newton",
 }
-# Users' scripts find a cell of a CSV table by its labels, so those files keep the released ones.
-IN_CSV = {
-    METHODS["power_oversampled"]: "power, 10 extra columns",
-    METHODS["sni_complement"]: "SNI, complement start",
-    METHODS["sni_ls"]: "SNI, line search",
-    METHODS["vbmf_large"]: "variational Bayes, large",
+METRICS = {
+    "test_rmse": "test RMSE",
+    "test_mae": "test MAE",
+    "test_nmae": "MAE over the scale's range",
+    "validation_rmse": "validation RMSE",
+    "relative_error": "relative error",
+    "recovered": "share recovered",
+    "iterations": "iterations",
+    "products": "products with the matrix",
+    "fit_seconds": "seconds to fit",
+    "iterations_to_recover": "iterations to recover",
+    "seconds_to_recover": "seconds to recover",
 }
 SPECTRA = {"gaussian": "flat (Gaussian)", "harmonic": "1/i", "geometric": "geometric, 0.9"}
+_DATA_SETS = paper.RATING_SETS | {"low_rank": "low-rank matrices"}
+_SETTINGS = {
+    "data.cols": "columns",
+    "data.rank": "true rank",
+    "data.condition": "condition number",
+    "data.cover": "at least as many entries in each row and column as the rank",
+    "method.lam": "penalty",
+    "method.lam_fraction": "relative penalty",
+    "method.step": "step size",
+    "method.tol": "tolerance",
+    "protocol.tol": "tolerance",
+    "method.max_iter": "cap on iterations",
+    "protocol.max_iter": "cap on iterations",
+    "max_products": "cap on products",
+}
 
 
-def method(name: str) -> str:
-    return METHODS.get(name, name)
+def method(name: str, beside: Sequence[str] = ()) -> str:
+    """Label a method. It keeps its name if another of those `beside` it has the same label."""
+    label = METHODS.get(name, name)
+    return name if [METHODS.get(other, other) for other in beside].count(label) > 1 else label
 
 
-def distinct_methods(names: Sequence[str]) -> dict[str, str]:
-    """Label the methods of one table. Two that would get the same label keep their own names."""
-    usual = [method(name) for name in names]
-    return {
-        name: label if usual.count(label) == 1 else name
-        for name, label in zip(names, usual, strict=True)
-    }
-
-
-def protocol(name: str) -> str:
-    return name.replace("_", " ")
-
-
-def data_set(name: str, *, synthetic: bool | None = None) -> str:
-    """Label a data set. Unless told, every set but the paper's five counts as synthetic."""
-    if synthetic is None:
-        synthetic = name not in paper.RATING_SETS
-    label = paper.RATING_SETS.get(name, name)
+def data_set(name: str, synthetic: bool = False) -> str:
+    label = _DATA_SETS.get(name, name)
     return f"{label} (synthetic)" if synthetic else label
 
 
-def short_data_set(name: str) -> str:
-    """Label a data set where room is short: "1M" for MovieLens 1M."""
-    return data_set(name).removeprefix("MovieLens ")
+def setting(key: str) -> str:
+    """Name a setting in words: "condition number" for data.condition."""
+    return _SETTINGS.get(key, key.rpartition(".")[2].replace("_", " "))
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """Describe settings in words, as in "oversampling 2, condition number 10"."""
+    texts = {setting(key): value(given) for key, given in values.items()}
+    if {"rows", "columns"} <= texts.keys():
+        texts = {"size": f"{texts.pop('rows')} × {texts.pop('columns')}", **texts}
+    switches = {"true": "{}", "false": "without {}"}
+    words = ", ".join(switches.get(text, "{} {}").format(key, text) for key, text in texts.items())
+    return re.sub(r"\$\{([\w.]+)}", lambda match: f"equal to the {setting(match[1])}", words)
+
+
+def value(given: Any) -> str:
+    return f"{given:.12g}" if isinstance(given, float) else str(plain(given))
+
+
+def plain(given: Any) -> float | str:
+    """Keep a number or a text, and spell any other value, so that runs can be grouped by it."""
+    return given if type(given) in (int, float, str) else str(given).lower()

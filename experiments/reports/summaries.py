@@ -1,197 +1,169 @@
-"""Summarise the records of a method's seeds as one entry of a table.
+"""Sum up the seeds of each method as one entry of a table, which counts every run that failed."""
 
-Functions that take `**wanted` choose their cells with it, as `Results.select` does.
-"""
+import operator
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
-import json
-import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit  # Student's quantile; scipy.stats is slow to import.
 
-from sni.experiments.records.environment import hardware
-from sni.experiments.records.record import Record
-from sni.experiments.reports.entry import Entry, Limit, Missing, Stopped
-from sni.experiments.studies.results import Results
-from sni.experiments.studies.study import Cell
-
-
-@dataclass(frozen=True, kw_only=True)
-class CommonScore:
-    """The score that several methods all reach in each seed, and each one's seconds to reach it."""
-
-    score: Entry
-    seconds: dict[str, Entry]
+FIGURES = ["mean", "std", "median", "min", "max"]
+# A run that failed has not recovered, so these can be summed up in spite of it.
+_OF_RECOVERY = ("recovered", "iterations_to_recover", "seconds_to_recover")
+_NAMES = ["study", "data", "protocol", "method", "case", "point", "data_label", "method_label"]
+_FACTS = ["approximation", "planted", "rounding"]
 
 
-def summarise(results: Results, study: str, metric: str, /, **wanted: object) -> Entry:
-    """Collect one of the records' metrics over the chosen cells, which differ only in seed."""
-    cells = results.select(study, **wanted)
-    return _summarise(
-        results, cells, lambda record: record.metrics.get(metric), is_time=is_time_metric(metric)
-    )
+def varied(runs: pd.DataFrame) -> list[str]:
+    """List the settings that take more than one value in these runs or entries."""
+    keys = dict.fromkeys(key for point in runs["point"] for key in point)
+    return [key for key in keys if runs[key].nunique() > 1]
 
 
-def is_time_metric(metric: str) -> bool:
-    return metric.endswith("seconds")
+def shared_settings(runs: pd.DataFrame) -> dict[str, Any]:
+    """Return the settings that describe these runs, and are the same in all of them."""
+    first = runs.loc[runs["made"].idxmax()]
+    settings = first["planted_settings"] | first["overrides"] | first["point"]
+    differing = varied(runs)
+    return {key: value for key, value in settings.items() if key not in differing}
 
 
-def is_completion(record: Record) -> bool:
-    """Tell a run on observed entries from the approximation of a fully known matrix."""
-    return "protocol" in record.settings
+def is_time(metric: str) -> bool:
+    return "seconds" in metric
 
 
-def score_curve(record: Record) -> list[float]:
-    """Return the scores of a run's iterates: on validation entries, or against a known matrix."""
-    return record.curve.get("validation_rmse") or record.curve.get("relative_error") or []
+def counted(runs: pd.DataFrame, metric: str) -> pd.Series:
+    """Return each run's figure, or NaN if it has none that counts."""
+    if metric == "recovered":
+        return runs[metric].astype(float).where(runs["status"] != "not run")
+    counts = runs["failure"].eq("") & ~runs["mixed_settings"]
+    if metric in _OF_RECOVERY:
+        counts &= runs["recovered"]
+    return runs[metric].where(counts & runs["timed"] if is_time(metric) else counts)
 
 
-def timing_hardware(results: Results, study: str, data: str, protocol: str) -> str | None:
-    """Name the machine whose times count in a row of a table: that with most undisturbed runs."""
-    records = results.records(study, data=data, protocol=protocol)
-    machines = Counter(hardware(r.environment) for r in records if not r.shared_cores)
-    return max(machines, key=machines.__getitem__, default=None)
+def summarise(
+    runs: pd.DataFrame, metric: str, *, geometric: bool = False, if_none: str = "not measured"
+) -> pd.DataFrame:
+    """Return an entry for each family of seeds, indexed by the family.
 
+    An entry has the `FIGURES` over its `runs`, and is `complete` if those are all its `seeds`. If
+    a run ended without a result, the entry has no figures. Its `note` says what is missing.
 
-def timed_records(results: Results, cells: Sequence[Cell]) -> list[Record]:
-    """Return the records whose times count, of cells that share a study, data set and protocol."""
-    if not cells:
-        return []
-    machine = timing_hardware(results, cells[0].study, cells[0].data, cells[0].protocol)
-    return [
-        record
-        for record in _records(results, cells)
-        if not record.shared_cores and hardware(record.environment) == machine
-    ]
-
-
-def common_score(
-    results: Results, study: str, methods: Sequence[str], slack: float = 0.0, **wanted: object
-) -> CommonScore:
-    """Find in each seed the worst of the methods' best scores, and time each method to it.
-
-    `slack` is added to that score, which makes it easier to reach.
+    Args:
+        geometric: Take the geometric mean, for errors that span orders of magnitude.
+        if_none: The note of an entry whose runs ended well, but lack this metric.
     """
-    cells = {method: results.select(study, method=method, **wanted) for method in methods}
-    by_seed: dict[int, list[Record]] = defaultdict(list)
-    for own_cells in cells.values():
-        for record in _records(results, own_cells):
-            if record.has_result and score_curve(record):
-                by_seed[record.settings["seed"]].append(record)
-    targets = {seed: _worst_best_score(records) + slack for seed, records in by_seed.items()}
-
-    def seconds_to_target(record: Record) -> float | None:
-        return _seconds_to_reach(targets.get(record.settings["seed"], -math.inf), record)
-
-    return CommonScore(
-        score=Entry(tuple(targets.values())),
-        seconds={
-            method: _summarise(
-                results, own_cells, seconds_to_target, is_time=True, if_none=Missing.NOT_REACHED
-            )
-            for method, own_cells in cells.items()
-        },
+    values = counted(runs, metric)
+    if metric not in _OF_RECOVERY:
+        values = values.mask(runs["failure"].ne("").groupby(runs["family"]).transform("any"))
+    settings = dict.fromkeys(key for point in runs["point"] for key in point)
+    families = runs.groupby("family", sort=False)
+    entries = pd.concat(
+        [
+            runs.drop_duplicates("family").set_index("family")[[*_NAMES, *_FACTS, *settings]],
+            values.groupby(runs["family"]).agg([*FIGURES, "count", "size"]),
+            families[["made", "timed", "capped", "cut_short", "no_data", "mixed_settings"]].any(),
+            families[["failure", "untimed"]].agg(list),
+            families["recovered"].sum(),
+        ],
+        axis=1,
+    ).rename(columns={"count": "runs", "size": "seeds"})
+    if geometric:
+        logarithms = np.log(values.clip(lower=1e-17))  # An error may be exactly 0.
+        entries = entries.assign(mean=np.exp(logarithms.groupby(runs["family"]).mean()), std=np.nan)
+    entries[["capped", "cut_short"]] = entries[["capped", "cut_short"]].where(
+        entries["runs"] > 0, False
+    )
+    return entries.assign(
+        metric=metric,
+        geometric=geometric,
+        complete=entries["runs"] == entries["seeds"],
+        note=[_note(entry, metric, if_none) for entry in entries.itertuples()],
     )
 
 
-def _records(results: Results, cells: Sequence[Cell]) -> list[Record]:
-    return [record for cell in cells if (record := results.record(cell))]
+def paired(
+    runs: pd.DataFrame,
+    metric: str,
+    reference: str,
+    operation: Callable[[pd.Series, pd.Series], pd.Series] = operator.sub,
+) -> pd.DataFrame:
+    """Subtract a reference method's figure seed by seed, or divide by it, and sum that up.
 
-
-def _summarise(
-    results: Results,
-    cells: Sequence[Cell],
-    figure_of: Callable[[Record], float | None],
-    *,
-    is_time: bool,
-    if_none: Missing = Missing.NOT_MEASURED,
-) -> Entry:
-    """Collect a figure from each record. `if_none` is the reason to give if no record has one."""
-    if missing := _why_no_figures(results, cells):
-        return Entry(missing=missing)
-    records = _records(results, cells)
-    counted = timed_records(results, cells) if is_time else records
-    if not counted:
-        all_shared = all(record.shared_cores for record in records)
-        return Entry(missing=Missing.SHARED_CORES if all_shared else Missing.OTHER_MACHINE)
-    values = tuple(value for value in map(figure_of, counted) if value is not None)
-    if not values:
-        return Entry(missing=if_none)
-    limits = frozenset(limit for limit in map(_binding_limit, records) if limit)
-    return Entry(values, seeds_left_out=len(cells) - len(values), limits=limits)
-
-
-def _why_no_figures(results: Results, cells: Sequence[Cell]) -> Missing | Stopped | None:
-    """Say why these cells give no mean, if so. A mean must never hide a seed that went wrong."""
-    records = _records(results, cells)
-    if not records:
-        if any(cell.data in results.unavailable for cell in cells):
-            return Missing.NO_DATA
-        if any(cell.label in results.failed for cell in cells):
-            return Missing.FAILED
-        return Missing.NOT_RUN
-    if stopped := [record for record in records if not record.has_result]:
-        first = stopped[0]
-        return Stopped(
-            status=first.status, time_limit=first.time_limit, runs=len(stopped), seeds=len(cells)
-        )
-    if len(set(map(_settings_without_seed, records))) > 1:
-        return Missing.MIXED_SETTINGS
-    return None
-
-
-def _settings_without_seed(record: Record) -> str:
-    data = {key: value for key, value in record.settings["data"].items() if key != "seed"}
-    return json.dumps(record.settings | {"seed": None, "data": data}, sort_keys=True)
-
-
-def _binding_limit(record: Record) -> Limit | None:
-    if not is_completion(record):
-        return None  # in approximation, every run is meant to use up its budget
-    if record.status == "timeout":
-        return Limit.TIME
-    if record.status == "max_iter" or _was_ended_by_its_rank(record):
-        return Limit.ITERATIONS
-    return None
-
-
-def _was_ended_by_its_rank(record: Record) -> bool:
-    """Tell whether the rank capped the iterations, as in GECO, whose iterate k has rank k."""
-    method, iterations = record.settings["method"], record.metrics.get("iterations")
-    return bool(
-        record.status == "converged"
-        and record.settings["protocol"]["select_iterations"]
-        and not method.get("tol")  # so no stop rule can have ended it
-        and iterations not in (None, 1)
-        and iterations == method.get("rank")
-    )
-
-
-def _worst_best_score(records: Sequence[Record]) -> float:
-    """Return the worst of the runs' best scores.
-
-    A method of one step, such as the offsets, and a run that time cut short had no chance to go
-    on to a better score. They count only if there are no other runs.
+    An entry has figures only if both methods have one in every seed. It bears the marks of both.
     """
-    finished_searches = [
-        record
-        for record in records
-        if record.settings["method"].get("max_iter", 1) > 1 and record.status != "timeout"
-    ]
-    return max(min(score_curve(record)) for record in finished_searches or records)
+    runs = runs.assign(figure=counted(runs, metric))
+    own = runs.loc[runs["method"] == reference, ["case", "seed", "figure", "capped", "cut_short"]]
+    theirs = runs[["case", "seed"]].merge(own, how="left").set_axis(runs.index)
+    pairs = operation(runs["figure"], theirs["figure"])
+    runs = runs.assign(
+        paired=pairs.mask(pairs.isna().groupby(runs["family"]).transform("any")),
+        capped=runs["capped"] | theirs["capped"],
+        cut_short=runs["cut_short"] | theirs["cut_short"],
+    )
+    entries = summarise(runs[runs["method"] != reference], "paired")
+    entries["note"] = entries["note"].where(entries["complete"], "not paired")
+    if operation is not operator.sub:
+        return entries.assign(metric=f"{metric}_over_{reference}", reference=reference)
+    interval = half_interval(entries["std"], entries["runs"])
+    return entries.assign(
+        metric=f"{metric}_minus_{reference}", reference=reference, interval=interval
+    )
 
 
-def _seconds_to_reach(target: float, record: Record) -> float | None:
-    """Return the time of the first iterate whose score is at most the target, if there is one."""
-    scores = score_curve(record)
-    row = next((row for row, score in enumerate(scores) if score <= target), None)
-    if row is None:
-        return None
-    iterations, times = record.curve["iteration"], record.curve["seconds"]
-    if row == 0:
-        return times[0]
+def half_interval(deviation: pd.Series, count: pd.Series | int) -> pd.Series:
+    """Return half the width of the 95% t interval of a mean. It is NaN for one seed."""
+    return stdtrit(count - 1, 0.975) * deviation / np.sqrt(count)
+
+
+def with_race(runs: pd.DataFrame, curves: pd.DataFrame, slack: Any = 0.0) -> pd.DataFrame:
+    """Add to the runs a `target` that all methods reach in that seed, and the `seconds_to_target`.
+
+    The target is the worst of their best scores, plus `slack`. A method of one step, and a run that
+    time cut short, had no chance of a better score: they set it only if there is no other run.
+    """
+    curves = curves[curves["run"].isin(runs.index[runs["failure"] == ""])]
+    by_run, seeds = curves.groupby("run"), [runs["case"], runs["seed"]]
+    best = by_run["score"].min().reindex(runs.index)
+    may_iterate = runs["settings"].map(lambda given: (given or {}).get("max_iter", 1) != 1)
+    has_searched = (may_iterate | (by_run.size().reindex(runs.index) > 1)) & ~runs["cut_short"]
+    worst = best.where(has_searched).groupby(seeds).transform("max")
+    targets = worst.fillna(best.groupby(seeds).transform("max")) + slack
+
     # A stored curve skips iterations, so the first to reach the target may lie between two rows.
-    steps_between = iterations[row] - iterations[row - 1]
-    share_of_gain = (scores[row - 1] - target) / (scores[row - 1] - scores[row])
-    share_of_time = math.ceil(share_of_gain * steps_between) / steps_between
-    return times[row - 1] + share_of_time * (times[row] - times[row - 1])
+    target, before = curves["run"].map(targets), by_run[["iteration", "seconds", "score"]].shift()
+    steps = curves["iteration"] - before["iteration"]
+    share_of_gain = (before["score"] - target) / (before["score"] - curves["score"])
+    share_of_time = np.ceil(share_of_gain * steps) / steps
+    seconds = before["seconds"] + share_of_time * (curves["seconds"] - before["seconds"])
+    reached = seconds.fillna(curves["seconds"])[curves["score"] <= target]
+    return runs.assign(target=targets, seconds_to_target=reached.groupby(curves["run"]).first())
+
+
+def _note(entry: Any, metric: str, if_none: str) -> str:
+    """Say which of an entry's seeds have no figure, or did not recover."""
+    failures = Counter(filter(None, entry.failure))
+    if not (entry.made or failures):
+        return "no data" if entry.no_data else "not run"
+    if entry.mixed_settings and not failures:
+        return "being run again"
+    notes = [
+        failure if count == entry.seeds else f"{failure} in {count} of {entry.seeds}"
+        for failure, count in failures.items()
+    ]
+    is_cost = metric in _OF_RECOVERY and metric != "recovered"
+    is_mixed = entry.recovered < entry.seeds and (entry.recovered > 0 or is_cost)
+    if is_mixed and metric != "recovered":
+        notes.append(f"{entry.recovered} of {entry.seeds} recovered")
+    is_explained = failures and metric not in _OF_RECOVERY
+    if entry.runs < (entry.recovered if is_cost else entry.seeds) and not is_explained:
+        if entry.runs:
+            notes.append(f"{entry.runs} of {entry.seeds} seeds")
+        elif is_time(metric) and any(entry.untimed) and (is_cost or not entry.timed):
+            notes.append(max(entry.untimed))
+        else:
+            notes.append(if_none)
+    return ", ".join(notes)

@@ -1,42 +1,80 @@
-"""A table of entries, written as Markdown, LaTeX, CSV, HTML and plain text."""
+"""A table of entries, written as Markdown, LaTeX, CSV and plain text."""
 
-import csv
-import io
+import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from sni.experiments.records.display import aligned
 from sni.experiments.records.files import write_atomically
-from sni.experiments.reports import labels
-from sni.experiments.reports.entry import Entry, Limit, Missing
-from sni.experiments.reports.escaping import for_html, for_latex, for_markdown, for_spreadsheet
-from sni.experiments.reports.formats import NumberFormat, markdown_table
+from sni.experiments.reports import labels, pages
+from sni.experiments.reports.escaping import for_markdown, for_spreadsheet
+from sni.experiments.reports.formats import NumberFormat
 
+# What ended a run that might have improved further: the entries' column, its mark and its meaning.
+_LIMITS = {
+    "capped": ("†", "the run reached its cap on iterations"),
+    "cut_short": ("‡", "the search ran out of time and kept its best iterate"),
+}
 # A row that has nothing but one of these is named in the caption, and kept only in the CSV.
-_NOT_WORTH_A_ROW = (Missing.NO_DATA, Missing.NOT_RUN)
+_NOT_WORTH_A_ROW = ("no data", "not run")
+_CSV_FIGURES = ["mean", "std", "median", "min", "max", "interval"]
+
+
+def written(
+    entries: pd.DataFrame,
+    number_format: NumberFormat,
+    centre: str = "mean",
+    *,
+    spread: bool = True,
+    compete: bool = False,
+) -> pd.DataFrame:
+    """Give each entry its `text`, as in "0.9127 ± 0.0031†, 4 of 5 seeds (0.9501)".
+
+    Args:
+        entries: They may have a `detail` to put after the figure, and the figure in the `paper`.
+        centre: "mean" or "median".
+        spread: Show the deviation or the interval of a mean, and the range of anything else.
+        compete: Mark the lowest figures of each case as `best`. An entry that lacks a seed, did not
+            always recover or ran out of time cannot be the best. Rounding errors tie.
+    """
+    optional = {"detail": "", "paper": "", "interval": math.nan}
+    entries = entries.assign(**{key: entries.get(key, absent) for key, absent in optional.items()})
+    figures = entries[centre]
+    if entries["metric"].eq("relative_error").all():
+        figures = figures.clip(lower=entries["rounding"])
+    succeeded = ~entries["planted"] | (entries["recovered"] == entries["seeds"])
+    figures = figures.where(entries["complete"] & succeeded & ~entries["cut_short"])
+    lowest = figures.groupby(entries["case"]).transform("min")
+    is_best = figures.notna() & (figures.map(number_format) == lowest.map(number_format))
+    return entries.assign(
+        text=[_text(entry, number_format, centre, spread) for entry in entries.itertuples()],
+        best=is_best & compete & (entries["method"].nunique() > 1),
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReportTable:
+class Table:
     """A table of a report. All its text is plain, and is escaped for each format.
 
     Attributes:
-        name: The name of its files, without a suffix.
-        row_heading: The heading of the first column, which holds the rows' labels.
-        rows: The entries, by the label of their row and then of their column.
-        number_format: One for all columns, or one for each.
-        shows_spread: If not, only the CSV file says how the seeds differ.
-        transposed: Each row is shown as a column, and `row_heading` heads the columns' labels.
-            The CSV file stays as it is.
+        name: The name of its files, and its label in LaTeX.
+        entries: As `written` gives them.
+        rows: The entries' columns that label a row, each with its heading.
+        column: The entries' column that labels a column.
+        transposed: Each row is shown as a column. The CSV file stays as it is.
+        number: Its number in the paper. LaTeX numbers tables itself, and so is not given it.
     """
 
     name: str
-    caption: str
-    row_heading: str
-    rows: dict[str, dict[str, Entry]]
-    number_format: NumberFormat | dict[str, NumberFormat]
-    shows_spread: bool = True
+    entries: pd.DataFrame
+    rows: dict[str, str]
+    column: str
+    caption: str = ""
     transposed: bool = False
+    number: int | None = None
 
     def publish(self, folder: Path) -> str:
         """Write the table into `folder/tables` in every format, and return the Markdown."""
@@ -46,131 +84,86 @@ class ReportTable:
         return texts["md"]
 
     def to_text(self) -> str:
-        return f"{self._full_caption()}\n{aligned(self._lines())}"
+        return f"{self.full_caption()}\n{aligned(self.lines())}"
 
     def to_markdown(self) -> str:
-        header, *body = ([for_markdown(text) for text in line] for line in self._lines())
-        return f"{for_markdown(self._full_caption())}\n\n{markdown_table(header, body)}\n"
-
-    def to_html(self) -> str:
-        """Write the table without any colour, so that it follows a notebook's theme."""
-        header, *body = self._lines()
-        rows = "".join(_html_row("td", line) for line in body)
-        return (
-            f"<table><thead>{_html_row('th', header)}</thead><tbody>{rows}</tbody></table>\n"
-            f"<p><small>{for_html(self._full_caption())}</small></p>"
-        )
+        caption = (f"Table {self.number}. " if self.number else "") + self.full_caption()
+        return f"{for_markdown(caption)}\n\n{pages.markdown_table(self.lines())}\n"
 
     def to_latex(self) -> str:
-        header, *body = (" & ".join(map(for_latex, line)) + r" \\" for line in self._lines())
-        lines = [
-            r"% Needs \usepackage{booktabs,graphicx}",
-            r"\begin{table*}",
-            r"\centering",
-            rf"\caption{{{for_latex(self._full_caption())}}}",
-            r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{l{'c' * (len(self._lines()[0]) - 1)}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table*}",
-        ]
-        return "\n".join(lines) + "\n"
+        return pages.fill("table.tex", table=self, lines=self.lines(), bold=self.lines("best"))
 
     def to_csv(self) -> str:
-        """Write a line for each entry."""
-        text = io.StringIO()
-        fields = ["row", "column", "mean", "std", "runs", "paper", "note", "interval", "median"]
-        writer = csv.DictWriter(text, fields, lineterminator="\n")
-        writer.writeheader()
-        for row, entries in self.rows.items():
-            for column, entry in entries.items():
-                place = {"row": _csv_label(row), "column": _csv_label(column)}
-                writer.writerow(place | _csv_fields(entry))
-        return text.getvalue()
+        """Write a line for each entry, with a column for each name, varied setting and figure."""
+        entries = self.entries
+        settings = dict.fromkeys(key for point in entries["point"] for key in point)
+        protocol = [] if entries["approximation"].any() else ["protocol"]
+        names = ["data", *protocol, "method", *settings, "metric"]
+        tidy = entries[[*names, *_CSV_FIGURES, "runs", "seeds", "paper"]].assign(
+            note=[_csv_note(entry) for entry in entries.itertuples()],
+            row=[", ".join(row) for row in self._row_labels()],
+            column=entries[self.column],
+        )
+        for name in [*names, "row", "column"]:
+            tidy[name] = [_csv_name(value) for value in tidy[name]]
+        return str(tidy.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
 
-    def _full_caption(self) -> str:
+    def full_caption(self) -> str:
         """Add to the caption what the marks mean, and which rows are left out."""
         sentences = [self.caption]
-        entries = [entry for row in self.rows.values() for entry in row.values()]
-        for limit in Limit:
-            if any(limit in entry.limits for entry in entries):
-                sentences.append(f"{limit.mark} In some seed, {limit.meaning}.")
+        for limit, (mark, meaning) in _LIMITS.items():
+            if self.entries[limit].any():
+                sentences.append(f"{mark} In some seed, {meaning}.")
         for reason in _NOT_WORTH_A_ROW:
-            if rows := [row for row in self.rows if self._has_only(reason, row)]:
+            if rows := [", ".join(row) for row in self._rows_with_only(reason)]:
                 sentences.append(f"{reason.capitalize()}: {'; '.join(rows)}.")
         return " ".join(sentences)
 
-    def _has_only(self, reason: Missing, row: str) -> bool:
-        return {entry.missing for entry in self.rows[row].values()} == {reason}
-
-    def _columns(self) -> list[str]:
-        first_row = next(iter(self.rows.values()), {})
-        return list(first_row)
-
-    def _lines(self) -> list[list[str]]:
-        """Return the texts of the header, and of each row that is shown."""
-        lines = [[self.row_heading, *self._columns()]]
-        for row, entries in self.rows.items():
-            if not any(self._has_only(reason, row) for reason in _NOT_WORTH_A_ROW):
-                texts = (
-                    _text(entry, self._format_of(column), self.shows_spread)
-                    for column, entry in entries.items()
-                )
-                lines.append([row, *texts])
+    def lines(self, field: str = "text") -> list[list[Any]]:
+        """Lay out a field of the entries, with the header and the labels of the rows shown."""
+        columns = list(dict.fromkeys(self.entries[self.column]))
+        left_out = [row for reason in _NOT_WORTH_A_ROW for row in self._rows_with_only(reason)]
+        lines = [[*self.rows.values(), *columns]]
+        for row, fields in self._grid(field).items():
+            if row not in left_out:
+                lines.append([*row, *(fields.get(column, "") for column in columns)])
         return [list(line) for line in zip(*lines, strict=True)] if self.transposed else lines
 
-    def _format_of(self, column: str) -> NumberFormat:
-        if isinstance(self.number_format, dict):
-            return self.number_format[column]
-        return self.number_format
+    def _row_labels(self) -> list[tuple[str, ...]]:
+        columns = (map(labels.value, self.entries[key].tolist()) for key in self.rows)
+        return list(zip(*columns, strict=True))
+
+    def _grid(self, field: str) -> dict[tuple[str, ...], dict[str, Any]]:
+        grid: dict[tuple[str, ...], dict[str, Any]] = {}
+        places = zip(self._row_labels(), self.entries[self.column], strict=True)
+        for (row, column), value in zip(places, self.entries[field].tolist(), strict=True):
+            grid.setdefault(row, {})[column] = value
+        return grid
+
+    def _rows_with_only(self, note: str) -> list[tuple[str, ...]]:
+        return [row for row, notes in self._grid("note").items() if set(notes.values()) == {note}]
 
 
-def _text(entry: Entry, number_format: NumberFormat, shows_spread: bool) -> str:
-    """Write an entry as in "0.9127 ± 0.0031†, 4 of 5 seeds (0.9501)"."""
-    value = entry.median if entry.shows_median else entry.mean
-    figure = "" if value is None else number_format(value)
-    if shows_spread:
-        figure += _spread(entry, number_format)
-    text = ", ".join(part for part in (figure + entry.marks, entry.detail, entry.note) if part)
-    return f"{text} ({entry.printed})" if entry.printed else text
+def _text(entry: Any, number_format: NumberFormat, centre: str, spread: bool) -> str:
+    figure = number_format(getattr(entry, centre)) if entry.runs else ""
+    if spread and entry.runs > 1 and (centre == "median" or entry.geometric):
+        figure += f" ({number_format(entry.min)} to {number_format(entry.max)})"
+    elif spread and entry.runs > 1:
+        width = entry.std if math.isnan(entry.interval) else entry.interval
+        figure += f" ± {number_format(width).lstrip('+')}"
+    figure += "".join(mark for limit, (mark, _) in _LIMITS.items() if getattr(entry, limit))
+    text = ", ".join(filter(None, [figure, entry.detail, entry.note]))
+    return f"{text} ({entry.paper})" if entry.paper else text
 
 
-def _spread(entry: Entry, number_format: NumberFormat) -> str:
-    if (entry.geometric or entry.shows_median) and len(entry.values) > 1:
-        return f" ({number_format(min(entry.values))} to {number_format(max(entry.values))})"
-    spread = entry.std if entry.interval is None else entry.interval
-    return "" if spread is None else f" ± {number_format(spread).lstrip('+')}"
+def _csv_name(value: Any) -> str:
+    if isinstance(value, str):
+        return for_spreadsheet(value)
+    return "" if math.isnan(value) else labels.value(value)
 
 
-def _html_row(tag: str, texts: list[str]) -> str:
-    style = "text-align: left; white-space: nowrap"
-    cells = "".join(f'<{tag} style="{style}">{for_html(text)}</{tag}>' for text in texts)
-    return f"<tr>{cells}</tr>"
-
-
-def _csv_label(label: str) -> str:
-    return for_spreadsheet(labels.IN_CSV.get(label, label))
-
-
-def _csv_fields(entry: Entry) -> dict[str, str]:
-    def digits(value: float | None) -> str:
-        return "" if value is None else f"{value:.6g}"
-
-    notes = [entry.note, *(limit.meaning for limit in Limit if limit in entry.limits)]
-    if entry.geometric and len(entry.values) > 1:
-        notes.append(
-            f"geometric mean of {digits(min(entry.values))} to {digits(max(entry.values))}"
-        )
-    return {
-        "mean": digits(entry.mean),
-        "std": digits(entry.std),
-        "runs": str(len(entry.values)),
-        "paper": entry.printed,
-        "note": "; ".join(note for note in notes if note),
-        "interval": digits(entry.interval),
-        "median": digits(entry.median),
-    }
+def _csv_note(entry: Any) -> str:
+    notes = [entry.note, *(words for limit, (_, words) in _LIMITS.items() if getattr(entry, limit))]
+    if entry.geometric and entry.runs > 1:
+        notes.append("the mean is geometric")
+    return "; ".join(filter(None, notes))

@@ -1,144 +1,148 @@
-"""The figures on accuracy. Each function returns Markdown, which is empty without runs."""
+"""The figures of the paper's pages. The templates give their titles and captions."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from sni.experiments.records import measurements, paper
-from sni.experiments.reports import labels
-from sni.experiments.reports.figures import panels, save
-from sni.experiments.reports.formats import scientific
-from sni.experiments.reports.paper.drawing import add_legend, draw_method, page_figure, publish
-from sni.experiments.reports.paper.standings import BASELINES, RMSE_MARGIN, Standing, under
-from sni.experiments.studies.results import Results
+from sni.experiments.records import paper
+from sni.experiments.records.measurements import Row
+from sni.experiments.reports import figures, formats, labels
+from sni.experiments.reports.paper.ratings import ALLOWANCES, BASELINES, METHODS, Ratings, wins
+from sni.experiments.reports.summaries import summarise
 
-RECOVERED = 1e-3  # The relative error below which a phase diagram counts a matrix as recovered.
-_RELEASED_ITERATIONS = 500
-_PENALISED = ("soft_impute", "als")
-_OURS = "#0072B2"
+_BLUE, _PALE_BLUE = "#0072B2", "#9CCBEA"
+_RACE_COLOURS = {"SNI is slower": "#F5B971", "level": "#EEEEEE", "SNI is faster": _PALE_BLUE}
+_SHOWN_ALLOWANCES = 4  # A curve is shown from this many roughest allowances above the best RMSE.
 
 
-def paper_against_ours(results: Results) -> str:
+def paper_against_ours(fair: Ratings) -> Figure:
     """Draw each method's RMSE in the paper beside ours, with a panel for each data set."""
-    rows = [row for row in under("fair", results) if row.printed.keys() & row.means.keys()]
-    if not rows:
-        return ""
-    title = "Each method's RMSE in the paper and here (lower is better)"
-    figure = page_figure(title, len(rows), 3.9, sharey=True)
-    for panel, row in zip(figure.axes, rows, strict=True):
-        _draw_both_rmses(panel, row)
-        panel.locator_params(axis="x", nbins=4 if len(rows) <= 3 else 2)
-    first = figure.axes[0]
-    first.set_yticks(range(len(paper.METHODS)), paper.METHODS.values())
-    first.get_yticklabels()[-1].set_fontweight("bold")
-    first.invert_yaxis()
-    add_legend(figure, [line for panel in figure.axes for line in panel.lines if line.get_gid()])
-
-    pairs = [(row, m) for row in rows for m in BASELINES if m in row.printed and m in row.means]
-    better = sum(row.means[method] < row.printed[method] - row.margin for row, method in pairs)
-    caption = (
-        f"In {better} of {len(pairs)} cases a baseline is clearly more accurate here than the "
-        "paper prints, which shrinks SNI's lead. A blue dot left of the dashed line is a method "
-        "that is more accurate than SNI here."
-    )
-    return publish(figure, results.folder, "paper_against_ours", caption)
+    cases = fair.cases[fair.reaches_printed.count(axis="columns") > 0]
+    figure, axes = figures.panels(list(cases["data_label"]), 3.1, len(cases), sharey=True)
+    places = np.arange(len(METHODS))
+    for panel, case in zip(axes, cases.index, strict=True):
+        printed, ours = (it.loc[case, METHODS].astype(float) for it in (fair.printed, fair.means))
+        panel.hlines(places, printed, ours, color="0.75", linewidth=2)
+        panel.plot(printed, places, "o", color="0.35", mfc="white", label="the paper")
+        panel.plot(ours, places, "o", color=_BLUE, label="here")
+        panel.axvline(ours["sni"], color="black", ls="--", lw=0.8, zorder=1, label="SNI here")
+        panel.set_xlabel("test RMSE")
+        panel.locator_params(axis="x", nbins=4 if len(cases) <= 3 else 2)
+    axes[0].set_yticks(places, paper.METHODS.values())
+    axes[0].get_yticklabels()[-1].set_fontweight("bold")
+    axes[0].invert_yaxis()
+    figures.add_legend(figure)
+    return figure
 
 
-def _draw_both_rmses(panel: Axes, row: Standing) -> None:
-    """Draw a line for each method, from its printed RMSE to ours. A gid marks a legend's entry."""
-    for place, method in enumerate(paper.METHODS):
-        printed, ours = row.printed.get(method, np.nan), row.means.get(method, np.nan)
-        panel.plot([printed, ours], [place, place], color="0.75", linewidth=2)
-        panel.plot(printed, place, "o", color="0.35", mfc="white", label="the paper", gid="paper")
-        panel.plot(ours, place, "o", color=_OURS, label="here", gid="ours")
-    if "sni" in row.means:
-        ours = row.means["sni"]
-        panel.axvline(ours, color="black", ls="--", lw=0.8, zorder=1, label="SNI here", gid="sni")
-    panel.set(title=labels.data_set(row.data), xlabel="test RMSE")
-
-
-def error_against_products(results: Results) -> str:
-    """Draw how the error of each method of Table 1 falls with its work, on matrix A."""
-    curves = {
-        method: run.curve
-        for method in ("sni", "power", "dlra", "rsvd")  # power comes after SNI, to lie on top of it
-        for run in results.records("approximation", data="synthetic_a", method=method, seed=0)
-        if run.curve  # a run that hung has no curve
-    }
-    if not curves:
-        return ""
-    figure = page_figure("Error against work on the synthetic matrix A, first seed", 1, 3.8)
-    [panel] = figure.axes
-    for method, curve in curves.items():
-        width = {"linewidth": 4.5 if method == "sni" else 2}
-        draw_method(panel, method, curve["products"], curve["relative_error"], **width)
+def error_against_products(runs: pd.DataFrame, curves: pd.DataFrame) -> Figure:
+    """Draw how the error of each of these runs falls with its work."""
+    figure, [panel] = figures.panels([""], 3.0)
+    # SNI comes first and widest, so that the power method lies on top of it.
+    for run, method in runs["method"].sort_values(ascending=False).items():
+        curve = curves[curves["run"] == run]
+        _draw(panel, method, curve["products"], curve["score"], widths=(4.5, 2))
     panel.set(yscale="log", xlabel="products with the matrix", ylabel="error")
-    add_legend(figure, panel.lines)
-    caption = (
-        "On a matrix without gaps, SNI and the power method [are one algorithm](gap.md), so their "
-        "curves lie on each other."
-    )
-    if {"sni", "power"} <= curves.keys():
-        ours, theirs = (scientific(curves[name]["relative_error"][-1]) for name in ("sni", "power"))
-        caption += f" On this seed, SNI ends at {ours} and the power method at {theirs}."
-    return publish(figure, results.folder, "error_products", caption)
+    figures.add_legend(figure)
+    return figure
 
 
-def rmse_against_rank(results: Results) -> str:
+def rmse_against_rank(runs: pd.DataFrame) -> Figure:
     """Draw how the test RMSE of the paper's methods depends on the rank that they are given."""
-    sets = [data for data in results.data("ranks") if results.records("ranks", data=data)]
-    if not sets:
-        return ""
-    figure = page_figure("Test RMSE against rank, fair protocol, first seed", len(sets), 4.2)
-    is_beaten = []
-    for panel, data in zip(figure.axes, sets, strict=True):
-        by_method = {name: _rmse_by_rank(results, data, name) for name in paper.METHODS}
-        for method, rmse in by_method.items():
-            if rmse:
-                draw_method(panel, method, list(rmse), list(rmse.values()))
-        panel.set(title=labels.data_set(data), xlabel="rank, or its cap", ylabel="test RMSE")
-        panel.set(xticks=results.studies["ranks"].vary["method.rank"])
-        is_beaten += [
-            max(by_method[name][rank] for name in _PENALISED) < ours - RMSE_MARGIN
-            for rank, ours in by_method["sni"].items()
-            if all(rank in by_method[name] for name in _PENALISED)
-        ]
-    add_legend(figure, [line for panel in figure.axes for line in panel.lines])
-    caption = (
-        "Soft-Impute and ALS, which have a penalty against overfitting, are both clearly more "
-        f"accurate than SNI in {sum(is_beaten)} of the {len(is_beaten)} cases shown. A case is one "
-        "rank on one data set."
-    )
-    return publish(figure, results.folder, "rmse_rank", caption)
+    entries = summarise(runs[runs["method"].isin(METHODS)], "test_rmse")
+    figure, axes = figures.panels(list(entries["data_label"].unique()), 3.4)
+    for panel, (_, on_one_set) in zip(axes, entries.groupby("data", sort=False), strict=True):
+        for method, own in on_one_set.groupby("method", sort=False):
+            _draw(panel, method, own["method.rank"], own["mean"])
+        panel.set(xlabel="rank, or its cap", ylabel="test RMSE", xticks=own["method.rank"])
+    figures.add_legend(figure)
+    return figure
 
 
-def _rmse_by_rank(results: Results, data: str, method: str) -> dict[int, float]:
-    return {
-        record.settings["method"]["rank"]: record.metrics["test_rmse"]
-        for record in results.records("ranks", data=data, method=method)
-        if record.has_result
-    }
+def rmse_against_time(runs: pd.DataFrame, curves: pd.DataFrame, rough: float) -> Figure:
+    """Draw these runs' validation RMSE against time, and a band `rough` above SNI's best."""
+    figure, [panel] = figures.panels([""], 3.2)
+    curves = curves.join(runs["method"], on="run", how="inner")
+    for method, curve in curves.groupby("method", sort=False):
+        _draw(panel, method, curve["seconds"], curve["score"])
+    best = curves["score"][curves["method"] == "sni"].min()
+    panel.axhspan(best, best + rough, color="0.9", zorder=0)
+    panel.set(xscale="log", xlabel="seconds", ylabel="validation RMSE")
+    panel.set_ylim(curves["score"].min() - rough / 4, best + _SHOWN_ALLOWANCES * rough)
+    figures.add_legend(figure)
+    return figure
 
 
-def released_phase_diagram(results: Results) -> str:
-    """Draw the phase diagram of an older results folder, which has it in benchmarks/phase.json."""
-    if not (rows := measurements.stored_rows(results.folder, "phase")):
-        return ""
-    size, trials = (rows[0]["measured_with"][key] for key in ("size", "trials"))
-    ranks, fractions = (sorted({row[key] for row in rows}) for key in ("rank", "fraction"))
-    methods = list(dict.fromkeys(row["method"] for row in rows))
-    title = (
-        f"Recovery of synthetic {size} × {size} matrices to {RECOVERED:g} within "
-        f"{_RELEASED_ITERATIONS} iterations (grey: fewer entries than unknowns)"
-    )
-    figure, axes = panels(len(methods), title, sharey=True)
-    for panel, method in zip(axes, methods, strict=True):
-        shares = np.array([row["recovered"] for row in rows if row["method"] == method], float)
-        grid = shares.reshape(len(ranks), len(fractions))
-        mesh = panel.pcolormesh(fractions, ranks, grid, vmin=0, vmax=1, cmap="cividis")
-        panel.set(
-            title=labels.METHODS[method], xlabel="share of entries observed", facecolor="0.85"
+def races(fair: Ratings) -> Figure:
+    """Draw who wins the race between SNI and each baseline, at each allowance."""
+    signs = {it: fair.time_signs(ratios) for it, ratios in fair.races.items()}
+    medians = {it: fair.wide(ratios, "median") for it, ratios in fair.races.items()}
+    cases = fair.cases[wins(signs[0.0]).notna()]
+    figure, axes = figures.panels(list(cases["data_label"]), 3.5, len(cases), sharey=True)
+    colours = ListedColormap(list(_RACE_COLOURS.values()))
+    for panel, case in zip(axes, cases.index, strict=True):
+        values, ratios = (
+            pd.DataFrame({it: frames[it].loc[case, BASELINES].astype(float) for it in ALLOWANCES})
+            for frames in (signs, medians)
         )
-        panel.grid(False)
-    axes[0].set(ylabel="rank", yticks=ranks)
-    figure.colorbar(mesh, ax=list(axes), label=f"share of {trials} trials recovered")
-    return save(figure, results.folder, "phase")
+        texts = ratios.map(formats.two_digits).where(ratios.notna(), "–")
+        texts.loc["SNI's wins"] = (values == 1).sum().astype(str)
+        values = values.reindex(texts.index).rename(labels.method)
+        figures.draw_grid(panel, values, texts, cmap=colours, vmin=-1, vmax=1)
+        panel.set_xlabel("allowance in RMSE")
+    figures.add_legend(
+        figure, [Patch(color=it, label=words) for words, it in _RACE_COLOURS.items()]
+    )
+    return figure
+
+
+def map_of_protocols(varied: Ratings, shown: pd.Series, pattern: str, met: pd.Series) -> Figure:
+    """Draw a square for each protocol and rank with a figure in it, blue where a claim is met."""
+    texts = shown.astype(float).map(pattern.format).where(shown.notna(), "–")
+    squares = varied.cases.assign(text=texts, value=met.fillna(False).astype(float))
+    figure, axes = figures.panels(list(squares["data_label"].unique()), 3.8, sharey=True)
+    colours = ListedColormap(["#F2F2F2", _PALE_BLUE])
+    for panel, (_, own) in zip(axes, squares.groupby("data", sort=False), strict=True):
+        grid = own.pivot(index="protocol", columns="method.rank", values=["value", "text"])
+        grid = grid.reindex(squares["protocol"].unique())
+        figures.draw_grid(
+            panel, grid["value"], grid["text"].fillna(""), cmap=colours, vmin=0, vmax=1
+        )
+        panel.set_xlabel("rank")
+    return figure
+
+
+def worst_errors(runs: pd.DataFrame) -> Figure:
+    """Draw each method's largest error over the seeds, by condition number and oversampling."""
+    entries = summarise(runs, "relative_error")
+    texts = entries["max"].map("{:.0e}".format).where(entries["runs"] > 0, entries["note"])
+    squares = entries.assign(value=entries["max"].clip(lower=1e-17), text=texts)
+    return figures.phase_diagram(
+        squares, "data.condition", "data.oversampling", "relative error", "log"
+    )
+
+
+def stored_phase_diagram(rows: list[Row]) -> Figure:
+    """Draw the phase diagram of an older results folder, which has it in benchmarks/phase.json."""
+    stored = pd.DataFrame(rows)
+    shares = stored["recovered"].astype(float)
+    squares = stored.assign(
+        method_label=stored["method"].map(labels.method),
+        value=shares,
+        text=shares.map("{:.0%}".format).where(shares.notna(), ""),
+        share_of_entries_observed=stored["fraction"].round(2),
+    )
+    return figures.phase_diagram(
+        squares, "share_of_entries_observed", "rank", labels.METRICS["recovered"], "share"
+    )
+
+
+def _draw(
+    panel: Axes, method: str, x: pd.Series, y: pd.Series, widths: tuple[float, float] = (3, 1.4)
+) -> None:
+    """Draw a method's line in its usual style. SNI's has the first width, to stand out."""
+    style = figures.styles([method])[method] | ({} if len(x) == 1 else {"marker": ""})
+    panel.plot(x, y, **style, linewidth=widths[method != "sni"])

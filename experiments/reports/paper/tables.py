@@ -1,267 +1,163 @@
-"""The paper's three tables, and the ones that go with them."""
+"""The paper's three tables, and the ones that go with them. The templates give their captions."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+
+import pandas as pd
 
 from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
-from sni.experiments.reports.entry import Entry
-from sni.experiments.reports.formats import NumberFormat
-from sni.experiments.reports.paper.standings import ALLOWANCES, standings, under
-from sni.experiments.reports.remarks import caveats
-from sni.experiments.reports.summaries import is_time_metric, summarise
-from sni.experiments.reports.table import ReportTable
-from sni.experiments.studies.profile import Profile
-from sni.experiments.studies.results import Results
+from sni.experiments.reports.paper.matrices import TABLE_1_METHODS, Matrices
+from sni.experiments.reports.paper.ratings import Ratings
+from sni.experiments.reports.summaries import paired, summarise, varied
+from sni.experiments.reports.table import Table, written
 
-_TABLE_1_METHODS = ("dlra", "rsvd", "power", "power_oversampled", "sni")
-_MATRIX_RANKS = {"A": "full rank", "B": "rank 10%", "C": "rank 1%"}
-_MEAN = "Each entry is the mean ± the standard deviation over {} seeds."
-_MEDIAN_AND_RANGE = "Each entry is the median over {} seeds, and then their range."
-_PROTOCOL_PHRASES = {"fair": "fair protocol", "as_released": "each method as released"}
-_BRACKETS = "The paper's figure is in brackets."
-_TIME_BRACKETS = "The paper's time, in seconds, is in brackets."
-
-
-@dataclass(frozen=True, kw_only=True)
-class _MetricTable:
-    """How one metric of the completion study is tabulated.
-
-    Attributes:
-        name: The start of the files' names.
-        number: The table's number in the paper, if it has one.
-        printed: The paper's figures, by data set and then by method.
-        shows_median: A few slow or long runs would pull a mean far from the usual run.
-    """
-
-    name: str
-    title: str
-    number_format: NumberFormat
-    number: int | None = None
-    printed: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    shows_median: bool = False
-
-
-_METRIC_TABLES = {
-    "test_rmse": _MetricTable(
-        name="table2", title="Test RMSE", number_format=formats.rmse, number=2, printed=paper.RMSE
-    ),
-    "fit_seconds": _MetricTable(
-        name="table3",
-        title="Seconds for the final fit",
-        number_format=lambda value: f"{formats.seconds(value)} s",
-        number=3,
-        printed=paper.SECONDS,
-        shows_median=True,
-    ),
-    "select_seconds": _MetricTable(
-        name="selection",
-        title="Seconds to choose the iteration count",
-        number_format=formats.seconds,
-        shows_median=True,
-    ),
-    "rank": _MetricTable(
-        name="rank", title="Rank of the final model", number_format=formats.count, shows_median=True
-    ),
-    "iterations": _MetricTable(
-        name="iterations",
-        title="Iterations of the final fit",
-        number_format=formats.count,
-        shows_median=True,
-    ),
+_MATRICES = {
+    "synthetic_a": "A: full rank",
+    "synthetic_b": "B: rank 10%",
+    "synthetic_c": "C: rank 1%",
 }
+_BY_METHOD = {"method_label": "Method"}
+_NAMES = {"test_rmse": "table2", "fit_seconds": "table3", "select_seconds": "selection"}
 
 
-def table1(results: Results, profile: Profile) -> ReportTable:
-    size, budget = profile.matrix_size, ""
-    if runs := results.records("approximation", method="dlra"):
-        settings = runs[0].settings
-        budget = (
-            f", after at most {settings['max_products']} products with the matrix. "
-            f"DLRA's step size is {settings['method']['step']}"
+def errors(name: str, runs: pd.DataFrame, *, beside_paper: bool = False) -> Table:
+    """Tabulate each method's error on Table 1's matrices, or on matrices of other spectra."""
+    entries = summarise(runs, "relative_error")
+    if beside_paper:
+        entries["paper"] = _printed(paper.ERROR, entries["method"], entries["data"])
+    by_spectrum = "data.spectrum" in entries
+    matrix = (
+        entries["data.spectrum"].map(labels.SPECTRA)
+        if by_spectrum
+        else entries["data"].map(_MATRICES)
+    )
+    entries = written(entries, formats.scientific, compete=True).assign(matrix=matrix)
+    return Table(name=name, entries=entries, rows=_BY_METHOD, column="matrix")
+
+
+def completion(runs: pd.DataFrame, metric: str, protocol: str, *, beyond: bool = False) -> Table:
+    """Tabulate a metric on each data set, for the paper's methods or for SNI and those beyond."""
+    runs = runs[runs["protocol"] == protocol]
+    others = runs["method"][~runs["method"].isin(paper.METHODS)].unique()
+    runs = _of_methods(runs, [*others, "sni"] if beyond else list(paper.METHODS))
+    entries = summarise(runs, metric)
+    if metric == "test_rmse":
+        entries["paper"] = _printed(paper.RMSE, entries["data"], entries["method"])
+        entries = written(entries, formats.rmse, compete=True)
+    elif metric == "fit_seconds":
+        counts = summarise(runs, "iterations")["median"]
+        details = counts.map(lambda count: f"{count:,.0f} iteration{'' if count == 1 else 's'}")
+        entries["detail"] = details.where(entries["runs"] > 0, "")
+        entries["paper"] = _printed(paper.SECONDS, entries["data"], entries["method"])
+        entries = written(
+            entries, lambda it: f"{formats.seconds(it)} s", "median", spread=False, compete=True
         )
-    caption = (
-        f"Table 1. The error on synthetic {size:,} × {size:,} matrices{budget}. "
-        f"A matrix's rank is given as a share of its size. {_MEAN.format(profile.matrix_seeds)}"
-    )
-    if size == paper.FULL_SIZE:
-        caption += f" {_BRACKETS}"
-    caption += " The power method with extra columns is our addition, and has no part in a verdict."
-    return _errors_by_matrix(results, profile, "table1", caption, _TABLE_1_METHODS)
+    else:
+        entries = written(
+            entries, formats.seconds if "seconds" in metric else formats.count, "median"
+        )
+    return _by_data_set(f"{'beyond_' * beyond}{_NAMES.get(metric, metric)}_{protocol}", entries)
 
 
-def beyond_table1(results: Results, profile: Profile) -> ReportTable:
-    """Tabulate the methods that Table 1 does not have, on its matrices."""
-    others = [name for name in results.methods("approximation") if name not in _TABLE_1_METHODS]
-    caption = (
-        f"The error on the synthetic matrices of Table 1. {_MEAN.format(profile.matrix_seeds)}"
-    )
-    return _errors_by_matrix(results, profile, "beyond_table1", caption, others)
-
-
-def spectra(results: Results, profile: Profile) -> ReportTable:
-    """Tabulate Table 1's errors on matrices with other singular values."""
-    size = profile.spectra_size
-    rows = {
-        labels.method(method): {
-            labels.SPECTRA[spectrum]: summarise(
-                results, "spectra", "relative_error", method=method, value=spectrum
-            )
-            for spectrum in profile.spectra
-        }
-        for method in results.methods("spectra")
-    }
-    return ReportTable(
-        name="spectra",
-        caption=f"The error on synthetic {size:,} × {size:,} matrices, by their singular values.",
-        row_heading="Method",
-        rows=rows,
-        number_format=formats.scientific,
-    )
-
-
-def completion(results: Results, metric: str, protocol: str) -> ReportTable:
-    """Tabulate a metric of the paper's eight methods on each data set, as Tables 2 and 3 do."""
-    table = _by_data_set(results, metric, protocol, list(paper.METHODS))
-    number = _METRIC_TABLES[metric].number
-    return replace(table, caption=f"Table {number}. {table.caption}") if number else table
-
-
-def beyond_completion(results: Results, metric: str, protocol: str) -> ReportTable:
-    """Tabulate a metric of the methods that the paper does not have, beside SNI."""
-    others = [method for method in results.methods("completion") if method not in paper.METHODS]
-    table = _by_data_set(results, metric, protocol, [*others, "sni"])
-    return replace(table, name=f"beyond_{table.name}")
-
-
-def range_of_times(results: Results) -> ReportTable:
+def range_of_times(runs: pd.DataFrame) -> Table:
     """Tabulate the fastest and the slowest seed of each entry of Table 3."""
-    table = _by_data_set(results, "fit_seconds", "fair", list(paper.METHODS))
-    seeds = results.studies["completion"].seeds
-    return replace(
-        table,
-        name="fit_range",
-        caption=f"Seconds for the final fit, fair protocol. {_MEDIAN_AND_RANGE.format(seeds)}",
-        rows={
-            data: {method: replace(entry, printed="", detail="") for method, entry in row.items()}
-            for data, row in table.rows.items()
-        },
-        number_format=formats.seconds,
-        shows_spread=True,
-    )
+    runs = _of_methods(runs[runs["protocol"] == "fair"], list(paper.METHODS))
+    entries = written(summarise(runs, "fit_seconds"), formats.seconds, "median", compete=True)
+    return _by_data_set("fit_range", entries)
 
 
-def paired_rmse(results: Results) -> ReportTable:
+def paired_rmse(ratings: Ratings) -> Table:
     """Tabulate each baseline's difference from SNI in RMSE."""
-    return ReportTable(
-        name="paired_rmse",
-        caption="A baseline's test RMSE minus SNI's, ± the 95% t interval of that difference over "
-        "the seeds. A positive figure favours SNI.",
-        row_heading="Data set",
-        rows={row.name: _by_label(row.rmse_gaps()) for row in standings(results, "completion")},
-        number_format="{:+.4f}".format,
+    entries = written(_with_case(ratings.rmse_gaps, ratings.runs, "name"), "{:+.4f}".format)
+    return Table(
+        name="paired_rmse", entries=entries, rows={"name": "Data set"}, column="method_label"
     )
 
 
-def races(results: Results) -> ReportTable:
+def races(fair: Ratings) -> Table:
     """Tabulate how many times as long as SNI each baseline takes to each allowance."""
-    seeds = results.studies["completion"].seeds
-    return ReportTable(
-        name="races",
-        caption="A baseline's time to the finish line divided by SNI's, fair protocol. A figure "
-        f"above 1 favours SNI. {_MEDIAN_AND_RANGE.format(seeds)}",
-        row_heading="Data set, allowance",
-        rows={
-            f"{row.data_label}, {allowance:g}": _by_label(row.races[allowance])
-            for row in under("fair", results)
-            for allowance in ALLOWANCES
-        },
-        number_format=formats.two_digits,
-    )
+    entries = pd.concat(fair.races.values())
+    entries = _with_case(entries.sort_values("case", kind="stable"), fair.runs, "set")
+    entries["point"] = [{"allowance": allowance} for allowance in entries["allowance"]]
+    entries = written(entries, formats.two_digits, "median")
+    rows = {"set": "Data set", "allowance": "Allowance"}
+    return Table(name="races", entries=entries, rows=rows, column="method_label")
 
 
-def _by_label(by_method: Mapping[str, Entry]) -> dict[str, Entry]:
-    return {labels.method(method): entry for method, entry in by_method.items()}
-
-
-def _errors_by_matrix(
-    results: Results, profile: Profile, name: str, caption: str, methods: Sequence[str]
-) -> ReportTable:
-    printed = paper.ERROR if profile.matrix_size == paper.FULL_SIZE else {}
-
-    def entry(method: str, data: str) -> Entry:
-        ours = summarise(results, "approximation", "relative_error", method=method, data=data)
-        return replace(ours, printed=printed.get(method, {}).get(data, ""))
-
-    rows = {
-        labels.method(method): {
-            f"{letter}: {_MATRIX_RANKS[letter]}": entry(method, data)
-            for data, letter in paper.MATRICES.items()
-        }
-        for method in methods
+def gap(runs: pd.DataFrame) -> Table:
+    """Tabulate the relatives of SNI on one data set."""
+    columns = {
+        "Test RMSE": written(summarise(runs, "test_rmse"), formats.rmse, compete=True),
+        "Minus SNI's": written(paired(runs, "test_rmse", "sni"), "{:+z.4f}".format),
+        "Iterations": written(summarise(runs, "iterations"), formats.count, "median"),
+        "Rank": written(summarise(runs, "rank"), formats.count, "median"),
     }
-    return ReportTable(
-        name=name,
-        caption=caption,
-        row_heading="Method",
-        rows=rows,
-        number_format=formats.scientific,
-    )
+    return _by_metric(f"gap_{runs['data'].iloc[0]}", columns)
 
 
-def _by_data_set(results: Results, metric: str, protocol: str, methods: list[str]) -> ReportTable:
-    """Tabulate a metric with a line for each method, which fits a page better than the paper's."""
-    rows = {
-        labels.data_set(data): _by_label(
-            {method: _entry(results, metric, data, protocol, method) for method in methods}
-        )
-        for data in results.data("completion")
+def complement(runs: pd.DataFrame) -> Table:
+    """Tabulate the long runs from an orthogonal start."""
+    columns = {
+        "error": written(summarise(runs, "relative_error"), formats.scientific),
+        "products": written(summarise(runs, "products"), formats.count),
     }
-    beside_paper = any(entry.printed for row in rows.values() for entry in row.values())
-    sentences = [
-        f"{_METRIC_TABLES[metric].title}, {_PROTOCOL_PHRASES[protocol]}.",
-        _explain_entries(results, metric),
-        *([_TIME_BRACKETS if is_time_metric(metric) else _BRACKETS] if beside_paper else []),
-        *_caveats(results, metric, protocol, methods),
-    ]
-    return ReportTable(
-        name=f"{_METRIC_TABLES[metric].name}_{protocol}",
-        caption=" ".join(sentences),
-        row_heading="Method",
-        rows=rows,
-        number_format=_METRIC_TABLES[metric].number_format,
-        shows_spread=metric != "fit_seconds",
-        transposed=True,
+    return _by_metric("complement", columns)
+
+
+def varied_ratings(runs: pd.DataFrame) -> Table:
+    """Tabulate each method's RMSE on one data set, under each protocol and at each rank."""
+    entries = written(summarise(runs, "test_rmse"), formats.rmse, compete=True)
+    entries["rules"] = entries["protocol"] + ", " + entries["point"].map(labels.settings)
+    name = f"sensitivity_{runs['data'].iloc[0]}"
+    return Table(name=name, entries=entries, rows={"rules": "Protocol"}, column="method_label")
+
+
+def varied_matrices(matrices: Matrices, metric: str) -> Table:
+    """Tabulate the error in every case, or the products in the cases that have a stop rule."""
+    runs = matrices.runs[matrices.runs["method"].isin([*TABLE_1_METHODS, "sni_complement"])]
+    if metric == "products":
+        entries = written(summarise(runs[runs["study"] == "stop_rules"], metric), formats.count)
+    else:
+        entries = written(summarise(runs, metric), formats.scientific, compete=True)
+    return Table(
+        name=f"sensitivity_{metric}",
+        entries=_with_case(entries, runs, "name"),
+        rows={"name": "Singular values, ending"},
+        column="method_label",
     )
 
 
-def _entry(results: Results, metric: str, data: str, protocol: str, method: str) -> Entry:
-    table, cell = _METRIC_TABLES[metric], {"data": data, "protocol": protocol, "method": method}
-    entry = replace(
-        summarise(results, "completion", metric, **cell),
-        printed=table.printed.get(data, {}).get(method, ""),
-        shows_median=table.shows_median,
+def recovery(runs: pd.DataFrame) -> Table:
+    """Tabulate each method's error on each kind of planted matrix."""
+    entries = summarise(runs, "relative_error", geometric=True)
+    return Table(
+        name="recovery",
+        entries=written(entries, formats.scientific, "median", spread=False, compete=True),
+        rows={key: labels.setting(key).capitalize() for key in varied(runs)},
+        column="method_label",
     )
-    if metric == "fit_seconds" and entry.values:
-        count = summarise(results, "completion", "iterations", **cell).median
-        return replace(entry, detail=f"{count:,.0f} {'iteration' if count == 1 else 'iterations'}")
-    return entry
 
 
-def _explain_entries(results: Results, metric: str) -> str:
-    seeds = results.studies["completion"].seeds
-    if metric == "fit_seconds":
-        return f"Each entry is the median time and the median iteration count over {seeds} seeds."
-    return (_MEDIAN_AND_RANGE if _METRIC_TABLES[metric].shows_median else _MEAN).format(seeds)
+def _of_methods(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
+    """Keep the runs of these methods, and put them in this order within each case."""
+    own = [runs[runs["method"] == method] for method in methods]
+    return pd.concat(own).sort_values("case", kind="stable")
 
 
-def _caveats(results: Results, metric: str, protocol: str, methods: list[str]) -> list[str]:
-    """Write the sentences on cells that were not tuned, timed or repeated as the rest were."""
-    cells = results.select("completion", protocol=protocol)
-    shown = [cell for cell in cells if cell.method in methods]
-    sentences = caveats(results, shown, shows_times=is_time_metric(metric))
-    for data, seeds in results.studies["completion"].seeds_by_data.items():
-        if results.records("completion", data=data):
-            count = "one seed" if seeds == 1 else f"{seeds} seeds"
-            sentences.append(f"{labels.data_set(data)} has {count}.")
-    return sentences
+def _printed(figures: dict[str, dict[str, str]], rows: pd.Series, columns: pd.Series) -> list[str]:
+    return [figures.get(row, {}).get(column, "") for row, column in zip(rows, columns, strict=True)]
+
+
+def _with_case(entries: pd.DataFrame, runs: pd.DataFrame, label: str) -> pd.DataFrame:
+    return entries.join(runs.groupby("case")[label].first(), on="case")
+
+
+def _by_data_set(name: str, entries: pd.DataFrame) -> Table:
+    """Give each method a line, which fits a page better than the paper's layout does."""
+    rows = {"data_label": "Method"}
+    return Table(name=name, entries=entries, rows=rows, column="method_label", transposed=True)
+
+
+def _by_metric(name: str, columns: dict[str, pd.DataFrame]) -> Table:
+    entries = pd.concat(own.assign(heading=heading) for heading, own in columns.items())
+    return Table(name=name, entries=entries, rows=_BY_METHOD, column="heading")

@@ -1,108 +1,106 @@
-"""A claim of the paper, and the verdict that follows from testing it."""
+"""A claim of the paper, and the verdict that follows from testing it.
 
-from collections.abc import Iterable, Mapping, Sequence
+A claim's *outcomes* are a Series with a value for each case: whether the claim's rule is met there,
+or NA if the runs cannot tell.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import StrEnum
+from typing import Any
 
-from sni.experiments.reports.paper.wording import listed
+import pandas as pd
 
-# Whether a claim's rule is met in one case. None means that the runs cannot tell.
-Outcome = bool | None
+from sni.experiments.reports import labels, pages
+from sni.experiments.reports.formats import listed
 
+VERDICTS = ("Holds", "Holds in part", "Does not hold", "Not tested")
 _MOST_NAMED = 3  # more cases than this are only counted
-
-
-class Verdict(StrEnum):
-    HOLDS = "Holds"
-    HOLDS_IN_PART = "Holds in part"
-    FAILS = "Does not hold"
-    UNTESTED = "Not tested"
+_RULE = "*Rule.*"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Claim:
-    """One claim of the paper, with the rule by which we test it and what the tests gave.
+    """One claim of the paper, and what testing it gave.
 
     Attributes:
-        rule: Whole sentences that say when the claim holds in one case.
-        headline: The outcome in each case of the headline protocol, such as each data set. These
-            alone decide the verdict.
-        alternatives: The outcome in each case of the other protocols that were run.
-        without_margin: The headline outcomes if any lead counted, however small.
-        figure: A sentence with the figure that decides the verdict.
-        evidence: Further paragraphs and tables, in Markdown.
+        headline: The outcomes under the headline protocol. These alone decide the verdict.
+        survival: How often the claim holds under the other protocols. Empty if none was run.
+        figure: The sentences with the figure that decides the verdict.
+        evidence: The rule, and further paragraphs and tables.
     """
 
     text: str
-    rule: str
-    headline: Mapping[str, Outcome]
-    alternatives: Mapping[str, Outcome] = field(default_factory=dict)
-    without_margin: Mapping[str, Outcome] = field(default_factory=dict)
+    headline: pd.Series
+    survival: str = ""
     figure: str = ""
-    evidence: Sequence[str] = ()
+    evidence: str = ""
 
     @property
-    def verdict(self) -> Verdict:
-        met, missed = self._cases_with(True), self._cases_with(False)
-        if met and missed:
-            return Verdict.HOLDS_IN_PART
-        if met:
-            return Verdict.HOLDS
-        return Verdict.FAILS if missed else Verdict.UNTESTED
+    def verdict(self) -> str:
+        holds, in_part, fails, untested = VERDICTS
+        if self.headline.count() == 0:
+            return untested
+        return holds if self.headline.all() else in_part if self.headline.any() else fails
 
     @property
     def verdict_in_words(self) -> str:
         """The verdict, with the cases that a partial one covers and those that are undecided."""
-        words, met = str(self.verdict), self._cases_with(True)
-        if self.verdict == Verdict.HOLDS_IN_PART:
-            words = f"Holds only for {listed(met)}"
-            if len(met) > _MOST_NAMED:
-                words = f"Holds in {share_met(self.headline.values())} cases"
-        undecided = self._cases_with(None)
-        if undecided and self.verdict != Verdict.UNTESTED:
+        words, undecided = self.verdict, self.headline.index[self.headline.isna()]
+        if self.headline.any() and not self.headline.all():
+            words = "Holds " + _where_met(self.headline).replace("for", "only for", 1)
+        if 0 < len(undecided) < len(self.headline):
             which = f"{len(undecided)} cases" if len(undecided) > _MOST_NAMED else listed(undecided)
             words += f" (no result for {which})"
         return words
 
-    @property
-    def deciding_figure(self) -> str:
-        """The figure, and a warning if the verdict turns on our margin."""
-        met = [name for name, found in self.without_margin.items() if found]
-        if len(met) <= len(self._cases_with(True)):
-            return self.figure
-        cases = f"for {listed(met)}"
-        if len(met) > _MOST_NAMED:
-            cases = f"in {share_met(self.without_margin.values())} cases"
-        return f"{self.figure} If any lead counted, however small, the claim would hold {cases}."
 
-    @property
-    def survival(self) -> str:
-        """How often the claim holds under the other protocols. Empty if none was run."""
-        return share_met(self.alternatives.values())
-
-    def _cases_with(self, outcome: Outcome) -> list[str]:
-        return [name for name, found in self.headline.items() if found == outcome]
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass
 class Topic:
-    """One group of claims, with the paragraphs that explain the terms in which they are judged."""
+    """A group of claims. Its template holds the introduction, and calls `claim` for each."""
 
     title: str
-    introduction: Sequence[str]
-    claims: Sequence[Claim]
+    introduction: str = ""
+    claims: list[Claim] = field(default_factory=list)
+
+    def claim(
+        self,
+        text: str,
+        headline: Any,
+        alternatives: pd.Series | None = None,
+        without_margin: pd.Series | None = None,
+        *,
+        caller: Callable[[], str],
+    ) -> str:
+        """Add a claim. The caller's text gives the deciding figure, and then the rule.
+
+        `without_margin` holds the headline outcomes if any lead counted, however small.
+        """
+        headline = pd.Series(headline, dtype="boolean")
+        figure, _, evidence = caller().partition(_RULE)
+        if without_margin is not None and without_margin.sum() > headline.sum():
+            figure += pages.sentences("without_margin", _where_met(without_margin))
+        claim = Claim(
+            text=text,
+            headline=headline,
+            survival="" if alternatives is None else share_met(alternatives),
+            figure=pages.one_line(figure),
+            evidence=_RULE + evidence,
+        )
+        self.claims.append(claim)
+        return ""
 
 
-def share_met(outcomes: Iterable[Outcome]) -> str:
+def share_met(outcomes: pd.Series) -> str:
     """Count the true outcomes among the known ones, as in "22 of 24". Empty if none is known."""
-    known = [outcome for outcome in outcomes if outcome is not None]
-    return f"{sum(known)} of {len(known)}" if known else ""
+    return f"{outcomes.sum()} of {outcomes.count()}" if outcomes.count() else ""
 
 
-def at_least(needed: int, outcomes: Iterable[Outcome]) -> Outcome:
-    """Tell whether so many outcomes are true. The answer is unknown if unknown ones decide it."""
-    outcomes = list(outcomes)
-    met, unknown = outcomes.count(True), outcomes.count(None)
-    if met >= needed:
-        return True
-    return False if met + unknown < needed else None
+def each_case(figures: pd.DataFrame) -> pd.Series:
+    """Make a case of each method, which is a column, in each row."""
+    stacked = figures.stack(future_stack=True).convert_dtypes()
+    return stacked.set_axis([f"{labels.method(name)} on {row}" for row, name in stacked.index])
+
+
+def _where_met(outcomes: pd.Series) -> str:
+    met = outcomes.index[outcomes.fillna(False)]
+    return f"in {share_met(outcomes)} cases" if len(met) > _MOST_NAMED else f"for {listed(met)}"

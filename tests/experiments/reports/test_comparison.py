@@ -1,130 +1,204 @@
-"""The report of `sni compare`, made from committed records under other names and outcomes."""
+"""The report of `sni compare`, for runs with made-up outcomes."""
 
+import shutil
+import subprocess
 import warnings
-from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from sni.experiments.reports import comparison, figures
-from sni.experiments.studies.results import Results
-from sni.experiments.studies.study import Study
+from sni.experiments.comparing.comparison import Comparison
+from sni.experiments.reports import comparison, comparison_figures, figures, frames
+from sni.experiments.reports.escaping import for_latex
+from sni.experiments.studies.results import Tuning
 
 HUNG = {"status": "timeout", "metrics": {}, "curve": {}, "time_limit": 2.0}
+DIVERGED = {"status": "diverged", "metrics": {"iterations": 1}}
 BUSY = {"shared_cores": True}
-
-
-class Report:
-    """Renders a study of two seeds, and keeps the figures in place of drawing them."""
-
-    def __init__(self, folder, committed):
-        self.folder, self.committed, self.figures = folder, committed, {}
-
-    def render(self, methods):
-        """`methods` maps each name to changes in its records, or to the reason why it failed."""
-        sources = dict(zip(methods, ("sni", "als", "vbmf"), strict=False))
-        listed = [{"name": name, "overrides": [f"method={sources[name]}"]} for name in methods]
-        study = Study.parse("study", {"methods": listed, "data": "ml100k", "seeds": 2})
-        results = Results(self.folder, [study], "compare")
-        for cell in results.select("study"):
-            if isinstance(outcome := methods[cell.method], str):
-                results.failed[cell.label] = outcome
-                continue
-            wanted = {"method": sources[cell.method], "data": "ml100k", "protocol": "fair"}
-            record = self.committed.records("completion", **wanted)[cell.seed]
-            results.add(cell, replace(record, **outcome))
-        self.figures.clear()
-        self.terminal = comparison.render(results, "study")
-        return (self.folder / "README.md").read_text("utf-8")
+GRID = {"data.oversampling": [2, 3], "data.condition": [1, 100]}
 
 
 @pytest.fixture
-def report(tmp_path, committed, monkeypatch):
-    report = Report(tmp_path, committed)
+def drawn(monkeypatch):
+    """The figures of a report by the first word of their names, kept in place of being saved."""
+    kept = {}
 
-    def keep(figure, path, **_):
-        report.figures[path.stem.removesuffix("_movielens_100k")] = figure
-        path.touch()
+    def keep(figure, folder, name):
+        kept[name.partition("_low_rank")[0].partition("_movielens")[0]] = figure
 
-    monkeypatch.setattr(figures.Figure, "savefig", keep)
-    return report
-
-
-def test_the_figure_of_scores_has_each_seed_of_each_method(report, committed):
-    report.render({"sni": BUSY, "als": BUSY})
-    [panel] = report.figures["scores"].axes
-    dots = [list(line.get_xdata()) for line in panel.lines if line.get_marker() == "o"]
-    for method, drawn in zip(("sni", "als"), dots, strict=True):
-        records = committed.records("completion", method=method, data="ml100k", protocol="fair")
-        assert drawn == [record.metrics["test_rmse"] for record in records[:2]]
+    monkeypatch.setattr(figures, "save", keep)
+    return kept
 
 
-def test_undisturbed_runs_give_both_figures(report):
-    page = report.render({"sni": {}, "als": {}})
-    assert "(figures/scores_movielens_100k.png)" in page
-    assert "(figures/rmse_time_movielens_100k.png)" in page
-    assert "figure against time" not in page
+def page_of(results):
+    comparison.render(results, "study")
+    return (results.folder / "README.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize(("first", "untimed"), [(BUSY, "SNI, ALS"), ({}, "ALS")])
-def test_a_busy_machine_gives_the_scores_and_says_why_there_are_no_times(report, first, untimed):
-    page = report.render({"sni": first, "als": BUSY})
-    assert list(report.figures) == ["scores"]
-    assert f"no figure against time, because the runs of {untimed} shared their cores" in page
+def summary_of(results):
+    return comparison.as_text(results, "study").partition("\n")[0]
 
 
-def test_a_method_missing_from_the_figure_against_time_is_named(report):
-    page = report.render({"sni": {}, "als": BUSY, "vbmf": {}})
-    assert "is incomplete, because the runs of ALS shared" in page
+def harder(oversampling, condition):
+    return DIVERGED if condition > 1 and oversampling == 2 else 1e-14
 
 
-def test_an_only_method_has_its_curve_drawn(report):
-    report.render({"sni": {}})
-    assert "rmse_time" in report.figures
+@pytest.mark.parametrize(
+    ("scores", "words"),
+    [
+        ({"a": [0.91, 0.81], "b": [0.9, 0.8]}, ["b has", "0.8500", "0.0100", "is beyond"]),
+        ({"a": [0.93, 0.79], "b": [0.9, 0.8]}, ["is within"]),
+        ({"a": [0.91], "b": [0.9]}, ["one seed"]),
+        ({"a": [0.9, 0.8], "b": [0.9, 0.8]}, ["a and b tie"]),
+        ({"a": [0.1, DIVERGED], "b": [0.9, 0.8]}, ["no rival", "1 of 2 runs (diverged)"]),
+        ({"a": [2e-9], "b": [0.9]}, ["2.00e-09"]),
+    ],
+)
+def test_the_summary_claims_only_what_the_seeds_show(made_up, scores, words):
+    summary = summary_of(made_up(scores))
+    assert all(word in summary for word in words), summary
 
 
-def test_runs_without_curves_leave_no_empty_panel(report):
-    report.render({"sni": {"curve": {}}, "als": {"curve": {}}})
-    assert [len(panel.lines) for panel in report.figures["rmse_time"].axes] == [2]
+def test_a_seed_that_did_not_recover_is_counted_everywhere(made_up, drawn):
+    results = made_up({"sni": [8.8e-16, 9e-16, 0.159], "mine": [1e-14] * 3}, planted=True)
+    page = page_of(results)
+    assert "SNI has 2 of 3 recovered" in page and "| SNI | 2 of 3 |" in page
+    assert "5.0e-11" not in page
+    table = pd.read_csv(next(results.folder.glob("tables/*.csv"))).query("method == 'sni'")
+    assert table.query("metric != 'recovered'").note.str.contains("2 of 3 recovered").all()
+    latex = next(results.folder.glob("tables/*.tex")).read_text()
+    assert r"\textbf" not in latex.partition("\nSNI")[2].partition("\n")[0]
+    assert r"mine & \textbf{3 of 3}" in latex
+    assert "2 of 3 recovered" in drawn["scores"].axes[0].get_yticklabels()[0].get_text()
+    band = drawn["convergence"].axes[0].collections[0].get_paths()[0].vertices
+    assert band[band[:, 0] == 10, 1].max() == pytest.approx(0.159)
 
 
-def test_a_figure_against_time_does_not_outlive_its_times(report):
-    report.render({"sni": {}, "als": {}})
-    report.render({"sni": BUSY, "als": BUSY})
-    assert not list(report.folder.glob("figures/rmse_time*"))
+def test_rounding_errors_are_drawn_alike_and_their_cost_is_not(made_up, drawn):
+    page_of(made_up({"a": [1e-15], "b": [{"score": 1e-14, "cost": 30}]}, planted=True))
+    errors, costs = (
+        [line.get_xdata()[0] for line in panel.lines if line.get_marker() == "o"]
+        for panel in drawn["scores"].axes
+    )
+    assert errors == [1e-12, 1e-12] and costs == [1, 3]
 
 
-def test_a_method_that_hung_is_listed_with_its_error(report):
-    page = report.render({"mine": HUNG | {"error": "it hung and was stopped"}, "als": {}})
-    assert "| mine | > 2 s |" in page
-    assert "time limit of 2 s, without a result: it hung and was stopped" in page
-    assert "it hung and was stopped" in report.terminal
+def test_two_varied_settings_give_shares_a_phase_diagram_and_a_tidy_table(made_up, drawn):
+    results = made_up({"a": [harder, 1e-14], "b": [0.5, 0.5]}, planted=True, vary=GRID)
+    page = page_of(results)
+    assert "data." not in page.partition("## Problems")[0].replace("data. ", "")
+    diagram = drawn["phase"].axes[0]
+    assert diagram.images[0].get_array().tolist() == [[0.5, 1], [1, 1]]
+    assert (diagram.get_xlabel(), diagram.get_ylabel()) == ("oversampling", "condition number")
+    assert drawn["recovered"].axes[0].lines[0].get_xydata().tolist() == [[1, 1], [100, 0.5]]
+    assert {"error_by_iteration", "error_by_seconds", "seconds_to_recover"} < drawn.keys()
+    table = pd.read_csv(results.folder / "tables" / "low_rank_matrices_synthetic.csv")
+    shares = table.set_index(["method", *GRID])["mean"]
+    assert (shares["a", 2, 100], shares["a", 3, 100], shares["b", 3, 1]) == (0.5, 1, 0)
 
 
-def test_a_method_that_crashed_is_listed_with_its_signal(report):
-    reason = "its process was killed by SIGSEGV (a segmentation fault)"
-    page = report.render({"mine": reason, "als": {}})
-    assert f"- mine on MovieLens 100K (seed 0, 1) failed: {reason}" in page
+def test_a_run_that_failed_takes_its_band_off_the_scale(made_up):
+    results = made_up({"a": [1e-9, 1e-9, "it crashed"]}, planted=True)
+    runs = frames.runs_of(results, "study")
+    shown = [("", runs, "iteration")]
+    [panel] = comparison_figures.convergence(shown, frames.curves_of(results, runs)).axes
+    assert panel.collections[0].get_paths()[0].vertices[:, 1].max() > panel.get_ylim()[1]
+    assert panel.lines[0].get_ydata()[-1] == pytest.approx(1e-9)
 
 
-def test_a_study_without_any_result_still_has_its_figure(report):
-    report.render({"mine": HUNG, "yours": "it crashed"})
-    assert [text.get_text() for text in report.figures["scores"].axes[0].texts] == [
-        "> 2 s",
-        "failed",
+@pytest.mark.parametrize(
+    ("first", "axes"), [(BUSY, ["iterations"]), ({}, ["iterations", "seconds"])]
+)
+def test_errors_are_drawn_against_time_only_where_they_were_timed(made_up, drawn, first, axes):
+    page = page_of(made_up({"sni": [first], "als": [BUSY]}))
+    panels = drawn["convergence"].axes
+    assert [panel.get_xlabel() for panel in panels] == axes
+    assert [len(panel.lines) for panel in panels] == [2, 1][: len(axes)]
+    assert "--retime" in page
+
+
+def test_the_best_value_of_a_varied_setting_is_named(made_up, drawn):
+    outcome = [lambda step: 0.9 + abs(step - 2) / 100] * 2
+    results = made_up({"a": outcome}, vary={"method.step": [4, 2, 1]})
+    assert "step size 2 has the lowest test RMSE (0.9000)" in page_of(results)
+    line = drawn["test_rmse"].axes[0].lines[0]
+    np.testing.assert_allclose(line.get_xydata(), [[1, 0.91], [2, 0.9], [4, 0.92]])
+
+
+def test_failed_trials_and_their_reason_are_in_the_summary_and_the_caption(made_up):
+    results = made_up({"a": [0.9]})
+    results.tuning[results.cells["study"][0].family] = Tuning(
+        settings={"rank": 2}, trials=4, planned=12, failure="ValueError: too big"
+    )
+    summary, _, caption, *_ = comparison.as_text(results, "study").split("\n")
+    assert all("8 of 12" in text and "too big" in text for text in (summary, caption))
+
+
+@pytest.mark.parametrize("planted", [False, True])
+@pytest.mark.parametrize("vary", [{}, {"method.x": [None, [1, 2]], "data.y": ["a", True]}])
+def test_a_study_without_any_result_says_what_went_wrong(made_up, drawn, planted, vary):
+    hung = HUNG | {"error": "it hung"}
+    results = made_up({"a": [hung], "b": ["SIGSEGV"], "c": [None]}, planted=planted, vary=vary)
+    page = page_of(results)
+    assert "> 2 s" in page and "without a result: it hung" in page and "failed: SIGSEGV" in page
+    next(iter(drawn.values())).draw_without_rendering()
+
+
+def test_two_methods_with_one_label_keep_their_own_rows(made_up):
+    text = comparison.as_text(made_up({"ALS": [0.9], "als": [0.8]}), "study")
+    assert "\nALS  " in text and "\nals  " in text
+
+
+def test_a_notebook_gets_names_as_text_with_the_mae_and_a_figure(made_up):
+    page = comparison.as_html(made_up({"<b>a</b>": [0.9], "b": [0.8]}), "study")
+    assert "<b>" not in page and "&lt;b&gt;a" in page
+    assert "test MAE" in page and '<img src="data:image/png' in page
+
+
+def test_the_frames_have_a_row_for_each_run_and_for_each_iteration(made_up):
+    outcomes = {"a": [1e-9, "it crashed"]}
+    results = Comparison(made_up(outcomes, planted=True, vary={"data.condition": [1, 10]}))
+    runs, curves = results.to_frame(), results.curves()
+    assert list(runs.recovered) == [True, False] * 2 and runs.recovered.dtype == bool
+    np.testing.assert_equal(list(runs.iterations_to_recover), [10, np.nan] * 2)
+    shown = curves[["method", "data.condition", "seed", "iteration", "seconds", "relative_error"]]
+    assert shown.to_numpy().tolist() == [
+        ["a", condition, 0, *step] for condition in (1, 10) for step in ([1, 0.1, 1], [10, 1, 1e-9])
     ]
+    assert curves.validation_rmse.isna().all()
 
 
-def test_two_methods_with_one_label_keep_their_own_rows(report):
-    page = report.render({"ALS": {}, "als": {}})
-    assert "\n| ALS | 0." in page and "\n| als | 0." in page
+def test_a_figure_does_not_outlive_its_runs(made_up):
+    results = made_up({"a": [0.9]})
+    (results.folder / "figures").mkdir()
+    for name in ("gone.png", "gone.pdf", "mine.png"):
+        (results.folder / "figures" / name).touch()
+    (results.folder / "README.md").write_text("![a figure](figures/gone.png)\n")
+    page_of(made_up({"a": [{"curve": {}}]}))
+    names = {path.name for path in results.folder.glob("figures/*")}
+    assert names == {"mine.png", "scores_movielens_100k.png", "scores_movielens_100k.pdf"}
 
 
-def test_names_in_any_script_are_drawn_and_written(report):
-    names = ["λ≤0.5", "_方法 $x^$ 🚀"]
-    page = report.render({name: {} for name in names})
-    assert "| λ≤0.5 |" in page and r"| \_方法 \$x^\$ 🚀 |" in page
-    assert next(report.folder.glob("tables/*.tex")).read_text("utf-8").isascii()
-    assert len(report.figures["rmse_time"].legends[0].texts) == 2
+def test_names_in_any_script_stay_text_and_pdflatex_accepts_the_section(made_up):
+    codes = [*range(0x20, 0x600), *range(0x2000, 0x2300), *range(0x27E0, 0x27F0)]
+    names = ["λ≤0.5", "_方法 $x^$ 🚀", "[1]", "=1+1"]
+    results = made_up(
+        {name: [0.9, 0.8] for name in names}, data=[{"name": "Оценки", "overrides": ["data=file"]}]
+    )
     with warnings.catch_warnings(action="error"):  # Matplotlib warns of each missing glyph
-        for figure in report.figures.values():
-            figure.draw_without_rendering()
+        page = page_of(results)
+    assert "| λ≤0.5 |" in page and r"| \_方法 \$x^\$ 🚀 |" in page
+    assert ",'=1+1," in (results.folder / "tables" / "otsenki.csv").read_text("utf-8")
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    (results.folder / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{sni-section}"
+        + "\n".join(for_latex(chr(code)) for code in codes)
+        + r"\end{document}"
+    )
+    command = ["pdflatex", "-halt-on-error", "-draftmode", "-interaction=batchmode", "paper.tex"]
+    finished = subprocess.run(command, cwd=results.folder, capture_output=True, timeout=120)
+    log = (results.folder / "paper.log").read_text("latin-1")
+    assert finished.returncode == 0 and "Missing character" not in log, log[-1500:]
+    assert r"\newlabel{tab:otsenki}" in (results.folder / "paper.aux").read_text()

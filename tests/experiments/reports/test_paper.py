@@ -1,55 +1,78 @@
 """The results pages follow from the records, and judge SNI and its rivals alike."""
 
-from dataclasses import replace
+import shutil
 
+import pandas as pd
 import pytest
 
 from sni.experiments.records import paper
-from sni.experiments.records.record import write_records
-from sni.experiments.reports.entry import Entry, Limit, Sign
-from sni.experiments.reports.paper import (
-    claims_accuracy,
-    claims_approximation,
-    claims_speed,
-    figures,
-    page,
-    recovery,
-    tables,
-)
-from sni.experiments.reports.paper.standings import beats_at_least, compare_speed, under
-from sni.experiments.reports.paper.verdicts import Claim
+from sni.experiments.reports import pages
+from sni.experiments.reports.paper import page, tables
+from sni.experiments.reports.paper.matrices import Matrices
+from sni.experiments.reports.paper.ratings import METHODS, Ratings, beats
+from sni.experiments.reports.paper.verdicts import Claim, Topic
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
 
 
-def claim_about(words, topic):
-    [claim] = [claim for claim in topic.claims if words in claim.text]
-    return claim
+@pytest.fixture
+def undrawn(monkeypatch):
+    monkeypatch.setattr(page, "save", lambda *_: None)
 
 
-def with_one_row(committed, folder, data, change=lambda method, record: record):
-    """Make results with one row of Table 2, filled with changed records of MovieLens 100K."""
-    records = []
-    for cell in committed.select("completion", data=data, protocol="fair"):
-        like = {"method": cell.method, "seed": cell.seed, "protocol": "fair"}
-        [record] = committed.records("completion", data="ml100k", **like)
-        if changed := change(cell.method, record):
-            records.append(replace(changed, cell=cell.label))
-    write_records(folder / "runs" / "completion.jsonl", records)
-    return Results(folder, list(committed.studies.values()), "paper")
+@pytest.fixture
+def one_row(published):
+    """Makes a row of Table 2 for any data set from changed runs on MovieLens 100K."""
+
+    def one_row(data, **changes):
+        runs = published["study"]["completion"].query("data == 'ml100k' and protocol == 'fair'")
+        runs = runs.assign(data=data, data_label=paper.RATING_SETS[data], **changes)
+        return Ratings(runs, published["curves"], name="set")
+
+    return one_row
 
 
-def with_metrics(record, **changes):
-    return replace(record, metrics=record.metrics | changes)
+def verdicts(published, fair, template):
+    """Judge one topic's claims with only this row of Table 2."""
+    topic, changes = Topic(""), {"fair": fair, "study": {"completion": fair.runs}}
+    pages.fill(f"paper/claims/{template}.md", **published | changes, claim=topic.claim)
+    return [claim.verdict_in_words for claim in topic.claims]
 
 
-def test_rendering_the_committed_records_changes_no_table(published, sni_command):
-    sni_command("tables", "--render-only", "--results", published.folder)
-    committed = [*(ROOT / "results").glob("*.md"), *(ROOT / "results" / "tables").iterdir()]
-    for path in committed:
-        again = published.folder / path.relative_to(ROOT / "results")
+def test_rendering_the_committed_records_changes_no_table(tmp_path, sni_command, undrawn):
+    for name in ("runs", "benchmarks"):
+        shutil.copytree(ROOT / "results" / name, tmp_path / "again" / name)
+    sni_command("tables", "--render-only", "--results", tmp_path / "again")
+    for path in [*(ROOT / "results").glob("*.md"), *(ROOT / "results" / "tables").iterdir()]:
+        again = tmp_path / "again" / path.relative_to(ROOT / "results")
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
+
+
+def test_each_published_table_names_its_commits_and_has_a_label():
+    for path in (ROOT / "results" / "tables").glob("*.tex"):
+        latex = path.read_text("utf-8")
+        assert "Run at commit" in latex and rf"\label{{tab:{path.stem}}}" in latex
+        assert r"\caption{Table" not in latex
+
+
+def test_a_folder_without_runs_has_its_pages_and_an_older_phase_diagram(tmp_path, undrawn):
+    shutil.copytree(ROOT / "tests/released/6e1201b/benchmarks", tmp_path / "benchmarks")
+    profile = Profile.load("tiny")
+    page.render(Results(tmp_path, profile.studies(), "tiny"), profile, {"scaling": "## Scaling"})
+    assert "| – | – | – | 7 |" in (tmp_path / "README.md").read_text("utf-8")
+    assert "200 × 200 matrices to 0.001" in (tmp_path / "recovery.md").read_text("utf-8")
+    assert (tmp_path / "performance.md").read_text("utf-8").endswith("\n\n## Scaling\n")
+    page.check_can_write(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["README.md", "details.md"])
+def test_a_page_that_sni_did_not_write_is_left_alone(tmp_path, name):
+    (tmp_path / name).write_text("# Results\n\nMine, beside `sni tables`.")
+    profile = Profile.load("tiny")
+    with pytest.raises(FileExistsError, match=name):
+        page.render(Results(tmp_path, profile.studies(), "tiny"), profile, {})
+    assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
 @pytest.mark.parametrize(
@@ -60,43 +83,36 @@ def test_rendering_the_committed_records_changes_no_table(published, sni_command
         ([True, False, True], "Holds only for a and c"),
         ([True, True, True, True, False], "Holds in 4 of 5 cases"),
         ([False, None], "Does not hold (no result for b)"),
+        ([True, None], "Holds (no result for b)"),
         ([None], "Not tested"),
     ],
 )
-def test_the_headline_cases_alone_decide_a_verdict(outcomes, words):
-    alternatives = {"x": True, "y": False, "z": None}
-    headline = dict(zip("abcde", outcomes, strict=False))
-    claim = Claim(text="", rule="", headline=headline, alternatives=alternatives)
-    assert (claim.verdict_in_words, claim.survival) == (words, "1 of 2")
+def test_the_headline_cases_decide_a_verdict(outcomes, words):
+    headline = pd.Series(outcomes, list("abcde"[: len(outcomes)]), dtype="boolean")
+    assert Claim(text="", headline=headline).verdict_in_words == words
 
 
-def test_a_verdict_that_turns_on_the_margin_says_so(committed, tmp_path):
-    results = with_one_row(committed, tmp_path, "ml100k")
-    claim = claim_about("lower RMSE", claims_accuracy.topic(results))
-    assert claim.verdict_in_words == "Does not hold"
-    assert claim.deciding_figure.endswith("however small, the claim would hold for 100K.")
+def test_only_a_missing_result_leaves_a_count_of_wins_open():
+    signs = pd.DataFrame([[1, 1], [1, 0], [1, None], [0, None]], dtype="Int64")
+    assert beats(2, signs).tolist() == [True, False, pd.NA, False]
 
 
 @pytest.mark.parametrize(
-    ("second", "outcome"),
-    [(Sign.POSITIVE, True), (Sign.INCLUDES_ZERO, False), (Sign.UNKNOWN, None)],
-)
-def test_only_a_missing_result_leaves_a_count_of_wins_open(second, outcome):
-    assert beats_at_least(2, {"one": Sign.POSITIVE, "other": second}) is outcome
-
-
-@pytest.mark.parametrize(
-    ("speedup", "sign"),
+    ("ratios", "cut_short", "sign"),
     [
-        (Entry((0.1, 1.3, 1.3)), Sign.POSITIVE),
-        (Entry((1.2, 1.2, 9.0)), Sign.INCLUDES_ZERO),
-        (Entry((1 / 1.2,)), Sign.INCLUDES_ZERO),
-        (Entry((1 / 1.3,)), Sign.NEGATIVE),
-        (Entry((9.0,), limits=frozenset([Limit.TIME])), Sign.UNKNOWN),
+        ([0.1, 0.1, 1.3, 1.3, 1.3], False, 1),
+        ([1.2, 1.2, 1.2, 9.0, 9.0], False, 0),
+        ([1 / 1.2] * 5, False, 0),
+        ([1 / 1.3] * 5, False, -1),
+        ([9.0] * 5, True, pd.NA),
     ],
 )
-def test_the_median_speedup_meets_the_same_margin_on_both_sides(speedup, sign):
-    assert compare_speed({"rival": speedup}) == {"rival": sign}
+def test_the_median_speedup_meets_the_same_margin_on_both_sides(one_row, ratios, cut_short, sign):
+    def seconds(runs):
+        return runs.seed.map(ratios.__getitem__).where(runs.method == "als", 1.0)
+
+    row = one_row("ml100k", fit_seconds=seconds, cut_short=cut_short)
+    assert row.time_signs(row.fit_ratios).als.tolist() == [sign]
 
 
 @pytest.mark.parametrize(
@@ -108,94 +124,62 @@ def test_the_median_speedup_meets_the_same_margin_on_both_sides(speedup, sign):
         ("yahoo", 0.041, False),
     ],
 )
-def test_every_method_has_one_margin_to_its_printed_rmse(
-    committed, tmp_path, data, excess, reached
-):
+def test_every_method_has_one_margin_to_its_printed_rmse(one_row, data, excess, reached):
     printed = {m: float(text) for m, text in paper.RMSE[data].items() if text != paper.FAILED}
-
-    def near_printed(method, record):
-        return with_metrics(record, test_rmse=printed.get(method, 1.0) + excess)
-
-    [row] = under("fair", with_one_row(committed, tmp_path, data, near_printed))
-    assert {row.reaches_printed(method) for method in printed} == {reached}
+    row = one_row(data, test_rmse=lambda runs: runs.method.map(printed) + excess)
+    assert row.reaches_printed[list(printed)].iloc[0].tolist() == [reached] * len(printed)
 
 
-def test_a_race_is_to_the_worse_best_rmse_plus_the_target(committed, tmp_path):
+def test_a_race_is_to_the_worse_best_rmse_plus_the_allowance(one_row):
     scores = {"sni": [0.909, 0.904, 0.9005, 0.9], "als": [0.95, 0.92, 0.89, 0.88]}
-
-    def with_curve(method, record):
-        curve = {"iteration": [1, 2, 3, 4], "seconds": [1, 2, 3, 4]}
-        return replace(record, curve=curve | {"validation_rmse": scores.get(method, [1] * 4)})
-
-    [row] = under("fair", with_one_row(committed, tmp_path, "ml100k", with_curve))
-    speedups = {target: race["als"].median for target, race in row.races.items()}
+    runs = one_row("ml100k").runs
+    curves = [
+        {"run": run, "iteration": step, "seconds": step, "score": score}
+        for run, method in runs.method.items()
+        for step, score in enumerate(scores.get(method, [1] * 4), start=1)
+    ]
+    races = Ratings(runs, pd.DataFrame(curves)).races
+    speedups = {it: race.query("method == 'als'")["median"].item() for it, race in races.items()}
     assert speedups == {0: 3 / 4, 0.001: 3 / 3, 0.005: 3 / 2, 0.01: 3 / 1}
 
 
-def test_table_3_shows_the_median_time_and_iteration_count(committed, tmp_path):
-    def one_long_seed(method, record):
-        size = (1, 2, 3, 4, 90)[record.settings["seed"]]
-        return with_metrics(record, fit_seconds=float(size), iterations=10 * size)
-
-    results = with_one_row(committed, tmp_path, "ml100k", one_long_seed)
-    table = tables.completion(results, "fit_seconds", "fair").to_markdown()
-    assert "| SNI | 3.00 s, 30 iterations (0.094) |" in table
-
-
-def test_one_seed_of_netflix_gets_its_verdicts(committed, tmp_path):
-    results = with_one_row(committed, tmp_path, "netflix")
-    accuracy, speed = claims_accuracy.topic(results), claims_speed.topic(results)
-    assert claim_about("SNI reaches", accuracy).headline == {"Netflix": False}
-    assert None not in claim_about("sooner", speed).headline.values()
-    assert claim_about("scales", speed).verdict_in_words == "Holds (no result for Yahoo! Music)"
-
-
-def test_a_row_that_has_only_sni_compares_it_with_nobody(committed, tmp_path):
-    results = with_one_row(committed, tmp_path, "yahoo", lambda m, r: r if m == "sni" else None)
-    assert claim_about("lower RMSE", claims_accuracy.topic(results)).verdict == "Not tested"
-    assert claim_about("sooner", claims_speed.topic(results)).verdict == "Not tested"
-
-
-def test_generated_ratings_cannot_stand_in_for_a_real_set(committed, tmp_path):
-    def generated(method, record):
-        return replace(record, data=record.data | {"synthetic": True})
-
-    results = with_one_row(committed, tmp_path, "netflix", generated)
-    assert claim_about("SNI reaches", claims_accuracy.topic(results)).verdict == "Not tested"
-    assert claim_about("scales", claims_speed.topic(results)).verdict == "Not tested"
-
-
-def test_verdicts_follow_the_records(published):
-    for cell in published.select("approximation", method="rsvd", data="synthetic_b"):
-        published.add(cell, with_metrics(published.record(cell), relative_error=1e-15))
-    claim = claim_about("accurate than RSVD", claims_approximation.topic(published))
-    assert claim.verdict_in_words == "Holds only for matrix A and matrix C"
-
-
-def test_a_run_that_hung_is_left_out_of_the_figure_of_errors(published):
-    cell = published.select("approximation", method="power")[0]
-    published.add(cell, replace(published.record(cell), status="timeout", metrics={}, curve={}))
-    assert "error_products.png" in figures.error_against_products(published)
-
-
-def test_the_recovery_page_has_both_figures_with_one_condition_number(published):
-    # The quick profile has only one.
-    profile = replace(Profile.load("paper"), recovery_conditions=[100])
-    results = Results(published.folder, profile.studies(), "paper")
-    text = "\n".join(recovery.page(results, profile))
-    assert "figures/recovery_1.png" in text
-    assert "figures/recovery_2.png" in text
-    assert "| Noise, oversampling | SNI |" in text
-
-
-def test_the_verdicts_on_a_stand_in_open_with_a_warning(committed, tmp_path):
-    def as_synthetic(method, record):
-        return replace(record, data=record.data | {"synthetic": True})
-
-    page.render(
-        with_one_row(committed, tmp_path, "netflix", as_synthetic), Profile.load("paper"), {}
+def test_table_3_shows_the_median_time_and_iteration_count(one_row):
+    runs = one_row("ml100k").runs
+    sizes = runs.seed.map([1.0, 2.0, 3.0, 4.0, 90.0].__getitem__)
+    table = tables.completion(
+        runs.assign(fit_seconds=sizes, iterations=10 * sizes), "fit_seconds", "fair"
     )
-    for name in ("README.md", "claims.md"):
-        title, warning, *_ = (tmp_path / name).read_text("utf-8").split("\n\n")
-        assert title.startswith("# ")
-        assert warning.startswith("**Synthetic ratings stand in for Netflix in these results.")
+    assert "| SNI | 3.00 s, 30 iterations (0.094) |" in table.to_markdown()
+
+
+def test_runs_on_yahoo_get_their_verdicts(published, one_row):
+    row = one_row("yahoo", cut_short=lambda runs: runs.method == "geco")
+    assert verdicts(published, row, "accuracy")[:2] == ["Holds", "Holds"]
+    assert verdicts(published, row, "speed")[2:] == [
+        "Holds (no result for Netflix)",
+        "Holds only for GECO",
+    ]
+
+
+def test_a_row_that_has_only_sni_compares_it_with_nobody(one_row):
+    row = one_row("yahoo", failure=lambda runs: runs.method.where(runs.method != "sni", ""))
+    assert beats(1, row.rmse_signs()).isna().all() and beats(1, row.race_signs()).isna().all()
+    assert row.leads_as_much.isna().all()
+
+
+def test_generated_ratings_cannot_stand_in_for_a_real_set(published, one_row):
+    row = one_row("netflix", synthetic=True)
+    assert row.reaches_printed[METHODS].isna().all(axis=None)
+    assert verdicts(published, row, "speed")[2] == "Not tested"
+    context = published | {"study": {"completion": row.runs}, "has_benchmarks": False}
+    warning = pages.page("paper/performance.md", **context).split("\n\n")[1]
+    assert warning.startswith("**Synthetic ratings stand in for Netflix")
+
+
+def test_verdicts_follow_the_runs(published):
+    runs = published["study"]["approximation"]
+    is_changed = runs.method.eq("rsvd") & runs.data.eq("synthetic_b")
+    changed = Matrices.of_table_1(
+        runs.assign(relative_error=runs.relative_error.mask(is_changed, 0))
+    )
+    assert changed.beats("rsvd").tolist() == [True, False, True]
