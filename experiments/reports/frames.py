@@ -30,7 +30,8 @@ _METRICS = [
     *("iterations_to_recover", "seconds_to_recover"),
 ]
 _PLANTED_SETTINGS = ("rows", "cols", "rank", "oversampling", "condition", "noise", "cover")
-# Records of format 1 do not say how they were tuned. Their release had settings for these sets.
+# Records of format 1 do not say when they started, or how they were tuned. Their release had
+# settings for these sets.
 _TUNED_IN_FORMAT_1 = ("ml100k", "ml1m")
 
 # What `_of_record` gives, with the values for a cell that has no record.
@@ -165,10 +166,10 @@ def _ending(record: Record | None, crash: str | None) -> dict[str, Any]:
 
 def _of_record(record: Record) -> dict[str, Any]:
     settings, metrics, environment = record.settings, record.metrics, record.environment
-    data, protocol = settings["data"], settings.get("protocol")
+    data, protocol = settings["data"], settings.get("protocol", {})
     planted = "oversampling" in data
-    is_unbounded = protocol and not protocol.get("clip", True) and "relative_error" in metrics
-    is_format_1 = record.cell is None and bool(protocol) and protocol["name"] == "fair"
+    is_unclipped = bool(protocol) and not protocol.get("clip", True)
+    is_format_1 = record.started is None and bool(protocol) and protocol["name"] == "fair"
     return {
         "made": True,
         "metrics": metrics,
@@ -184,7 +185,9 @@ def _of_record(record: Record) -> dict[str, Any]:
             f"data.{k}": data[k] for k in _PLANTED_SETTINGS if planted and data.get(k)
         },
         "recovered": planted and _has_recovered(record),
-        "relative": bool(not protocol or planted or is_unbounded),
+        "relative": not protocol
+        or planted
+        or (is_unclipped and metrics.get("relative_error") is not None),
         "rounding": 1e-5 if data.get("dtype") == "float32" else 1e-12,
         "budget": settings.get("max_products"),
         # In approximation, every run is meant to use up its budget.

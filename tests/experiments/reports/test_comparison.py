@@ -11,7 +11,7 @@ import pytest
 from sni.experiments.comparing.comparison import Comparison
 from sni.experiments.reports import comparison, comparison_figures, figures, frames
 from sni.experiments.reports.escaping import for_latex
-from sni.experiments.studies.results import Tuning
+from sni.experiments.studies.tuning import Tuning
 
 HUNG = {"status": "timeout", "metrics": {}, "curve": {}, "time_limit": 2.0}
 DIVERGED = {"status": "diverged", "metrics": {"iterations": 1}}

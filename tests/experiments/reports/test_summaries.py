@@ -75,7 +75,7 @@ def test_a_rank_that_ends_gecos_search_counts_as_a_cap(runs):
 
 @pytest.mark.parametrize(("columns", "reduced"), [(64, 62), (128, None)])
 def test_a_run_says_that_vbmf_large_was_made_smaller(made_up, columns, reduced):
-    method = {"name": "vbmf_large", "rank": None, "features": None}
+    method = {"name": "vbmf_large", "rank": 126, "features": 256}
     results = made_up({"a": [{"method": method, "data": {"shape": [1_000_990, 624_961]}}]})
     record = results.record(results.cells["study"][0])
     record.data["synthetic"] = False
