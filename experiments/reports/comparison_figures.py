@@ -111,8 +111,8 @@ def against_setting(runs: pd.DataFrame, metric: str, key: str) -> Figure:
             panel.plot(line["x"], line["y"], **style)
             lacks_recoveries = line["planted"] & (line["recovered"] < line["seeds"])
             partial = line[~line["complete"] | (lacks_recoveries & (metric != "recovered"))]
-            hollow = style | {"linestyle": "", "markerfacecolor": "white", "label": "_"}
-            panel.plot(partial["x"], partial["y"], **hollow)
+            style.update(linestyle="", markerfacecolor="white", label="_")
+            panel.plot(partial["x"], partial["y"], **style)
             if metric != "recovered":
                 low, high = (line[end].clip(lower=line["rounding"]) for end in ("min", "max"))
                 panel.fill_between(line["x"], low, high, color=style["color"], alpha=0.12, lw=0)

@@ -29,8 +29,8 @@ _LATEX_COMMANDS = {
     "±": r"$\pm$",
     "×": r"$\times$",
     "−": "$-$",
-    "†": r"\dag{}",
-    "‡": r"\ddag{}",
+    "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
 }
 # pylatexenc knows commands for many more characters, but those need packages or fonts that the
 # reader's document may not load.
@@ -65,6 +65,7 @@ def for_latex(text: str) -> str:
     """
     printable = limited_to(_IN_EVERY_LATEX.union(_LATEX_COMMANDS), text)
     latex = "".join(map(_latex_character, printable))
+    latex = re.sub(r"^-(?=\d)", "$-$", latex)
     return re.sub("-(?=-)", "-{}", latex)  # two hyphens would join into a dash
 
 

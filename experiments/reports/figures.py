@@ -73,7 +73,7 @@ def as_text(text: str) -> str:
 
 
 def panels(
-    titles: Sequence[str], row_inches: float, in_a_row: int = _PANELS_IN_A_ROW, **sharing: bool
+    titles: Sequence[str], row_inches: float, in_a_row: int = _PANELS_IN_A_ROW, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """Make a figure with a panel for each title. `sharing` is Matplotlib's `sharex` or `sharey`."""
     rows = math.ceil(len(titles) / in_a_row)

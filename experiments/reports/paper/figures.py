@@ -144,5 +144,7 @@ def _draw(
     panel: Axes, method: str, x: pd.Series, y: pd.Series, widths: tuple[float, float] = (3, 1.4)
 ) -> None:
     """Draw a method's line in its usual style. SNI's has the first width, to stand out."""
-    style = figures.styles([method])[method] | ({} if len(x) == 1 else {"marker": ""})
+    style = figures.styles([method])[method]
+    if len(x) > 1:
+        style["marker"] = ""
     panel.plot(x, y, **style, linewidth=widths[method != "sni"])
