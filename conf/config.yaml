@@ -1,8 +1,8 @@
 defaults:
   - _self_
   - method: sni
+  - protocol: fair  # before the data, whose file may choose another
   - data: demo
-  - protocol: fair
   - tuned: null  # `~tuned` ignores the settings that `sni tune` has stored
 
 protocol:

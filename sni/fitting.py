@@ -30,6 +30,8 @@ Watcher = Callable[[Step], None]
 _SETBACK_WEIGHT = 4
 # Two validation scores are a tie if they differ by less than this many standard errors.
 _TIE_STANDARD_ERRORS = 2
+_ROUNDING_ULPS = 50  # A relative error of 1e-14 in float64.
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,12 @@ class FinalFit:
 
 @dataclass(frozen=True, kw_only=True)
 class Fitter:
-    """One method under one protocol. `watch` is called with each step, off the clock."""
+    """One method under one protocol.
+
+    Attributes:
+        watch: Is called with each step, off the clock.
+        score: Scores each iterate of a final fit for its history, off the clock.
+    """
 
     method: Method
     protocol: Protocol
@@ -77,6 +84,7 @@ class Fitter:
     seed: int = 0
     time_limit: float | None = None
     watch: Watcher | None = None
+    score: Callable[[Predictor], float] | None = None
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
         """Validate if the protocol holds entries out, and then fit all entries."""
@@ -175,8 +183,17 @@ class Fitter:
         fit = Result(training.offsets_only.factors, Status.MAX_ITER, 0.0, ())
         if count != 0:
             method = replace(self.method, max_iter=count or self.method.max_iter)
-            budgets = {"seed": self.seed, "time_limit": self.time_limit}
-            fit = solve_watched("fit", method, training.data, self.watch, **budgets)
+            score, stall = self.score, self.protocol.stall
+            fit = solve_watched(
+                "fit",
+                method,
+                training.data,
+                self.watch,
+                seed=self.seed,
+                time_limit=self.time_limit,
+                validation=(lambda model: score(training.predictor(model))) if score else None,
+                stop=_Stall(training.data, stall) if stall else None,
+            )
             predictor = training.finished(fit.model, train) if is_complete(fit.status) else None
         return FinalFit(
             status=fit.status,
@@ -241,6 +258,25 @@ def _with_constant_std(offsets_only: Predictor, std: float) -> Predictor:
     empty = offsets_only.factors
     posterior = Posterior(empty.U, empty.S, empty.V, empty.U, empty.V, noise_variance=std**2)
     return replace(offsets_only, factors=posterior)
+
+
+class _Stall:
+    """Ends a fit whose training error is rounding error, or has long stopped falling."""
+
+    def __init__(self, data: Observations, iterations: int) -> None:
+        rounding = _ROUNDING_ULPS * float(np.finfo(data.dtype).eps)
+        self._floor, self._iterations = rounding * data.norm() / math.sqrt(data.nnz), iterations
+        self._last_gain_at, self._to_beat = 0, math.inf
+
+    def __call__(self, step: Step) -> Status | None:
+        if step.train_rmse is None:
+            return None
+        if step.train_rmse <= self._floor:
+            return Status.CONVERGED
+        if step.train_rmse < self._to_beat:
+            self._last_gain_at, self._to_beat = step.iteration, (1 - _LEAST_GAIN) * step.train_rmse
+        has_stalled = step.iteration - self._last_gain_at >= self._iterations
+        return Status.EARLY_STOPPED if has_stalled else None
 
 
 class _Training:

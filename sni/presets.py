@@ -30,9 +30,10 @@ def by_preset(preset: str, fair: Any, as_released: Any, *exact: Any) -> Any:
 
 
 def protocol_named(name: str) -> Protocol:
-    """Return the protocol of the config with this name."""
-    _check_choice("protocol", name, list(_configs("protocol")))
-    config = _configs("protocol")[name]
+    """Return the protocol of the config with this name, unless it is for planted matrices."""
+    configs = {key: c for key, c in _configs("protocol").items() if not c.get("true_rank")}
+    _check_choice("protocol", name, list(configs))
+    config = configs[name]
     return Protocol(**{key: _resolved(value, Protocol()) for key, value in config.items()})
 
 

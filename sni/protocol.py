@@ -1,13 +1,13 @@
 """The rules by which every method is given its data, stopped and scored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from sni.boundary.checks import check_flag, check_fraction, check_integer, check_number
 
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """A protocol is its fields; its name decides nothing. `conf/protocol/fair.yaml` explains them.
+    """A protocol is its fields; its name decides nothing. `conf/protocol` explains them.
 
     The defaults are those of `fair` on a user's file.
     """
@@ -24,24 +24,22 @@ class Protocol:
     select_iterations: bool = True
     patience: int | None = 20
     offsets_fallback: bool = True
+    true_rank: bool = False
+    stall: int | None = None
     max_iter: int | None = 2000
     tol: float | None = 0.0
 
     def __post_init__(self) -> None:
         for name in ("test_fraction", "validation_fraction"):
             check_fraction(f"protocol.{name}", getattr(self, name))
-        for name in (
-            "score_test",
-            "remove_offsets",
-            "clip",
-            "select_iterations",
-            "offsets_fallback",
-        ):
-            check_flag(f"protocol.{name}", getattr(self, name))
+        for field in fields(self):
+            if field.type is bool:
+                check_flag(f"protocol.{field.name}", getattr(self, field.name))
         check_number("protocol.damping", self.damping)
         check_integer("protocol.sweeps", self.sweeps)
-        if self.patience is not None:
-            check_integer("protocol.patience", self.patience)
+        for name in ("patience", "stall"):
+            if getattr(self, name) is not None:
+                check_integer(f"protocol.{name}", getattr(self, name))
         if self.validation_fraction == 0 and self.select_iterations:
             raise ValueError(
                 "protocol.validation_fraction=0 needs protocol.select_iterations=false"

@@ -75,6 +75,7 @@ def solve(
     time_limit: float | None = None,
     max_products: int | None = None,
     progress: Callable[[Step], None] | None = None,
+    stop: Callable[[Step], Status | None] | None = None,
 ) -> Result:
     """Run a method on raw data, in the data's precision.
 
@@ -91,6 +92,7 @@ def solve(
         time_limit: In seconds on the clock, which leaves out scoring and compilation.
         max_products: For approximation, stop before the products with the matrix exceed this.
         progress: Called with each step.
+        stop: Called with each step. If it returns a status, the run ends with that.
 
     Returns:
         The last iterate as an SVD (or a `Posterior`), why the run stopped, and its history.
@@ -108,7 +110,7 @@ def solve(
         iterates = method.iterate(problem, start, np.random.default_rng(seed))
         try:
             status = run.follow(
-                iterates, _Patience(patience, setback_weight), max_products, progress
+                iterates, _Patience(patience, setback_weight), max_products, progress, stop
             )
         except TimeLimitReached:
             status = Status.TIMEOUT
@@ -157,6 +159,7 @@ class _Run:
         patience: _Patience,
         max_products: int | None,
         progress: Callable[[Step], None] | None,
+        stop: Callable[[Step], Status | None] | None,
     ) -> Status:
         products_before = 0
         for iteration in range(1, self.method.max_iter + 1):
@@ -174,6 +177,8 @@ class _Run:
                 return Status.TIMEOUT
             if stopped:
                 return Status.CONVERGED
+            if stop is not None and (status := stop(step)):
+                return status
             if patience.is_spent_after(step):
                 return Status.EARLY_STOPPED
             if max_products is not None and step.products is not None:

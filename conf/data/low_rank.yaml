@@ -1,4 +1,7 @@
-# A planted low-rank matrix with entries of mean square 1, new for each seed. Use protocol=exact.
+# A planted low-rank matrix with entries of mean square 1, new for each seed.
+defaults:
+  - override /protocol@_global_.protocol: recovery
+  - _self_
 name: low_rank
 problem: completion
 _target_: sni.data_scripts.generated.low_rank.load

@@ -1,4 +1,4 @@
-"""The twin of Netflix, read from files in Netflix's own layout, for `sni fetch netflix --twin FRACTION`.
+"""The twin of Netflix, read from files in Netflix's own layout.
 
 It passes through the real set's reader and checks, but under a name of its own and marked as
 synthetic. So it shares no job key, no cache file and no tuned settings with the real set.

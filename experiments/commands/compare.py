@@ -14,6 +14,9 @@ from sni.experiments.studies.plan import Plan
 from sni.experiments.studies.results import Results, writing_to
 from sni.experiments.studies.study import Study, as_list
 from sni.experiments.studies.study_file import read_study_file
+from sni.presets import CONF_DIR
+
+_OUR_STUDIES = ("recovery", "rehearsal")
 
 
 def main(argv: list[str]) -> None:
@@ -81,6 +84,12 @@ def _parse_grid(text: str) -> tuple[str, dict[str, list[Any]]]:
     return method, {setting: listed}
 
 
+def _study_file(name: str) -> Path:
+    """Return the file of this name, or else that of a study which comes with sni."""
+    is_ours = name in _OUR_STUDIES and not Path(name).is_file()
+    return CONF_DIR / "study" / f"{name}.yaml" if is_ours else Path(name)
+
+
 def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
     if study_file is None:
         study = Study.parse(folders.STUDY_NAME, fields)
@@ -103,12 +112,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", action="append", help="a name such as als, or FILE.py:NAME; repeatable")
     add("--grid", action="append", help="values to tune over, as in als.rank=2,4,8; repeatable")
     add("--data", action="append", help="a name such as ml100k, or your own file; repeatable")
-    add("--protocol", action="append", help="fair (default), as_released or exact; repeatable")
+    add(
+        "--protocol",
+        action="append",
+        help="fair (default), as_released, exact or recovery; repeatable",
+    )
     add("--seeds", type=int, help="how many random splits to score on (default: 5)")
     add("--trials", type=int, help="how many settings tuning tries for each method (default: 12)")
     add("--time-limit", type=float, help="the most seconds that a fit may take (default: 3600)")
     add("--config-dir", help="a folder with configs of your own")
-    add("--study", type=Path, metavar="YAML", help="read the options above from a file")
+    add(
+        "--study", type=_study_file, metavar="YAML", help="a file with these options, or `recovery`"
+    )
     add("--results", type=Path, help="the folder to write to (default: one in comparisons/)")
     add("--render-only", action="store_true", help="write the report again, and run nothing")
     add("--retime", action="store_true", help="repeat runs timed on a busy or different machine")

@@ -1,6 +1,7 @@
 """`sni tables`: run the cells of the paper's tables that have no record yet, then render all."""
 
 import argparse
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -32,7 +33,7 @@ def main(argv: list[str]) -> None:
     folder, studies = arguments.results or Path(profile.results), profile.studies()
     if arguments.render_only:
         if not (folder / "runs").is_dir():
-            raise FileNotFoundError(f"{folder} holds no records: run `sni tables` first")
+            _copy_published_records(profile, folder)
         _render(Results(folder, studies, profile.name), profile)
         return
 
@@ -50,6 +51,7 @@ def main(argv: list[str]) -> None:
         print_plan(plan_for(Results(folder, studies, profile.name)))
         return
 
+    _check_can_write(folder)
     with writing_to(folder):
         results = Results(folder, studies, profile.name)
         plan = plan_for(results)
@@ -117,6 +119,21 @@ def _stage_of(rating_sets: list[str], cell: Cell) -> int:
         return 2 * len(rating_sets)
     row = rating_sets.index(cell.data)
     return row if cell.method in paper.METHODS else len(rating_sets) + row
+
+
+def _copy_published_records(profile: Profile, folder: Path) -> None:
+    published = Path(__file__).resolve().parents[2] / profile.results
+    if not (published / "runs").is_dir():
+        raise FileNotFoundError(f"{folder} holds no records: run `sni tables` first")
+    _check_can_write(folder)
+    for part in ("runs", "benchmarks"):
+        shutil.copytree(published / part, folder / part, dirs_exist_ok=True)
+
+
+def _check_can_write(folder: Path) -> None:
+    from sni.experiments.reports.paper.page import check_can_write  # Slow to import.
+
+    check_can_write(folder)
 
 
 def _render(results: Results, profile: Profile) -> None:

@@ -50,7 +50,7 @@ def evaluate(
         fit_seconds=result.seconds,
         timings=timings,
     )
-    return Outcome(result.status, metrics, curve_of(result.history))
+    return Outcome(result.status, metrics, curve_of(result.history, is_validated=False))
 
 
 def complement_start(answer: sni.LowRank, seed: int) -> sni.LowRank:

@@ -5,9 +5,11 @@ from dataclasses import replace
 from sni import Method
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.split import train_and_test
+from sni.experiments.job import scores
 from sni.experiments.job.outcome import ONCE, CompletionMetrics, Outcome, Timing, curve_of
-from sni.experiments.job.scores import scores_on_test_entries
 from sni.fitting import FinalFit, Fitter, ValidationFit, Watcher
+from sni.kernels.clock import Clock
+from sni.outside import OutsideMethod
 from sni.protocol import Protocol
 
 
@@ -22,7 +24,7 @@ def evaluate(
 ) -> Outcome:
     """Split the ratings, fit the method to the training entries, and score it on the rest.
 
-    The test entries reach nothing but `scores_on_test_entries`, which is given the finished model.
+    The test entries and the true matrix reach nothing but `scores`, which decides nothing.
     """
     method.check(ratings.observations.shape, None)
     train, test, scale = train_and_test(ratings, protocol.test_fraction, seed)
@@ -30,7 +32,9 @@ def evaluate(
         # This is a tuning trial. It must score its own settings, even if the offsets beat them.
         protocol = replace(protocol, offsets_fallback=False)
     fitter = Fitter(method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit)
-    watched = replace(fitter, watch=watch)
+    truth = ratings.noiseless if protocol.validation_fraction == 0 else None
+    score = scores.error_against(truth, scores.PAIRS_FOR_A_CURVE) if truth else None
+    watched = replace(fitter, watch=watch, score=score)
 
     search, final, timings = None, None, 1
     if protocol.validation_fraction > 0:
@@ -41,19 +45,28 @@ def evaluate(
     # A run may lack either fit. Its curve is the first fit's, and the rest is the last one's.
     fits: list[ValidationFit | FinalFit] = [fit for fit in (search, final) if fit is not None]
     first, last = fits[0], fits[-1]
+    seconds = last.fit_seconds if isinstance(last, ValidationFit) else last.seconds
+    if isinstance(method, OutsideMethod) and final and final.predictor:
+        with Clock() as predicting:  # A function may have left its work to its predictor.
+            final.predictor.factors.predict(test.rows, test.cols)
+        seconds += predicting.seconds
+    tested = scores.on_test_entries(final, test, ratings, protocol.is_for_ratings) if final else {}
+    if truth:
+        tested |= scores.recovery(tested.get("relative_error"), last.history, ratings.best_rmse)
     metrics = CompletionMetrics(
         best_rmse=ratings.best_rmse,
         validation_rmse=search.rmse if search else None,
         iterations=_iterations(last),
         rank=last.rank,
-        fit_seconds=last.fit_seconds if isinstance(last, ValidationFit) else last.seconds,
+        fit_seconds=seconds,
         timings=timings,
         select_seconds=search.seconds if search else 0.0,
         train_entries=train.nnz,
-        **(scores_on_test_entries(final, test, ratings, protocol.is_for_ratings) if final else {}),
+        **tested,
     )
     predictor = final.predictor if final else None
-    return Outcome(last.status, metrics, curve_of(first.history), predictor)
+    curve = curve_of(first.history, is_validated=search is not None)
+    return Outcome(last.status, metrics, curve, predictor)
 
 
 def _iterations(fit: ValidationFit | FinalFit) -> int:

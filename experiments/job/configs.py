@@ -12,7 +12,7 @@ from sni.experiments.job import tuned
 from sni.experiments.job.composition import compose, temporarily_set
 from sni.experiments.job.data import DataCache, DataSource
 from sni.experiments.job.job import Job
-from sni.experiments.job.method_source import MethodSource
+from sni.experiments.job.method_source import MethodSource, declared_settings
 from sni.experiments.job.overrides import (
     Settings,
     as_text,
@@ -83,12 +83,24 @@ def job_from(
         experiment_name=str(values["experiment_name"]),
         **{key: values[key] for key in _PLAIN_KEYS},
     )
-    if content and is_completion and "method.rank" not in fixed:
-        lowered = with_possible_rank(job.method, cache.size(data).shape)
+    if fixed & {"method.rank", "method.max_rank"}:
+        return job
+    return replace(job, method_source=job.method_source.with_arguments(**_rank_for(job, cache)))
+
+
+def _rank_for(job: Job, cache: DataCache) -> dict[str, int]:
+    """Return the rank that nobody chose: the true one, or one that a small matrix can have."""
+    if job.protocol and job.protocol.true_rank:
+        if "rank" not in job.data.arguments:
+            raise ValueError(f"protocol={job.protocol.name} needs a planted matrix: data=low_rank")
+        settings = declared_settings(job.method_source.name, job.method_source.target)
+        name = next((name for name in ("rank", "max_rank") if name in settings), None)
+        return {name: job.data.arguments["rank"]} if name else {}
+    if job.protocol and job.content:
+        lowered = with_possible_rank(job.method, cache.size(job.data).shape)
         if lowered is not job.method:
-            source = job.method_source.with_arguments(rank=vars(lowered)["rank"])
-            job = replace(job, method_source=source)
-    return job
+            return {"rank": vars(lowered)["rank"]}
+    return {}
 
 
 def _plain_values(config: DictConfig, chosen: Settings) -> dict[str, Any]:
@@ -124,8 +136,8 @@ def _config_name(group: str, overrides: Sequence[str], values: dict[str, Any]) -
 def _override(config: DictConfig, key: str, value: object) -> str:
     """Write a value as an override, with the `++` that Hydra needs for a new key."""
     group, _, name = key.rpartition(".")
-    is_known = name in (OmegaConf.select(config, group) if group else config).keys()  # noqa: SIM118
-    return f"{'' if is_known else '++'}{key}={as_text(value)}"
+    node = OmegaConf.select(config, group) if group else config
+    return f"{'' if name in list(node) else '++'}{key}={as_text(value)}"
 
 
 def _run_name(values: dict[str, Any], overrides: Sequence[str]) -> str:

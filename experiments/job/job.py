@@ -79,7 +79,7 @@ class Job:
             settings |= {"start": self.start, "max_products": self.max_products}
         else:
             # These act through the method's settings, except on a function that yields.
-            copied = {"preset", "tol", "max_iter"}
+            copied = {"preset", "true_rank", "tol", "max_iter"}
             if isinstance(self.method, OutsideMethod) and self.method.is_iterative:
                 copied.remove("max_iter")
             rules = asdict(self.protocol).items()

@@ -33,6 +33,8 @@ class CompletionMetrics:
         select_seconds: The time of the fit that chose the number of iterations.
         cold_test_entries: The test entries whose user or item was not in training.
         unconnected_test_entries: Those whose user and item no training entries connect.
+        recovered: Whether a planted matrix was found, if nothing was held out.
+        iterations_to_recover, seconds_to_recover: When the fit first came that close to it.
     """
 
     test_rmse: float | None = None
@@ -51,6 +53,9 @@ class CompletionMetrics:
     test_entries: int | None = None
     cold_test_entries: int | None = None
     unconnected_test_entries: int | None = None
+    recovered: bool | None = None
+    iterations_to_recover: int | None = None
+    seconds_to_recover: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,10 +85,12 @@ class Outcome:
     predictor: Predictor | None = None
 
 
-def curve_of(history: Sequence[Step]) -> Curve:
-    """Turn the steps of a fit into columns, and leave out those that were not measured."""
-    is_approximation = bool(history) and history[0].products is not None
-    score_name = "relative_error" if is_approximation else "validation_rmse"
+def curve_of(history: Sequence[Step], *, is_validated: bool) -> Curve:
+    """Turn the steps of a fit into columns, and leave out those that were not measured.
+
+    A fit that has no validation entries is scored against the true matrix, if that is known.
+    """
+    score_name = "validation_rmse" if is_validated else "relative_error"
     columns: dict[str, list[Any]] = {
         "iteration": [step.iteration for step in history],
         "seconds": [step.seconds for step in history],

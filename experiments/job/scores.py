@@ -1,18 +1,21 @@
 """Scoring a finished completion model on what it has not seen."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from sni import LowRank, Observations, Predictor
+from sni import LowRank, Observations, Predictor, Step
 from sni.data_scripts.datasets import Ratings
 from sni.fitting import FinalFit
 
-_MOST_PAIRS = 1_000_000  # A larger matrix is compared at so many random positions.
+_PAIRS_FOR_A_RESULT, PAIRS_FOR_A_CURVE = 1_000_000, 4000
+# A matrix is recovered if its relative error is under this, or under so many times the noise.
+RECOVERED, _NOISE_MULTIPLE = 1e-3, 3
 
 
-def scores_on_test_entries(
+def on_test_entries(
     final: FinalFit, test: Observations, ratings: Ratings, treated_as_ratings: bool
 ) -> dict[str, Any]:
     """Return the fields of `CompletionMetrics` that need the test entries or the true matrix."""
@@ -35,22 +38,38 @@ def scores_on_test_entries(
         if not ratings.scale_is_measured and 0 < highest - lowest < math.inf:
             scores["test_nmae"] = scores["test_mae"] / (highest - lowest)
     if ratings.noiseless is not None:
-        scores["relative_error"] = error_against_matrix(predictor, ratings.noiseless)
+        scores["relative_error"] = error_against(ratings.noiseless, _PAIRS_FOR_A_RESULT)(predictor)
     elif not treated_as_ratings and test.nnz and test.norm() > 0:
         scores["relative_error"] = scores["test_rmse"] * math.sqrt(test.nnz) / test.norm()
     return scores
 
 
-def error_against_matrix(predictor: Predictor, matrix: LowRank) -> float:
-    """Return ‖Y − M‖ / ‖M‖ in the Frobenius norm, for the predictions Y and the true matrix M.
+def recovery(error: float | None, history: Sequence[Step], noise: float | None) -> dict[str, Any]:
+    """Return whether a fit with this final error has recovered its planted matrix, and when."""
+    threshold = max(RECOVERED, _NOISE_MULTIPLE * (noise or 0))
+    if error is None or not error < threshold:
+        return {"recovered": False}
+    first = next((step for step in history if (step.validation or 0) < threshold), history[-1])
+    return {
+        "recovered": True,
+        "iterations_to_recover": first.iteration,
+        "seconds_to_recover": first.seconds,
+    }
 
-    Predictions are compared, and not factors, so that every kind of method is scored alike.
+
+def error_against(matrix: LowRank, most_pairs: int) -> Callable[[Predictor], float]:
+    """Return what gives ‖Y − M‖ / ‖M‖ in the Frobenius norm, for predictions Y of the matrix M.
+
+    Predictions are compared, and not factors, so that every kind of method is scored alike. A
+    matrix with more entries than `most_pairs` is compared at so many random positions.
     """
     size = math.prod(matrix.shape)
-    if size <= _MOST_PAIRS:
+    if size <= most_pairs:
         positions = np.arange(size)
     else:
-        positions = np.sort(np.random.default_rng(0).integers(size, size=_MOST_PAIRS))
+        positions = np.sort(np.random.default_rng(0).integers(size, size=most_pairs))
     rows, cols = np.unravel_index(positions, matrix.shape)
     truth = matrix.predict(rows, cols)
-    return float(np.linalg.norm(predictor.predict(rows, cols) - truth) / np.linalg.norm(truth))
+    return lambda predictor: float(
+        np.linalg.norm(predictor.predict(rows, cols) - truth) / np.linalg.norm(truth)
+    )

@@ -80,6 +80,10 @@ def _figure_lines(record: Record) -> Iterator[str]:
 
 def _remarks(record: Record) -> Iterator[str]:
     metrics = record.metrics
+    if metrics.get("recovered"):
+        yield f"recovered in iteration {metrics['iterations_to_recover']}"
+    elif metrics.get("recovered") is False:
+        yield "not recovered"
     if metrics.get("cold_test_entries"):
         yield (
             f"{metrics['cold_test_entries']:,} of {metrics['test_entries']:,} test entries have "

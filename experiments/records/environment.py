@@ -50,11 +50,6 @@ def hardware(environment: dict[str, Any]) -> str:
     return processor + ", {threads} threads, {memory_gb} GB, {system}".format(**environment)
 
 
-def is_this_machine(named_hardware: str) -> bool:
-    """Return whether a result of `hardware` names the machine that this process runs on."""
-    return named_hardware == hardware(describe())
-
-
 def blas_kernels() -> str:
     """Name the BLAS kernels in use, and any variable that forces older ones on OpenBLAS."""
     kernels = {

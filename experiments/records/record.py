@@ -123,14 +123,15 @@ class Record:
     def thinned(self) -> "Record":
         """Return a copy whose curve has only a few dozen rows, with five digits.
 
-        The first, the last, the best and the chosen iteration are always among them.
+        The first, the last, the best, the chosen and the recovering iteration are among them.
         """
         iterations = self.curve.get("iteration", [])
         scores = self.curve.get("validation_rmse") or [0.0]
         landmarks = (0, scores.index(min(scores)), len(iterations) - 1)
+        marked = (self.metrics.get("iterations"), self.metrics.get("iterations_to_recover"))
         kept: list[int] = []
         for row, iteration in enumerate(iterations):
-            is_needed = row in landmarks or iteration == self.metrics.get("iterations")
+            is_needed = row in landmarks or iteration in marked
             if is_needed or iterations[row + 1] > _CURVE_SPACING * iterations[kept[-1]]:
                 kept.append(row)
         curve = {
@@ -162,7 +163,8 @@ def _parse(text: str, source: str) -> Record:
     try:
         fields = json.loads(text)
         if fields["version"] <= RECORD_VERSION:
-            return Record(**migrations.record(fields) | {"status": RunStatus(fields["status"])})
+            fields["status"] = RunStatus(fields["status"])
+            return Record(**migrations.record(fields))
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{source} is not a run record: restore or delete it") from error
     raise ValueError(f"{source} has record format {fields['version']}: upgrade sni to read it")

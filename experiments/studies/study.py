@@ -187,6 +187,8 @@ class Study:
             if list_name in fields:
                 items = as_list(fields[list_name])
                 fields[list_name] = tuple(Choice.parse(group, item) for item in items)
+        if fields.get("data") and all("data=low_rank" in c.overrides for c in fields["data"]):
+            fields.setdefault("protocols", (Choice.parse("protocol", "recovery"),))
         for key in ("vary", "seeds_by_data"):
             if not isinstance(fields.get(key, {}), dict):
                 raise ValueError(f"a study's {key} must be a mapping, not {fields[key]!r}")

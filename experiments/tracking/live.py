@@ -20,6 +20,7 @@ class LiveRun:
 
     def __init__(self, store: Store, draft: Record, notes: list[str]) -> None:
         self._store, self._draft, self.notes = store, draft, notes
+        self._is_validated = bool(draft.settings.get("protocol", {}).get("validation_fraction"))
         self._mirror: Mirror | None = None
         self._unsent_steps: list[Step] = []
         self._next_update = time_without_compilation() + _UPDATE_SECONDS
@@ -41,7 +42,7 @@ class LiveRun:
         try:
             mirror = self.begin()
             with self._store.guard():
-                mirror.extend(curve_of(self._unsent_steps))
+                mirror.extend(curve_of(self._unsent_steps, is_validated=self._is_validated))
             self._unsent_steps.clear()
         except StoreError as error:
             if not self._has_warned:

@@ -104,7 +104,7 @@ def test_a_function_gets_the_seed_and_seeded_global_numbers():
     assert seen == [(3, np.random.RandomState(3).rand())] * 2
 
 
-def test_only_the_fit_is_on_the_clock_and_the_limit_binds(monkeypatch):
+def test_fitting_and_predicting_are_on_the_clock_and_the_limit_binds(monkeypatch):
     skipped = [0.0]
     monkeypatch.setattr(
         "sni.boundary.compilation.perf_counter", lambda: time.perf_counter() + skipped[0]
@@ -116,7 +116,15 @@ def test_only_the_fit_is_on_the_clock_and_the_limit_binds(monkeypatch):
         skipped[0] += 1000
         return column_means(*data)
 
+    def lazy(*data):
+        def predict(rows, cols):
+            skipped[0] += 1000
+            return column_means(*data)(rows, cols)
+
+        return predict
+
     assert 1000 <= outcome_of(slow).metrics.fit_seconds < 2000
+    assert 1000 <= outcome_of(lazy).metrics.fit_seconds < 2000
     late = outcome_of(slow, time_limit=500)
     assert (late.status, late.metrics.test_rmse) == ("timeout", None)
 

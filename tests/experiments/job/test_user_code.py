@@ -151,9 +151,9 @@ def two_versions(tmp_path):
 
 def test_two_helpers_of_one_name_are_refused_in_one_study(two_versions):
     first, second = two_versions
-    targets.check_neighbours_are_used(first)
+    targets.locate(first)
     with pytest.raises(ValueError, match=r"v2/m\.py imports helpers, but would get .*v1"):
-        targets.check_neighbours_are_used(second)
+        targets.locate(second)
 
 
 def test_they_can_follow_each_other_in_one_notebook(two_versions):
