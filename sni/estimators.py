@@ -16,8 +16,9 @@ from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.sparsefuncs import mean_variance_axis
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sni.bayes.factor_analysis import fit_factor_model
-from sni.boundary.checks import check_integer, check_number, real_array
+from sni import migrations
+from sni.bayes.table_model import TableModel, column_moments, fit_table
+from sni.boundary.checks import check_flag, check_integer, check_number, real_array
 from sni.decomposition import svd
 from sni.krylov import ConvergenceWarning
 
@@ -93,19 +94,23 @@ class TruncatedSVD(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill NaN and masked cells with their expected values under a low-rank model.
 
-    Columns are standardised and modelled by Bayesian factor analysis (`sni.bayes`), which
-    learns the rank and the shrinkage: unrelated columns give their means, with a warning. Each
-    row is filled from its own entries alone, so new rows are treated exactly as training rows are.
+    Columns are standardised and modelled by factor analysis (`sni.bayes`), which learns the rank
+    and the shrinkage: unrelated columns give their means, with a warning. Each row is filled from
+    its own entries alone, so new rows are treated exactly as training rows are. No known cell is
+    ever changed.
 
     Args:
         n_components: An upper bound on the rank. None means 20, or fewer if the data is smaller.
+        prepare: Take logarithms and ignore gross errors where held-out cells show that it helps,
+            and keep imputed values within any bounds that a column's values show.
         clip: Keep imputed values within the range that their column had in training.
         max_iter, tol: Fitting stops when the fit moves by less than `tol` standard deviations.
-        random_state: Seeds the SVD that gives the start.
+        random_state: Seeds the start, and which cells and rows are sampled.
 
     Attributes:
         n_components_: The rank that was kept.
-        mean_, scale_: Of each column's observed values. A column with none is filled with 0.
+        preparation_: What was done to the values, which prints as one line, or None.
+        mean_, scale_: Of each column's observed values. A column with none stays NaN.
         n_iter_: The iterations used.
     """
 
@@ -113,19 +118,23 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self,
         n_components: int | None = None,
         *,
+        prepare: bool = True,
         clip: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-4,
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
+        self.prepare = prepare
         self.clip = clip
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        self._labels = _labels(X)
         X = _validated(self, _with_nan(X), dtype=np.float64, ensure_all_finite="allow-nan")
+        check_flag("prepare", self.prepare)
         check_integer("max_iter", self.max_iter)
         check_number("tol", self.tol)
         if self.n_components is not None:
@@ -134,62 +143,53 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if is_empty.all():
             raise ValueError("every entry of X is missing")
         if is_empty.any():
+            columns = np.flatnonzero(is_empty).tolist()
+            warnings.warn(f"columns {columns} have no observed value, and stay empty", stacklevel=2)
+        self.mean_, self.scale_ = column_moments(X)
+        self._range = np.fmin.reduce(X), np.fmax.reduce(X)
+
+        rank, seed = self.n_components or _DEFAULT_MAX_RANK, _seed(self.random_state)
+        self._filler, self.preparation_, self.n_iter_, converged = fit_table(
+            X, rank, prepares=self.prepare, max_iter=self.max_iter, tol=self.tol, seed=seed
+        )
+        self.n_components_ = self._filler.rank
+        if not converged and self.tol > 0:
             warnings.warn(
-                f"columns {np.flatnonzero(is_empty).tolist()} have no observed value "
-                "and will be filled with 0",
+                f"the imputer has not converged in {self.max_iter} iterations; "
+                "raise max_iter or tol",
+                ConvergenceWarning,
                 stacklevel=2,
             )
-            X = np.where(is_empty, 0.0, X)
-        self._range = np.nanmin(X, axis=0), np.nanmax(X, axis=0)
-        self.mean_ = np.clip(np.nanmean(X, axis=0), *self._range)
-        self.scale_ = np.nanstd(X, axis=0)
-        if not np.isfinite(self.scale_).all():
-            raise ValueError("the variance of X overflows: scale it down")
-        self._varies = (self._range[0] < self._range[1]) & (self.scale_ > 0)
-
-        self._model, self.n_components_, self.n_iter_ = None, 0, 1
-        if self._varies.any():
-            standard = self._standardise(X)
-            standard = standard[~np.isnan(standard).all(axis=1)]
-            rank = min(self.n_components or _DEFAULT_MAX_RANK, min(standard.shape) - 1)
-            self._model, self.n_iter_, converged = fit_factor_model(
-                standard, rank, max_iter=self.max_iter, tol=self.tol, seed=_seed(self.random_state)
+        if self.n_components_ == 0 and self._filler.varies.any():
+            warnings.warn(
+                "no component was kept, so gaps will be filled with the column means: "
+                "the columns are unrelated, or there are too few rows to tell",
+                stacklevel=2,
             )
-            self.n_components_ = self._model.rank
-            if not converged and self.tol > 0:
-                warnings.warn(
-                    f"the imputer has not converged in {self.max_iter} iterations; "
-                    "raise max_iter or tol",
-                    ConvergenceWarning,
-                    stacklevel=2,
-                )
-            if self.n_components_ == 0:
-                warnings.warn(
-                    "no component was kept, so gaps will be filled with the column means: "
-                    "the columns are unrelated, or there are too few rows to tell",
-                    stacklevel=2,
-                )
         return self
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
+        labels, fitted = _labels(X), self._labels
+        if labels and fitted and labels != fitted and set(labels) == set(fitted):
+            raise ValueError(
+                "the columns of X must be in the same order as they were in fit, which began with "
+                f"{fitted[:5]}"
+            )
         X = _validated(
             self, _with_nan(X), dtype=_FLOATS, ensure_all_finite="allow-nan", reset=False, copy=True
         )
         incomplete = np.isnan(X).any(axis=1)
         if incomplete.any():
             rows = X[incomplete]
-            expected = np.tile(self.mean_, (len(rows), 1))
-            if self._model is not None:
-                standard = self._model.reconstruct(self._standardise(rows))
-                expected[:, self._varies] += standard * self.scale_[self._varies]
+            expected = self._filler.estimate(rows)
             if self.clip:
                 expected = np.clip(expected, *self._range)
             X[incomplete] = np.where(np.isnan(rows), expected, rows)
         return X
 
-    def _standardise(self, X: Array) -> Array:
-        return (X[:, self._varies] - self.mean_[self._varies]) / self.scale_[self._varies]
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrations.imputer(state, TableModel))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -212,6 +212,11 @@ def _validated(estimator: BaseEstimator, X: Any, **checks: Any) -> Any:
             + _TIMES_AS_NUMBERS
         )
     return X
+
+
+def _labels(X: Any) -> list[Any]:
+    """Return a DataFrame's column labels. scikit-learn checks them only if they are text."""
+    return list(X.columns) if hasattr(X, "iloc") and hasattr(X, "columns") else []
 
 
 def _with_nan(X: Any) -> Any:

@@ -18,7 +18,7 @@ from sni.islands import find_islands
 Fields = dict[str, Any]
 
 _MOVED_MODULES = {
-    "sni.bayesian_pca": "sni.bayes.factor_analysis",
+    "sni.bayesian_pca": "sni.bayes.factor_model",
     "sni.ids": "sni.boundary.ids",
     "sni.pattern": "sni.kernels.pattern",
 }
@@ -61,6 +61,15 @@ def saved_model(fields: Fields, *, version: int | None = None) -> Fields:
     if version == 1 or "islands" not in vars(predictor):
         predictor = replace(predictor, islands=find_islands(fields["training"]))
     return fields | {"predictor": predictor}
+
+
+def imputer(state: Fields, table_model: Callable[..., Any]) -> Fields:
+    """Lift a pickled `LowRankImputer` from before it prepared values. It goes on without that."""
+    state = {"prepare": False} | state
+    if "_model" in state:
+        parts = state.pop("_model"), state["mean_"], state["scale_"], state.pop("_varies")
+        state |= {"_filler": table_model(*parts), "_labels": [], "preparation_": None}
+    return state
 
 
 def record(fields: Fields) -> Fields:

@@ -1,115 +1,94 @@
-"""Variational Bayesian factor analysis of a dense table with gaps: the model behind the imputer.
+"""Fit the imputer's model to a table with gaps.
 
-Row i is x_i = W z_i + μ + noise, with z_i ~ N(0, I), W[:, k] ~ N(0, v_k I) and a noise variance
-for each column. The posterior has one full Gaussian for each z_i and one for each row of [W μ].
+A tall table that is mostly known is fitted through its covariance. Any other is fitted by
+variational Bayes, which allows for the doubt in loadings that rest on few cells: W[:, k] ~
+N(0, v_k I), and the posterior has one full Gaussian for each z_i and one for each row of [W μ].
 Components that the data does not support get v_k → 0, so the rank is only an upper bound.
-
-The posterior treats z and W as independent, which makes a component look costlier than it is. In a
-table of a few rows, that can remove the only component although its columns plainly agree. Such a
-table is fitted again with one component, and with W and μ as point estimates.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy import ndarray as Array
+from scipy.special import betainc
+from sklearn.linear_model import BayesianRidge
 
+from sni.bayes.covariance import fit_by_covariance
+from sni.bayes.factor_model import MIN_VARIANCE, FactorFit, FactorModel
 from sni.decomposition import svd
 
-_BLOCK_ELEMENTS = 1 << 21
-_MIN_VARIANCE = 1e-10  # the columns have unit variance
+_ENOUGH_CELLS = 20_000  # of a column; more would lower its error by under a thousandth
+# The covariance serves for a column that is known in this share of the rows, and in this many
+# rows for each column of the table.
+_COMMON_SHARE, _ROWS_PER_COLUMN = 0.03, 3
+_MOST_GAPS, _MOST_GAP_SHARE = 25, 0.65  # of an average row; beyond these, Bayes is quicker
 _PRUNE_BELOW = 1e-3  # of a component's squared loadings, relative to their uncertainty
 _WARM_UP = 20  # iterations during which the noise variance is at most _START_NOISE
 _START_NOISE = 0.01
 _POOLING = 5.0  # a column's noise variance leans on the others' as if on this many entries
-_FEW_ROWS = 10  # Up to here, a table that loses every component is tested for agreeing columns.
-_SIGNIFICANCE = 0.02  # of that test; at 0.05, chance agreements made small real tables worse
-
-
-@dataclass(frozen=True)
-class FactorModel:
-    loadings: Array  # d × (r + 1): W, then μ
-    covariances: Array  # d × (r + 1) × (r + 1), of the rows of `loadings`
-    noise: Array  # d variances
-
-    @property
-    def rank(self) -> int:
-        return self.loadings.shape[1] - 1
-
-    def reconstruct(self, X: Array) -> Array:
-        """The expected value of every cell, given the observed cells of its own row."""
-        return np.vstack([block.scores @ self.loadings.T for block in self.infer(X)])
-
-    def second_moments(self) -> Array:
-        return self.covariances + self.loadings[:, :, None] * self.loadings[:, None, :]
-
-    def infer(self, X: Array) -> Iterator["_Block"]:
-        """The posterior of the scores, for one block of rows at a time."""
-        r, d = self.rank, len(self.noise)
-        weighted = (self.second_moments() / self.noise[:, None, None]).reshape(d, -1)
-        size = max(1, _BLOCK_ELEMENTS // (d + (r + 1) ** 2))
-        for start in range(0, len(X), size):
-            rows = X[start : start + size]
-            observed, values = 1.0 - np.isnan(rows), np.nan_to_num(rows)
-            gram = (observed @ weighted).reshape(-1, r + 1, r + 1)
-            covariance = np.linalg.inv(gram[:, :r, :r] + np.eye(r))
-            pull = (values / self.noise) @ self.loadings[:, :r] - gram[:, :r, r]
-            scores = np.column_stack(
-                [np.einsum("ikl,il->ik", covariance, pull), np.ones(len(rows))]
-            )
-            yield _Block(observed, values, scores, covariance)
-
-
-class _Block(NamedTuple):
-    observed: Array  # 1 or 0
-    values: Array  # 0 where missing
-    scores: Array  # the means of z, then the constant 1 that multiplies μ
-    covariance: Array  # of z
-
-
-class FactorFit(NamedTuple):
-    model: FactorModel
-    iterations: int
-    converged: bool
+_SIGNIFICANCE = 0.02  # at 0.05, chance agreements made small real tables worse
 
 
 def fit_factor_model(X: Array, rank: int, *, max_iter: int, tol: float, seed: int) -> FactorFit:
-    """Fit standardised columns with NaN for missing.
-
-    It stops when the fitted cells, missing ones included, move by less than `tol` in root mean
-    square.
-    """
-    fit = _iterate(_start(X, rank, seed), X, max_iter, tol, uncertain_loadings=True)
-    if fit.model.rank == 0 and len(X) <= _FEW_ROWS and _all_columns_agree(X):
-        return _iterate(_start(X, 1, seed), X, max_iter, tol, uncertain_loadings=False)
+    """Fit standardised columns with NaN for missing, until the fit moves by less than `tol`."""
+    (n, d), counts = X.shape, np.count_nonzero(~np.isnan(X), axis=0)
+    is_common = counts >= max(_COMMON_SHARE * n, _ROWS_PER_COLUMN * d)
+    width, gaps = np.count_nonzero(is_common), np.sum(1 - counts[is_common] / n)
+    if width > max(1, d / 2) and gaps <= min(_MOST_GAPS, _MOST_GAP_SHARE * width):
+        fit = fit_by_covariance(X[:, is_common], min(rank, width - 1), max_iter=max_iter, tol=tol)
+        fit = fit._replace(model=_with_rare_columns(fit.model, X, is_common))
+    else:
+        fit = _iterate(_start(X, rank, seed), X, max_iter, tol)
+    if fit.model.rank < rank and _has_plain_relation(X, fit.model):
+        return fit_by_covariance(X, rank, max_iter=max_iter, tol=tol, shrinks=False)
     return fit
 
 
-def _all_columns_agree(X: Array) -> bool:
-    pairs = combinations(X.T, 2)
-    return X.shape[1] > 1 and all(_are_correlated(a, b) for a, b in pairs)
+def enough_rows(X: Array, seed: int) -> Array:
+    """Return random rows that hold enough known cells of each column, or else all of its cells."""
+    is_known = ~np.isnan(X)
+    shares = _ENOUGH_CELLS / np.maximum(is_known.sum(axis=0), 1)
+    draws = np.random.default_rng(seed).random((len(X), 1))
+    return X[np.any(is_known & (draws < shares), axis=1)]
 
 
-def _are_correlated(a: Array, b: Array) -> bool:
-    """Apply Pearson's test to the rows in which both columns have a value."""
-    from scipy.stats import pearsonr  # At the top, it would slow every import of sni.
+def _with_rare_columns(model: FactorModel, X: Array, is_common: Array) -> FactorModel:
+    """Extend a model of the common columns to the others, by regressing each on the scores."""
+    d, size = X.shape[1], model.rank + 1
+    loadings, noise = np.zeros((d, size)), np.ones(d)
+    loadings[is_common], noise[is_common] = model.loadings, model.noise
+    for j in np.flatnonzero(~is_common if model.rank else []):
+        rows = X[~np.isnan(X[:, j])]
+        scores = np.vstack([block.means[:, :-1] for block in model.infer(rows[:, is_common])])
+        line = BayesianRidge().fit(scores, rows[:, j])
+        loadings[j] = *line.coef_, line.intercept_
+        noise[j] = max(1 / line.alpha_, np.median(model.noise))
+    return FactorModel(loadings, np.zeros((d, size, size)), noise)
 
-    in_both = ~np.isnan(a + b)
-    a, b = a[in_both], b[in_both]
-    if len(a) < 3 or min(a.var(), b.var()) < _MIN_VARIANCE:  # Two points are always on a line.
+
+def _has_plain_relation(X: Array, model: FactorModel) -> bool:
+    """Say whether the complete rows show a linear relation that the model has missed.
+
+    In a table of a few rows, caution can remove a component although the columns plainly agree.
+    The test is that of a regression of one column on the others.
+    """
+    complete = X[~np.isnan(X).any(axis=1)]
+    n, d = complete.shape
+    if n <= d or d < 2 or complete.var(axis=0).min() < MIN_VARIANCE:
         return False
-    return bool(pearsonr(a, b).pvalue < _SIGNIFICANCE)
+    inverse = np.linalg.inv(np.corrcoef(complete.T) + MIN_VARIANCE * np.eye(d))
+    best = np.diag(inverse).argmax()
+    errors = complete - model.predict_from_others(complete)[0]
+    left = complete[:, best].var() / inverse[best, best]
+    share = left / max(np.mean(errors[:, best] ** 2), left, _START_NOISE)
+    is_plain = share < _START_NOISE
+    return bool(is_plain and (d - 1) * betainc((n - d) / 2, (d - 1) / 2, share) < _SIGNIFICANCE)
 
 
-def _iterate(
-    model: FactorModel, X: Array, max_iter: int, tol: float, *, uncertain_loadings: bool
-) -> FactorFit:
+def _iterate(model: FactorModel, X: Array, max_iter: int, tol: float) -> FactorFit:
     previous = None
     for iteration in range(1, max_iter + 1):
-        model, fitted = _update(model, X, uncertain_loadings)
+        model, fitted = _update(model, X)
         if iteration <= _WARM_UP:
             # Judged before they are fitted, weak components would pass for noise and be pruned.
             model = replace(model, noise=np.minimum(model.noise, _START_NOISE))
@@ -129,32 +108,30 @@ def _start(X: Array, rank: int, seed: int) -> FactorModel:
     return FactorModel(loadings, np.zeros((d, rank + 1, rank + 1)), np.full(d, _START_NOISE))
 
 
-def _update(model: FactorModel, X: Array, uncertain_loadings: bool) -> tuple[FactorModel, Array]:
+def _update(model: FactorModel, X: Array) -> tuple[FactorModel, Array]:
     """One sweep over scores, loadings and variances. Also returns the fit before the sweep."""
     (n, d), r = X.shape, model.rank
     gram, cross = np.zeros((d, r + 1, r + 1)), np.zeros((d, r + 1))
     total, fitted = np.zeros((r + 1, r + 1)), []
-    for observed, values, scores, covariance in model.infer(X):
+    for patterns, covariances, pattern_of_row, values, scores in model.infer(X):
         moments = scores[:, :, None] * scores[:, None, :]
-        moments[:, :r, :r] += covariance
-        gram += (observed.T @ moments.reshape(len(scores), -1)).reshape(gram.shape)
+        moments[:, :r, :r] += covariances[pattern_of_row]
+        gram += np.tensordot(patterns[pattern_of_row], moments, axes=(0, 0))
         cross += values.T @ scores
         total += moments.sum(axis=0)
         fitted.append(scores @ model.loadings.T)
 
-    prior = np.einsum("jkk->k", model.second_moments()) / d + _MIN_VARIANCE
+    prior = np.einsum("jkk->k", model.second_moments()) / d + MIN_VARIANCE
     prior[r] = 1.0  # of μ
     covariances = np.linalg.inv(gram / model.noise[:, None, None] + np.diag(1 / prior))
     loadings = np.einsum("jkl,jl->jk", covariances, cross / model.noise[:, None])
-    if not uncertain_loadings:
-        covariances = np.zeros_like(covariances)
 
     moments = FactorModel(loadings, covariances, model.noise).second_moments()
     squares = np.nansum(X**2, axis=0)
     errors = squares - 2 * np.sum(loadings * cross, axis=1) + np.sum(moments * gram, axis=(1, 2))
     counts = gram[:, r, r]
     pooled = errors.sum() / counts.sum()
-    noise = np.maximum((errors + _POOLING * pooled) / (counts + _POOLING), _MIN_VARIANCE)
+    noise = np.maximum((errors + _POOLING * pooled) / (counts + _POOLING), MIN_VARIANCE)
     return _rebased(FactorModel(loadings, covariances, noise), total / n), np.vstack(fitted)
 
 

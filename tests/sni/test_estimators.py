@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import sni
 from sni import LowRankImputer, TruncatedSVD
-from sni.bayes import factor_analysis
+from sni.bayes import factor_model
 from tests.conftest import ROOT
 
 
@@ -96,7 +96,7 @@ def test_neither_units_nor_block_size_matter(monkeypatch):
     _, gappy = planted(noise=0.3)
     units = np.logspace(-6, 6, 15)
     plain = LowRankImputer().fit_transform(gappy)
-    monkeypatch.setattr(factor_analysis, "_BLOCK_ELEMENTS", 2000)
+    monkeypatch.setattr(factor_model, "_BLOCK_ELEMENTS", 2000)
     assert_allclose(
         LowRankImputer().fit_transform((gappy + 7) * units) / units - 7, plain, atol=1e-4
     )
@@ -107,7 +107,7 @@ def test_empty_and_constant_columns_and_empty_rows():
     gappy[:, 0], gappy[:, 1], gappy[0] = np.nan, 0.1, np.nan
     with pytest.warns(UserWarning, match=r"columns \[0\]"):
         filled = LowRankImputer().fit_transform(gappy)
-    assert_array_equal(filled[0, :2], [0, 0.1])
+    assert_array_equal(filled[0, :2], [np.nan, 0.1])
     assert_allclose(filled[0, 2:], np.nanmean(gappy[:, 2:], axis=0), atol=0.3)
 
 
