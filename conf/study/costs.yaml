@@ -21,3 +21,21 @@ cmfrec_implicit: {fair: [2.5, 6], as_released: [2.0, 5]}
 surprise: {fair: [9.0, 9], as_released: [7.0, 7]}
 myfm: {fair: [130, 170], as_released: [130, 170]}
 other: {fair: [3.0, 5], as_released: [3.0, 3]}
+
+# Under protocol=recovery, after runs on 200 × 200 matrices of rank 5: the milliseconds of an
+# iteration with its scoring, and the iterations on an easy matrix, at an oversampling of 1.5, and at
+# a condition number of 1,000.
+recovery:
+  gauss_newton: {ms: 3.0, easy: 12, few: 30, ill: 24}
+  sni_ls: {ms: 0.7, easy: 100, few: 1700, ill: 100}
+  lrgeomcg: {ms: 0.95, easy: 100, few: 1400, ill: 2700}
+  rp: {ms: 0.95, easy: 100, few: 1400, ill: 1200}
+  scgrass: {ms: 1.2, easy: 115, few: 2000, ill: 2000}
+  lmafit: {ms: 0.6, easy: 550, few: 5000, ill: 4000}
+  sni: {ms: 0.6, easy: 3000, few: 5000, ill: 4500}
+  als: {ms: 0.85, easy: 5000, few: 5000, ill: 5000}
+  soft_impute: {ms: 0.8, easy: 5000, few: 5000, ill: 5000}
+  vbmf: {ms: 0.9, easy: 320, few: 280, ill: 300}
+  vbmf_large: {ms: 1.0, easy: 270, few: 270, ill: 250}
+  geco: {ms: 40, easy: 5, few: 5, ill: 5}
+  other: {ms: 1.7, easy: 400, few: 4000, ill: 4500}

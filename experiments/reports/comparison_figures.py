@@ -78,7 +78,7 @@ def scores(runs: pd.DataFrame) -> Figure:
         panel.set_xlabel(labels.METRICS[metric])
         panel.locator_params(axis="x", nbins=5)
         if values.max() > 10 * values.min() > 0 or values.eq(runs["rounding"]).any():
-            panel.set_xscale("log")
+            figures.plain_log_scale(panel, "x")
     names = [
         "\n".join([*textwrap.wrap(style["label"], _LABEL_WIDTH), *([f"({note})"] if note else [])])
         for style, note in zip(styles.values(), notes, strict=True)
@@ -124,7 +124,7 @@ def against_setting(runs: pd.DataFrame, metric: str, key: str) -> Figure:
     if metric == "recovered":
         axes[0].set_ylim(-0.07, 1.07)
     elif metric != "test_rmse" and counted(runs, metric).gt(0).any():
-        axes[0].set_yscale("log")
+        figures.plain_log_scale(axes[0], "y")
     figures.label_axes(figure, labels.setting(key), labels.METRICS[metric])
     figures.add_legend(figure)
     return figure
@@ -148,13 +148,14 @@ def convergence(shown: list[tuple[str, pd.DataFrame, str]], curves: pd.DataFrame
     """Draw the median score and its range over the seeds. A panel is a title, runs and an axis."""
     is_true_error = curves["relative_error"].notna().any()
     runs = pd.concat(own for _, own, _ in shown).drop_duplicates(["family", "seed"])
-    titles = [title.replace(", ", ",\n") if len(shown) > 2 else title for title, *_ in shown]
-    figure, axes = figures.panels(titles, 2.8 if len(shown) <= 3 else 2.1, sharey=True)
+    titles = [title for title, *_ in shown]
+    figure, axes = figures.panels(titles, 2.8 if len(shown) <= 3 else 2.2, sharey=True)
     bests = curves.groupby("run")["score"].min()
     if runs["relative"].any():
         low = max(bests.min(), runs["rounding"].max()) / 3
         high = 2 * max(min(curves["score"].max(), _HIGHEST_ERROR_SHOWN), 3 * low)
         axes[0].set_yscale("log")
+        axes[0].minorticks_off()
     else:  # Show the range of the best scores. Overfitted tails would flatten everything else.
         margin = 0.5 * (bests.max() - bests.min()) + 0.01 * bests.max()
         low, high = bests.min() - margin / 8, bests.max() + margin
@@ -164,8 +165,7 @@ def convergence(shown: list[tuple[str, pd.DataFrame, str]], curves: pd.DataFrame
         counts = own["timed"] | own["failure"].ne("") | (axis == "iteration")
         for method, seeds in own[counts].groupby("method", sort=False):
             _draw_band(panel, seeds, curves, axis, styles[method])
-        panel.set_xscale("log")
-        panel.set_xticks([], minor=True)
+        figures.plain_log_scale(panel, "x")
     score = labels.METRICS["relative_error" if is_true_error else "validation_rmse"]
     figures.label_axes(figure, _AXES[shown[0][2]], score)
     axes[-1].set_xlabel(_AXES[shown[-1][2]])
@@ -219,7 +219,7 @@ def _slices(runs: pd.DataFrame, keys: list[str]) -> list[tuple[str, pd.DataFrame
     """Split the runs by the first, middle and last value of some settings, and name each slice."""
     for key in keys:
         values = runs[key].unique()
-        runs = runs[runs[key].isin(values[[0, (len(values) - 1) // 2, -1]])]
+        runs = runs[runs[key].isin(values[[0, len(values) // 2, -1]])]
     if not keys:
         return [("", runs)]
     return [

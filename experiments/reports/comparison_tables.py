@@ -4,7 +4,7 @@ import pandas as pd
 
 from sni.experiments.reports import labels, ranking
 from sni.experiments.reports.pages import sentences
-from sni.experiments.reports.summaries import paired, summarise, varied, with_race
+from sni.experiments.reports.summaries import counted, paired, summarise, varied, with_race
 from sni.experiments.reports.table import Table, written
 
 _OTHER_ERRORS = ("test_rmse", "test_mae", "test_nmae")
@@ -15,6 +15,7 @@ def tables(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> list[Table]:
     if not varied(runs):
         return [_by_method(runs, curves, name)]
     main, *others = _metrics(runs)
+    others = [metric for metric in others if counted(runs, metric).count()]
     return [
         _by_setting(runs, main, name),
         *(_by_setting(runs, metric, f"{name}_{metric}") for metric in others),
@@ -22,7 +23,7 @@ def tables(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> list[Table]:
 
 
 def _metrics(runs: pd.DataFrame) -> list[str]:
-    """List the metrics to show. The first is the main one, and the last measures time."""
+    """List the metrics to show. The first is the main one."""
     score = ranking.score_of(runs)
     if not runs["planted"].any():
         others = [it for it in _OTHER_ERRORS if it != score and runs[it].notna().any()]
@@ -39,12 +40,14 @@ def _entries(runs: pd.DataFrame, metric: str, *, spread: bool = True) -> pd.Data
     entries = summarise(runs, metric, geometric=is_error and runs["relative"].any())
     centre = "median" if runs["planted"].any() else "mean"
     number_format = ranking.format_of(metric, runs)
-    entries = written(entries, number_format, centre, spread=spread, compete=True)
+    compete = not metric.startswith("iterations")  # An iteration may be of any size.
+    entries = written(entries, number_format, centre, spread=spread, compete=compete)
     if metric == "recovered":
         counts = entries["recovered"].astype(str) + " of " + entries["runs"].astype(str)
         most = entries.groupby("case")["recovered"].transform("max").clip(lower=1)
         entries["text"] = (counts + ", " + entries["note"]).str.removesuffix(", ")
         entries["text"] = entries["text"].where(entries["runs"] > 0, entries["note"])
+        entries[["capped", "cut_short"]] = False  # The errors bear these marks.
         entries["best"] = (entries["recovered"] == most) & (entries["method"].nunique() > 1)
     return entries.assign(heading="recovered" if metric == "recovered" else labels.METRICS[metric])
 

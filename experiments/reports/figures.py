@@ -15,6 +15,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from sni.experiments.reports import labels
 from sni.experiments.reports.escaping import limited_to
@@ -80,7 +81,9 @@ def panels(
     figure = Figure(figsize=(_INCHES, 0.8 + rows * row_inches), layout="constrained")
     axes = list(figure.subplots(rows, math.ceil(len(titles) / rows), squeeze=False, **sharing).flat)
     for panel, title in zip(axes, titles, strict=False):
-        panel.set_title(as_text(title), fontsize="medium")
+        lines = title.replace(", ", ",\n").split("\n") if len(titles) > 2 else [title]
+        # A given height saves Matplotlib from measuring the whole panel to place the title.
+        panel.set_title("\n".join(map(as_text, lines)), fontsize="medium", y=1)
         panel.grid(alpha=0.25)
     for unused in axes[len(titles) :]:
         unused.remove()
@@ -95,6 +98,16 @@ def label_axes(figure: Figure, x_label: str, y_label: str) -> None:
         panel.tick_params(labelbottom=True)
     for panel in figure.axes[::columns]:
         panel.set_ylabel(as_text(y_label))
+
+
+def plain_log_scale(panel: Axes, name: str) -> None:
+    """Make the axis "x" or "y" of a drawn panel logarithmic, with plain numbers that fit."""
+    axis = getattr(panel, f"{name}axis")
+    panel.set(**{f"{name}scale": "log"})
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 40 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
 
 
 def add_legend(figure: Figure, handles: Iterable[Any] = ()) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 from sni.baselines import VBMFLarge
 from sni.data_scripts.sizes import Size
 from sni.experiments.job.memory import note_on_size
+from sni.experiments.job.scores import RECOVERED
 from sni.experiments.records.environment import hardware
 from sni.experiments.records.record import Record
 from sni.experiments.reports import labels
@@ -19,9 +20,9 @@ from sni.experiments.studies import drift
 from sni.experiments.studies.repeats import RepeatLog
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
+from sni.fitting import is_complete
 
-RECOVERED = 1e-3  # A planted matrix is recovered below this relative error,
-NOISE_FACTOR = 3  # or below this many times its noise.
+NOISE_MULTIPLE = 3  # A noisy matrix is recovered below so many times its noise.
 CURVE_COLUMNS = ["iteration", "seconds", "validation_rmse", "relative_error", "products"]
 # The runs always have these metrics, which are NaN where they were not measured.
 _METRICS = [
@@ -225,10 +226,9 @@ def _has_recovered(record: Record) -> bool:
     """Return what the record says, or apply the rule if its protocol does not measure recovery."""
     if record.metrics.get("recovered") is not None:
         return bool(record.metrics["recovered"])
-    error = record.metrics.get("relative_error")
-    if error is None or not record.has_result or record.status == "timeout":
-        return False
-    return bool(error < max(RECOVERED, NOISE_FACTOR * record.settings["data"]["noise"]))
+    error = record.metrics.get("relative_error") if is_complete(record.status) else None
+    noise = record.settings["data"]["noise"]
+    return error is not None and error < max(RECOVERED, NOISE_MULTIPLE * noise)
 
 
 def _was_capped_by_rank(record: Record) -> bool:

@@ -31,6 +31,9 @@ _PRODUCTS_TO_CONVERGE = 40  # A method with a stop rule seldom spends its whole 
 _PRODUCTS_TO_SET_UP = 10  # Building and scoring a matrix cost about as much as these.
 _CACHED_COLUMNS = 300_000  # Every so many columns add the whole cost again, in cache misses.
 _ITERATION_GROWTH = 0.15  # Beyond 10 million entries, iterations grow as this power of the size.
+_LARGEST_RECOVERY = 200_000  # Beyond so many entries, the time of a recovery is a guess.
+_ENTRY_RANKS_TO_DOUBLE = 500_000  # Entries times rank that double the cost of a small iteration.
+_SCORING_SECONDS = 0.25  # For the true error of a matrix of a million entries or more.
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ def estimate(job: Job, size: Size) -> Estimate:
     """Estimate a job on a data set of this size."""
     if job.protocol is None:
         seconds = _approximation_seconds(job, size)
+    elif job.protocol.stall:
+        seconds = min(_recovery_seconds(job, size), longest_seconds(job))
     else:
         seconds = extrapolated_seconds(job, size) * _correction(job, size)
         seconds = min(seconds, longest_seconds(job))
@@ -63,14 +68,17 @@ def estimate(job: Job, size: Size) -> Estimate:
         seconds=_OVERHEAD_SECONDS + seconds,
         gigabytes=memory.estimate_bytes(job, size) / 1e9,
         cores=_useful_cores(size.entries),
-        guessed=job.protocol is not None and not _has_measured_cost(job),
+        guessed=job.protocol is not None and not _has_measured_cost(job, size),
         note=memory.note_on_size(job.method, size),
     )
 
 
-def _has_measured_cost(job: Job) -> bool:
-    """Return whether costs.yaml covers a job. It holds only for ratings, which end far sooner."""
+def _has_measured_cost(job: Job, size: Size) -> bool:
+    """Return whether costs.yaml covers a job. It has ratings and small recoveries."""
     assert job.protocol is not None
+    if job.protocol.stall:
+        is_small = size.entries <= _LARGEST_RECOVERY
+        return is_small and job.method_source.name in _measured_costs()["recovery"]
     return job.protocol.is_for_ratings and job.method_source.name in _measured_costs()
 
 
@@ -88,6 +96,25 @@ def _approximation_seconds(job: Job, size: Size) -> float:
         products = min(products, _PRODUCTS_TO_CONVERGE)
     seconds_per_product = size.entries * _SECONDS_PER_DENSE_ENTRY * _rank_factor(job, size)
     return (products + _PRODUCTS_TO_SET_UP) * seconds_per_product
+
+
+def _recovery_seconds(job: Job, size: Size) -> float:
+    """Return the time of a fit that goes on until it is exact or stalls."""
+    assert job.protocol is not None and job.protocol.stall
+    costs, data = _measured_costs()["recovery"], job.data.arguments
+    cost = costs.get(job.method_source.name, costs["other"])
+    easy, few, ill = np.log([cost["easy"], cost["few"], cost["ill"]])
+    by_entries = np.interp(data.get("oversampling", math.inf), [1.5, 2.75], [few, easy])
+    by_condition = np.interp(math.log10(data.get("condition", 1)), [0.5, 2.5], [easy, ill])
+    iterations = math.exp(max(by_entries, by_condition))
+    iterations += job.protocol.stall if data.get("noise") else 0
+    iterations = min(iterations, job.method.max_iter)
+    growth = 1 + size.entries * data.get("rank", _USUAL_RANK) / _ENTRY_RANKS_TO_DOUBLE
+    seconds = iterations * cost["ms"] / 1000 * growth
+    fit = seconds / 2  # Scoring takes the other half, and is not repeated with a short fit.
+    if fit < min(SHORT_FIT_SECONDS, job.timing_seconds):
+        seconds += min((job.timings - 1) * fit, job.timing_seconds)
+    return seconds + _SCORING_SECONDS * min(1, size.rows * size.cols / 1e6)
 
 
 def extrapolated_seconds(job: Job, size: Size) -> float:
