@@ -54,7 +54,7 @@ def _is_user_file(*, _root_: DictConfig) -> bool:
 
 
 # OmegaConf would parse each ${…} anew for every job, which is most of the time of planning a study.
-omegaconf.base.parse = cache(omegaconf.base.parse)  # type: ignore[attr-defined]
+omegaconf.base.parse = cache(omegaconf.base.parse)
 Plugins.instance().register(_UserConfFirst)
 OmegaConf.register_new_resolver("by_protocol", _by_protocol, replace=True)
 OmegaConf.register_new_resolver("by_problem", _by_problem, replace=True)

@@ -142,7 +142,8 @@ def _override(config: DictConfig, key: str, value: object) -> str:
 
 def _run_name(values: dict[str, Any], overrides: Sequence[str]) -> str:
     """Name a run by its method and settings first, so that a narrow column shows how it differs."""
-    of_method, others = [], []
+    of_method: list[str] = []
+    others: list[str] = []
     for override in overrides:
         group, _, setting = key_of(override).partition(".")
         if setting in ("name", "_target_") or setting.startswith("search"):

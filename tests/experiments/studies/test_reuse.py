@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -49,6 +50,7 @@ def compare(workdir, sni_command, without_workers, monkeypatch):
 
     def compare(*arguments):
         without_workers.clear()
+        sys.modules.pop("scale", None)  # A real worker is a new process.
         sni_command(*(arguments or ON_DEMO))
         return sorted(task.cell.method for task in without_workers)
 
