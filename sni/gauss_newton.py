@@ -106,7 +106,7 @@ class GaussNewton(Method):
             yield Y if len(fit.s) > self.rank else measured(Y, data, unit * left)
 
             is_stalled = gain < _SMALL_GAIN and penalty > _SLOW_FALL * previous
-            is_established = np.count_nonzero(p * fit.s > _ESTABLISHED * penalty) >= self.rank
+            is_established = int(np.sum(p * fit.s > _ESTABLISHED * penalty)) >= self.rank
             settled = settled or is_stalled or is_established
         while self.tol == 0:
             yield Y
