@@ -1,6 +1,7 @@
 """Running each task as a batch job through submitit, on Slurm or on this machine."""
 
 import math
+import subprocess
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.plan import Task
 from sni.experiments.studies.workers import Ended, Placed, Show, Worker, jobs_that_fit
 
-_POLL_SECONDS = 0.3
+_POLL_SECONDS, _QUEUE_SECONDS = 0.3, 15.0
 _TIME_MARGIN, _MEMORY_MARGIN = 5.0, 1.3
 _SUPERVISOR_GIGABYTES = 0.2  # For the batch job's own process, beside its worker.
 _LEAST_MINUTES = 15
@@ -53,6 +54,8 @@ class BatchJobs:
                 nested = self._settings.get(outer, {}) | {inner: value} if inner else value
                 self._settings[outer] = nested
         self._submitted: dict[Any, Placed] = {}
+        self._missed: set[Any] = set()  # Those that Slurm's queue lacked when it was last asked.
+        self._asked_at = time.monotonic()
 
     def start(self, tasks: Sequence[Task]) -> None:
         """Do nothing, since a batch job cannot be started ahead of its task."""
@@ -68,20 +71,27 @@ class BatchJobs:
             self._submit([waiting.popleft() for _ in range(room)])
             show([task for task, folder in submitted.values() if readable_record(folder)])
             time.sleep(_POLL_SECONDS)
-            for batch_job in [batch_job for batch_job in submitted if batch_job.done()]:
+            for batch_job in self._ended():
                 task, folder = submitted.pop(batch_job)
-                try:
-                    fault = batch_job.result()
-                except Exception as error:
-                    fault = f"its batch job left no result ({describe_error(error)[:300]})"
-                    fault = None if ended_record(folder) else fault
-                yield task, folder, fault
+                yield task, folder, _fault_of(batch_job, folder)
 
     def close(self) -> None:
         """Stop the batch jobs on this machine. Slurm's go on, and a later command collects them."""
         for batch_job in () if self._is_slurm else self._submitted:
             with suppress(OSError):
                 batch_job.cancel()
+
+    def _ended(self) -> list[Any]:
+        """Return the batch jobs that have left a result, or that never will."""
+        if not self._is_slurm:
+            return [batch_job for batch_job in self._submitted if batch_job.done()]
+        # submitit would ask Slurm's accounting, which not every cluster has. A job must be missed
+        # twice, since its result may take a moment to show on a shared file system.
+        lost: set[Any] = set()
+        if time.monotonic() > self._asked_at + _QUEUE_SECONDS and (queued := _queue()) is not None:
+            missed = {batch_job for batch_job in self._submitted if batch_job.job_id not in queued}
+            lost, self._missed, self._asked_at = missed & self._missed, missed, time.monotonic()
+        return [job for job in self._submitted if job in lost or job.paths.result_pickle.exists()]
 
     def _submit(self, placed: list[Placed]) -> None:
         try:
@@ -130,6 +140,25 @@ def _run(job: Job, key: str, folder: Path, group: str, has_own_cores: bool) -> s
         return worker.fault(job, folder)
     finally:
         worker.kill()
+
+
+def _queue() -> set[str] | None:
+    """Return the ids of the user's jobs that Slurm still holds, or None if it does not answer."""
+    with suppress(subprocess.SubprocessError):
+        command = ["squeue", "--me", "--noheader", "--array", "--format=%i"]
+        return set(subprocess.check_output(command, text=True, timeout=60).split())
+    return None
+
+
+def _fault_of(batch_job: Any, folder: Path) -> str | None:
+    """Return what went wrong with a batch job that has ended."""
+    if batch_job.paths.result_pickle.exists():
+        try:
+            fault: str | None = batch_job.result()
+        except Exception as error:
+            return f"its batch job failed ({describe_error(error)[:300]})"
+        return fault
+    return None if ended_record(folder) else "its batch job was cancelled or killed"
 
 
 def _power_of_two(at_least: float) -> int:

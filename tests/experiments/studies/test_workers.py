@@ -5,14 +5,17 @@ import os
 import signal
 from contextlib import suppress
 from types import SimpleNamespace
+from unittest.mock import MagicMock, Mock
 
 import psutil
 import pytest
 
 from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_records
-from sni.experiments.studies import watchdog
+from sni.experiments.studies import batch_jobs, watchdog
+from sni.experiments.studies.options import RunOptions
 from sni.kernels.clock import Progress
+from tests.experiments.studies.test_planning import plan_of
 from tests.experiments.support import (
     TINY,
     new_project,
@@ -160,6 +163,26 @@ def test_batch_jobs_give_their_cells_and_a_crash_costs_only_its_own(
         sni_command("compare", "--method", "segfaults,offsets", *ONE_UNTUNED_SEED, *launcher)
     (record,) = read_records(workdir / "out" / "runs" / "study.jsonl")
     assert record.has_result and record.shared_cores
+
+
+def test_a_large_study_is_cut_into_arrays_and_a_cancelled_job_costs_its_cell(tmp_path, monkeypatch):
+    submitit = pytest.importorskip("submitit", reason="needs the sweeps extra")
+    (tmp_path / "result").touch()
+    executor = MagicMock()
+    jobs = [Mock(job_id=str(number), **{"result.return_value": None}) for number in range(3)]
+    for job, name in zip(jobs, ["result", "cancelled", "result"], strict=True):
+        job.paths.result_pickle = tmp_path / name
+    executor.submit.side_effect = jobs
+    monkeypatch.setattr(submitit, "AutoExecutor", lambda folder, cluster: executor)
+    for name, value in {"_LONGEST_ARRAY": 2, "_QUEUE_SECONDS": 0, "_queue": set}.items():
+        monkeypatch.setattr(batch_jobs, name, value)
+
+    tasks = plan_of(tmp_path, methods=["vbmf"], data=["demo"], seeds=3).work_left()
+    options = RunOptions(launcher="submitit_slurm", overrides=("hydra.launcher.partition=main",))
+    ended = batch_jobs.BatchJobs(options, "group").run([(t, tmp_path) for t in tasks], Mock())
+    assert [task.cell.seed for task, _, fault in ended if fault] == [1]
+    assert executor.batch.call_count == 2
+    assert executor.update_parameters.call_args.kwargs["slurm_partition"] == "main"
 
 
 IN_PROCESSES = """
