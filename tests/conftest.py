@@ -1,5 +1,6 @@
 import gc
 import json
+import logging.config
 import os
 import pickle
 import shutil
@@ -96,18 +97,26 @@ def command(workdir):
 
 
 @pytest.fixture
-def sni_command(workdir):
+def sni_command(workdir, monkeypatch):
     """Run `sni ...` in this process, which spares seconds of imports."""
     from sni.experiments.commands.main import main
 
     def sni_command(*arguments):
         main(list(map(str, arguments)))
 
+    monkeypatch.setattr(logging.config, "dictConfig", lambda config: None)  # Hydra's would stay.
     return sni_command
 
 
 @pytest.fixture
-def without_workers(monkeypatch):
+def without_drawing(monkeypatch):
+    """Leave each figure of a report as an empty file, since drawing is most of a report's time."""
+    monkeypatch.setattr("sni.experiments.reports.figures._lay_out", lambda figure: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **options: path.touch())
+
+
+@pytest.fixture
+def without_workers(monkeypatch, without_drawing):
     """Run a study's jobs in this process, which spares seconds. Lists the tasks that were run."""
     from sni.experiments.studies import workers
 

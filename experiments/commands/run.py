@@ -161,7 +161,9 @@ def _earlier_runs(own_folder: Path) -> EarlierRuns:
 def _tuned_overrides(argv: list[str], config_dir: str | None) -> list[str]:
     """Return the tuned settings that a run would get, so that `--cfg` shows them too."""
     overrides = [word for word in argv if word[0] != "-" and ("=" in word or word[0] == "~")]
-    name = job_for(overrides, config_dir).tuned_file
+    name = None
+    with suppress(ValueError, OSError):  # A config can be shown even if it cannot run.
+        name = job_for(overrides, config_dir).tuned_file
     stored = tuned.find(name, config_dir) if name else None
     settings = stored.settings if stored else {}
     return as_overrides({f"++method.{name}": value for name, value in settings.items()})

@@ -48,10 +48,10 @@ class _SweptJob:
 
     @property
     def score(self) -> float:
-        """What the sweep minimises, or infinity if the job has no result."""
-        if self.record and self.record.has_result and self.record.score is not None:
-            return self.record.score
-        return math.inf
+        """The validation RMSE or else the relative error; infinity if the job has no result."""
+        metrics = self.record.metrics if self.record and self.record.has_result else {}
+        scores = (metrics.get("validation_rmse"), metrics.get("relative_error"))
+        return next((score for score in scores if score is not None), math.inf)
 
 
 _started: list[_Sweep] = []

@@ -64,6 +64,7 @@ def _study(arguments: argparse.Namespace, overrides: dict[str, str], options: Ru
     fields = {
         "methods": study_options.listed(arguments.method) or list(_DEFAULT_METHODS),
         "data": study_options.listed(arguments.data) or list(_DEFAULT_DATA),
+        "protocols": ["fair"],
         "overrides": [item for key, item in overrides.items() if key not in ConfigFiles._fields],
         "time_limit": arguments.time_limit,
         "config_dir": arguments.config_dir,

@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from sni.boundary.checks import refuse_unknown
-from sni.experiments.job import tuned
+from sni.experiments.job import passwords, tuned
 from sni.experiments.job.composition import compose, temporarily_set
 from sni.experiments.job.data import DataCache, DataSource
 from sni.experiments.job.job import Job
@@ -28,9 +28,12 @@ from sni.protocol import Protocol
 # The keys of conf/config.yaml that become fields of a job as they are, and then the others.
 _PLAIN_KEYS = (
     *("seed", "start", "max_products", "time_limit", "timings", "sample_entries"),
-    *("save_model", "skip_finished", "tracking_uri", "memory_limit_gb"),
+    *("save_model", "skip_finished", "memory_limit_gb"),
 )
-_OTHER_KEYS = ("method", "data", "protocol", "experiment_name", "data_dir", "cache_dir")
+_OTHER_KEYS = (
+    *("method", "data", "protocol"),
+    *("tracking_uri", "experiment_name", "data_dir", "cache_dir"),
+)
 
 
 def job_for(overrides: Sequence[str], config_dir: str | None = None) -> Job:
@@ -80,6 +83,7 @@ def job_from(
         content=content,
         protocol=_protocol(values["protocol"]) if is_completion else None,
         tuned_file=tuned_file,
+        tracking_uri=passwords.hidden(values["tracking_uri"]),
         experiment_name=str(values["experiment_name"]),
         **{key: values[key] for key in _PLAIN_KEYS},
     )

@@ -19,7 +19,7 @@ from sni.data_scripts.split import train_and_test
 from sni.data_scripts.value_checks import check_values
 from sni.experiments.job import passwords
 from sni.experiments.job.overrides import DATA_LOCATION_KEYS
-from sni.experiments.job.targets import locate
+from sni.experiments.job.targets import code_digest, locate
 from sni.migrations import present_target
 
 Data = Ratings | KnownMatrix
@@ -42,6 +42,8 @@ class DataSource:
         arguments = {key: value for key, value in config.items() if key not in _NOT_ARGUMENTS}
         for key in arguments.keys() & {"data_dir", "cache_dir"}:
             arguments[key] = str(Path(str(arguments[key])).expanduser().absolute())
+        if arguments.get("url"):
+            arguments["url"] = passwords.hidden(arguments["url"])
         if config["problem"] not in ("completion", "approximation"):
             raise ValueError("data.problem must be completion or approximation")
         return cls(
@@ -124,7 +126,7 @@ class DataFacts:
     """What loading a data set has shown. It is remembered after the data itself is dropped."""
 
     size: Size
-    content: tuple[str, ...]  # The fingerprints of its entries and of any test set.
+    content: tuple[str, ...]  # Its fingerprint comes first.
 
 
 class DataCache:
@@ -142,8 +144,7 @@ class DataCache:
         if self._data is None or self._request != request:
             self.drop_data()  # Two large sets may not fit in memory together.
             data = source.load()
-            content = (text for name, text in identity_of(data).items() if "fingerprint" in name)
-            self._facts[repr(source)] = DataFacts(size_of(data), tuple(content))
+            self._facts[repr(source)] = DataFacts(size_of(data), _content_of(data, source))
             if sample is not None and isinstance(data, Ratings):
                 data = sample.take_from(data)
             self._request, self._data, self._value_notes = request, data, {}
@@ -196,6 +197,12 @@ def identity_of(data: Data) -> dict[str, Any]:
         "synthetic": data.synthetic,
         "partial": isinstance(data, Ratings) and data.partial,
     }
+
+
+def _content_of(data: Data, source: DataSource) -> tuple[str, ...]:
+    """Return the data's fingerprint, and then all else that its loader has decided."""
+    scale = (data.scale, data.scale_is_measured) if isinstance(data, Ratings) else None
+    return data.fingerprint, repr((identity_of(data), scale, code_digest(source.target)))
 
 
 def _as_known_matrix(ratings: Ratings) -> KnownMatrix:

@@ -25,7 +25,7 @@ class Job:
         name: What the run is called, such as "sni rank=4 ml1m fair seed 0".
         command: The `sni run` command that repeats it.
         protocol: How ratings are split, fitted and scored. Approximation has none.
-        content: The data's fingerprints, if its settings leave its content open, as for a file.
+        content: What the data holds, if its settings leave its content open, as for a file.
         tuned_file: The name of the file in which `sni tune` keeps this job's settings.
         timing_seconds: A short fit is timed no further once its timings add up to this.
     """

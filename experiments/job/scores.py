@@ -13,6 +13,7 @@ from sni.fitting import FinalFit
 _PAIRS_FOR_A_RESULT, PAIRS_FOR_A_CURVE = 1_000_000, 4000
 # A matrix is recovered if its relative error is under this, or under so many times the noise.
 RECOVERED, _NOISE_MULTIPLE = 1e-3, 3
+_HALF_WAY = 0.5  # Under much noise, predicting zero would otherwise count.
 
 
 def on_test_entries(
@@ -46,7 +47,7 @@ def on_test_entries(
 
 def recovery(error: float | None, history: Sequence[Step], noise: float | None) -> dict[str, Any]:
     """Return whether a fit with this final error has recovered its planted matrix, and when."""
-    threshold = max(RECOVERED, _NOISE_MULTIPLE * (noise or 0))
+    threshold = min(max(RECOVERED, _NOISE_MULTIPLE * (noise or 0)), _HALF_WAY)
     if error is None or not error < threshold:
         return {"recovered": False}
     first = next((step for step in history if (step.validation or 0) < threshold), history[-1])

@@ -41,19 +41,18 @@ class EarlierRuns:
     def __init__(self, records: Iterable[Record], reuse: Reuse) -> None:
         self._reuse = reuse
         self._by_settings: dict[str, dict[str, Record]] = defaultdict(dict)
-        self._contradicted_at: dict[Hashable, float] = defaultdict(float)
-        self._confirmed: set[Hashable] = set()
-        for record in records:
+        # For each scope: the last run that contradicted it, and the oldest that has been confirmed.
+        self._contradictions: dict[Hashable, Record] = {}
+        self._confirmed: dict[Hashable, Record] = {}
+        for record in sorted(records, key=_start):
             self.add(record)
 
     def add(self, record: Record) -> None:
-        """Take note of a run that has ended."""
+        """Take note of the run that has ended last."""
         alike = self._by_settings[identity.digest(record.settings)]
-        for other in alike.values():
-            first, later = sorted([record, other], key=_start)
-            if first.key == later.key and _contradicts(later, first):
-                scope = _scope(later)
-                self._contradicted_at[scope] = max(self._contradicted_at[scope], _start(later))
+        standing = [r for r in alike.values() if r.key == record.key and not self._is_void(r)]
+        if any(_contradicts(record, earlier) for earlier in standing):
+            self._contradictions[_scope(record)] = record
         alike.setdefault(record.id, record)
 
     def follows(self, record: Record, job: Job) -> bool:
@@ -63,8 +62,7 @@ class EarlierRuns:
             matches = has_its_data and record.settings == job.settings
         else:
             matches = record.key == job.key
-        is_contradicted = _start(record) < self._contradicted_at[_scope(record)]
-        return matches and record.is_answer and not is_contradicted
+        return matches and record.is_answer and not self._is_void(record)
 
     def find(self, job: Job, present: Record | None = None) -> Record | None:
         """Return a record that spares running the job: the `present` one, or else the newest."""
@@ -77,7 +75,8 @@ class EarlierRuns:
     def to_confirm(self, jobs: Iterable[Job]) -> list[Job]:
         """Return the jobs of users' methods that must be repeated before any of these is reused.
 
-        On each data set, that is the method's quickest run among those of its oldest command.
+        On each data set, that is the method's quickest run among those of its oldest command. A
+        trial is taken only for want of a cell, since a losing setting may never read the file.
         """
         found: dict[Hashable, list[tuple[Job, Record]]] = defaultdict(list)
         for job in jobs:
@@ -85,16 +84,18 @@ class EarlierRuns:
             if record and (record.has_result or record.status == RunStatus.DIVERGED):
                 found[_scope(record)].append((job, record))
         chosen = []
-        for scope in [scope for scope in found if scope not in self._confirmed]:
-            oldest = min((record for _, record in found[scope]), key=_start)
-            costs = {
-                number: record.metrics["fit_seconds"] + record.metrics.get("select_seconds", 0)
-                for number, (_, record) in enumerate(found[scope])
-                if record.group == oldest.group
-            }
-            chosen.append(found[scope][min(costs, key=costs.__getitem__)][0])
-            self._confirmed.add(scope)
+        for scope, pairs in found.items():
+            oldest = min((record for _, record in pairs), key=_start)
+            if scope not in self._confirmed or _is_older(oldest, self._confirmed[scope]):
+                self._confirmed[scope] = oldest
+                of_its_command = [pair for pair in pairs if not _is_older(oldest, pair[1])]
+                job, _ = min(of_its_command, key=lambda pair: (pair[1].is_trial, _seconds(pair[1])))
+                chosen.append(job)
         return chosen
+
+    def _is_void(self, record: Record) -> bool:
+        contradiction = self._contradictions.get(_scope(record))
+        return contradiction is not None and _is_older(record, contradiction)
 
     def _is_to_be_repeated(self, record: Record, job: Job) -> bool:
         has_more_time = (job.time_limit or math.inf) > (record.time_limit or math.inf)
@@ -134,6 +135,15 @@ def _scope(record: Record) -> Hashable:
     if "source_digest" in method:
         return method["name"], data["name"], str(data.get("path"))
     return record.key
+
+
+def _is_older(record: Record, other: Record) -> bool:
+    """Return whether an earlier command made a record than made the other."""
+    return _start(record) < _start(other) and (record.group is None or record.group != other.group)
+
+
+def _seconds(record: Record) -> float:
+    return record.metrics["fit_seconds"] + record.metrics.get("select_seconds", 0)
 
 
 def _start(record: Record) -> float:

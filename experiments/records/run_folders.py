@@ -39,20 +39,20 @@ def readable_record(folder: Path) -> Record | None:
 def ended_record(folder: Path) -> Record | None:
     """Return the record in a folder, unless its run has not ended."""
     record = readable_record(folder)
-    return record if record and record.status != RunStatus.RUNNING else None
+    return record if record and record.has_ended else None
 
 
 def end_run(folder: Path, status: RunStatus, error: str) -> None:
     """Complete the record of a run that has not got to do so itself."""
     record = readable_record(folder)
-    if record and record.status == RunStatus.RUNNING:
+    if record and not record.has_ended:
         replace(record, status=status, error=error, ended=round(time.time(), 3)).save(folder)
 
 
 def end_if_killed(folder: Path) -> None:
     """Record a run as interrupted if no process works on it any more."""
     record = readable_record(folder)
-    if record and record.status == RunStatus.RUNNING:
+    if record and not record.has_ended:
         with suppress(OSError), locked(folder):
             end_run(folder, RunStatus.INTERRUPTED, "its process was killed")
 

@@ -72,7 +72,9 @@ def run_study(plan: Plan) -> Summary:
     """
     with closing(StudyRun(plan)) as run:
         for families in plan.stages:
-            run.complete(plan.trial_tasks(families))
+            trials = plan.trial_tasks(families)
+            run.confirm([*trials, *plan.cell_tasks(families)])
+            run.complete(trials)
             run.complete(run.tuned_cells(families))
     summary = run.summary
     if summary.reused:
@@ -118,13 +120,13 @@ class StudyRun:
         syncer.log_unlogged([self.results.jobs_folder])
         self.summary.unlogged = syncer.advice(self.results.folder)
 
+    def confirm(self, tasks: Sequence[Task]) -> None:
+        """Repeat a run of each user's method. If it differs, its earlier runs no longer follow."""
+        doubted = self.plan.earlier.to_confirm(task.job for task in tasks)
+        list(self.launch([task for task in tasks if any(task.job is job for job in doubted)]))
+
     def complete(self, tasks: Sequence[Task]) -> None:
         """Give each task a record or a reason for having none, and run only what must run."""
-        earlier = self.plan.earlier
-        doubted = earlier.to_confirm(task.job for task in tasks)
-        repeats = [task for task in tasks if any(task.job is job for job in doubted)]
-        list(self.launch(repeats))  # If one of them differs, `earlier` drops its method's runs.
-
         due = []
         for task in tasks:
             if record := self.plan.reusable(task):

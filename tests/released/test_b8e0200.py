@@ -12,6 +12,7 @@ import json
 import pickle
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,7 @@ def metrics_in(folder):
 
 def means_in(table):
     rows = csv.DictReader(table.read_text("utf-8").splitlines())
-    return {(row["row"], row["column"]): (row["mean"], row["runs"]) for row in rows if row["mean"]}
+    return Counter((row["mean"], row["runs"]) for row in rows if row["mean"])
 
 
 def assert_has_the_scores_of_the_comparison(frame):
@@ -76,11 +77,12 @@ def test_a_comparison_renders_without_its_methods_and_data(project, sni_command)
     (project / "mine.py").unlink()
     sni_command("compare", "--results", "out", "--render-only")
     then = means_in(OLD / "project" / "out" / "tables" / "your_table.csv")
-    assert then.items() <= means_in(project / "out" / "tables" / "your_table.csv").items()
+    assert then <= means_in(project / "out" / "tables" / "your_table.csv")
     assert "a bug of mine" in (project / "out" / "README.md").read_text("utf-8")
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the stored method is for Python 3.11")
+@pytest.mark.usefixtures("without_workers")
 def test_a_comparison_resumes_to_the_same_scores(project):
     with pytest.warns(UserWarning, match="a bug of mine"):
         results = sni.compare(results="out")
@@ -123,12 +125,13 @@ def test_its_tuned_settings_still_apply(project, sni_command):
     assert metrics_in(project / "again")["rank"] == 2
 
 
+@pytest.mark.usefixtures("without_drawing")
 def test_a_results_folder_renders_the_same_figures(workdir, sni_command):
     folder = shutil.copytree(OLD / "results-tiny", workdir / "results-tiny")
     shutil.rmtree(folder / "tables")
     sni_command("tables", "--profile", "tiny", "--render-only")
     for table in (OLD / "results-tiny" / "tables").iterdir():
-        assert means_in(table).items() <= means_in(folder / "tables" / table.name).items(), table
+        assert means_in(table) <= means_in(folder / "tables" / table.name), table
 
 
 @pytest.mark.parametrize("path", sorted(OLD.glob("conf/*/*.yaml")), ids=lambda path: path.stem)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import re
 import subprocess
 
@@ -9,6 +10,7 @@ import pytest
 from omegaconf import OmegaConf
 
 from sni.experiments.commands import run as run_command
+from sni.experiments.job.configs import job_for
 from sni.experiments.tracking import view
 from sni.experiments.tracking.store import Store
 from tests.experiments.studies.test_workers import processes_in
@@ -65,13 +67,13 @@ def test_a_sweep_repeats_a_method_whose_file_has_changed(workdir, sni_command):
         "def level(rows, cols, values, shape):\n"
         "    return lambda r, c: 0 * r + float(open('level.txt').read())\n"
     )
-    sweep = ["run", "-m", "method=outside", "method._target_=level.py:level", *TINY, "seed=0,1,2"]
+    sweep = ["run", "-m", "method=outside", "method._target_=level.py:level", *TINY]
     counts = []
-    for level in ("3", "3", "4"):
+    for level, seeds in (("3", "0,1"), ("3", "0,1"), ("4", "2"), ("4", "2,0,1")):
         (workdir / "level.txt").write_text(level)
-        sni_command(*sweep, "skip_finished=true")
+        sni_command(*sweep, f"seed={seeds}", "skip_finished=true")
         counts.append(len(stored()[1]))
-    assert counts == [3, 4, 7]
+    assert counts == [2, 3, 4, 7]
 
 
 def test_the_table_shows_a_setting_that_was_edited_meanwhile(
@@ -95,6 +97,7 @@ def test_no_password_in_a_config_or_an_address_is_written_down(mode, workdir, sn
     for data in (["data=mirror"], ["data=ml100k", "data.url=http://name:s3cret@127.0.0.1:9/a.zip"]):
         with pytest.raises(SystemExit):
             sni_command("run", *mode, *data, "data.download=false", "data_dir=nowhere")
+    assert b"s3cret" not in pickle.dumps(job_for(["data=mirror"]))  # As a batch job is stored.
     written = [path for path in workdir.rglob("*") if path.is_file() and path != config]
     assert [path for path in written if b"s3cret" in path.read_bytes()] == []
 

@@ -47,6 +47,10 @@ def test_a_noisy_fit_ends_at_a_stall_and_recovers_within_three_times_the_noise()
     assert 1e-3 < outcome.metrics.relative_error < 0.03
 
 
+def test_much_noise_does_not_make_a_useless_fit_count():
+    assert outcome_of("method=offsets", "data.noise=0.4").metrics.recovered is False
+
+
 @pytest.mark.parametrize("fault", ["method.step=1e6", "time_limit=1e-9", "protocol.max_iter=2"])
 def test_a_run_that_diverges_or_is_cut_short_has_not_recovered(fault):
     metrics = outcome_of(fault).metrics

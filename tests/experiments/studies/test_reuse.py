@@ -29,11 +29,13 @@ def constant(rows, cols, values, shape, level=3):
     return lambda rows, cols: 0 * rows + 3 * FACTOR + shift
 """
 LOADER = """
+from dataclasses import replace
+
 from sni.data_scripts.generated.demo import load as load_demo
 
 
 def load(**settings):
-    return load_demo(**settings | {"entries": ENTRIES})
+    return replace(load_demo(**settings | {"entries": ENTRIES}), scale=(1, TOP))
 """
 METHODS = ["--method", "constant.py:constant", "--method", "offsets"]
 COMPARE = ["compare", *METHODS, "--seeds", 2, "--trials", 0, "--results", "out"]
@@ -91,6 +93,21 @@ def test_a_changed_file_or_module_repeats_that_methods_runs_only(change, compare
     assert compare() == ["constant"] * 2
     assert len(scores()) == 2 and not scores() & before
     assert len(read_records(Path("out/jobs/superseded.jsonl"))) == 2
+
+
+@pytest.mark.parametrize("flags", [[], ["--rerun"]])
+def test_after_a_change_every_trial_counts_and_is_then_reused(flags, compare):
+    tuned = ["compare", "--method", "constant.py:constant", "--data", "demo", *TINY, "--seeds", 1]
+    tuned += ["--grid", "constant.level=3,3.0,null"]
+    compare(*tuned, "--results", "out")
+    shift_by(-1.0)
+    assert len(compare(*tuned, "--results", "out", *flags)) >= 4
+    assert len(compare(*tuned, "--results", "out")) == 1
+    compare(*tuned, "--results", "new")
+    old, new = (json.loads(Path(name, "runs/state.json").read_text()) for name in ("out", "new"))
+    assert old == new and scores() == {
+        read_records(Path("new/runs/study.jsonl"))[0].metrics["test_rmse"]
+    }
 
 
 def test_a_contradiction_outlasts_the_command_that_found_it(compare, monkeypatch):
@@ -164,8 +181,10 @@ def test_a_changed_data_file_repeats_every_run(compare, workdir):
 
 
 def test_an_own_loader_is_checked_under_the_name_of_a_built_in_set(compare, workdir):
-    for entries in ("4000", "3000"):
-        (workdir / "loader.py").write_text(LOADER.replace("ENTRIES", entries))
+    for entries, highest in (("4000", "5"), ("3000", "5"), ("3000", "4")):
+        (workdir / "loader.py").write_text(
+            LOADER.replace("ENTRIES", entries).replace("TOP", highest)
+        )
         assert compare(*ON_DEMO, "data._target_=loader.py:load") == EVERY_RUN
 
 

@@ -75,7 +75,11 @@ def test_absent_data_is_skipped_and_marked(folder, sni_command):
     assert "no data" in (folder / "tables" / "table2_fair.csv").read_text()
 
 
-def test_only_afresh_repeats_the_cells_and_checks_of_other_code(folder, sni_command, capsys):
+def test_only_afresh_repeats_the_cells_and_checks_of_other_code(
+    folder, sni_command, capsys, monkeypatch
+):
+    monkeypatch.setattr(tables, "_render", lambda results, profile: None)
+
     def run_and_list_codes(*flags):
         sni_command("tables", "--study", "theory", *flags)
         sni_command("tables", "--table", "1", "--data", "synthetic_a", *flags)
@@ -95,3 +99,18 @@ def test_only_afresh_repeats_the_cells_and_checks_of_other_code(folder, sni_comm
     assert run_and_list_codes() == {"other"}
     assert "Other code made 8" in capsys.readouterr().err
     assert run_and_list_codes("--afresh") == {present}
+
+
+def test_somebody_elses_readme_is_kept_and_nothing_runs(folder, sni_command, without_workers):
+    folder.mkdir()
+    (folder / "README.md").write_text("mine")
+    with pytest.raises(SystemExit, match="README"):
+        sni_command("tables")
+    assert (folder / "README.md").read_text() == "mine" and not without_workers
+
+
+def test_an_empty_folder_is_rendered_from_the_published_records(workdir, sni_command, monkeypatch):
+    rendered = []
+    monkeypatch.setattr(tables, "_render", lambda results, profile: rendered.append(results))
+    sni_command("tables", "--render-only", "--results", "empty")
+    assert rendered[0].folder.name == "empty" and len(rendered[0].records("completion")) == 390

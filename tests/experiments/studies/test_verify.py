@@ -66,6 +66,7 @@ def test_a_sample_covers_every_method_within_its_time():
     assert chosen != verification.sample(every, 240, seed=2)
 
 
+@pytest.mark.usefixtures("without_drawing")
 def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, monkeypatch, capsys):
     (workdir / "results" / "runs").mkdir(parents=True)
     for study, data in (("small_completion", "demo"), ("completion", "ml100k")):
