@@ -1,7 +1,8 @@
 """`sni.fit`: from a DataFrame to a model, by the rules of `sni run data=file`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from sni.data_scripts.notes import Note
 from sni.data_scripts.value_checks import check_values
 from sni.fitting import Fitter, ValidationFit, with_possible_rank
 from sni.method import Method, given_settings
-from sni.model.tables import chosen_columns, read_table, warn_of
+from sni.model.tables import read_table, reading_metadata, warn_of
 from sni.predictor import Predictor
 from sni.protocol import Protocol
 from sni.saved_model import SavedModel
@@ -41,7 +42,7 @@ def fit(
     layout: str | None = None,
     row_labels: bool | None = None,
     ignore_columns: Sequence[Hashable] | None = None,
-    missing: Sequence[str | float] | str | float | None = None,
+    missing: Mapping[Any, Any] | Sequence[Any] | str | float | None = None,
     skip_missing: bool = False,
     decimal: str | None = None,
 ) -> SavedModel:
@@ -64,7 +65,8 @@ def fit(
         layout: "triples" or "wide", where it cannot be detected.
         row_labels: Whether a wide table's first column holds the users' ids.
         ignore_columns: Labels of columns that are not data.
-        missing: What marks a gap besides NaN, such as 99; [] says that nothing does.
+        missing: What marks a gap besides NaN, such as 99, or {"glucose": 0} for one column;
+            [] says that nothing does. The model remembers it.
         skip_missing: Skip triples whose value is NaN instead of refusing them.
         decimal: "point" or "comma", for numbers that are held as text.
     """
@@ -109,7 +111,7 @@ def fit(
                 "seed": seed,
             },
             "data": {"fingerprint": ratings.fingerprint, "shape": list(entries.shape)},
-            "columns": chosen_columns(user=user, item=item, value=value),
+            **reading_metadata(missing, user=user, item=item, value=value),
             "notes": [str(note) for note in notes],
             "iterations": search.count,
             "validation_rmse": search.rmse,

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Set, ValuesView
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni import migrations
+from sni.boundary.caching import cached_property
 from sni.boundary.checks import check_integer
 from sni.boundary.ids import UNKNOWN, id_array
 from sni.data_scripts.datasets import Ratings
@@ -121,7 +121,7 @@ class SavedModel:
         """
         from sni.model.tables import read_more_ratings, warn_of
 
-        given = read_more_ratings(ratings, self.metadata.get("columns", {}), reading)
+        given = read_more_ratings(ratings, self.metadata, reading)
         users, items = _ids_of(given)
         fitted = self._lookup.fitted
         cols = fitted.item_index.locate(items)
@@ -138,7 +138,7 @@ class SavedModel:
         """
         from sni.model.tables import read_more_ratings, warn_of
 
-        given = read_more_ratings(test, self.metadata.get("columns", {}), reading)
+        given = read_more_ratings(test, self.metadata, reading)
         warn_of(given.notes)
         return scores(self._lookup.whole.predictor_for(*_ids_of(given)), given.observations)
 

@@ -14,7 +14,7 @@ item_column: null
 value_column: null
 row_labels: null # wide: whether the first column holds ids
 ignore_columns: null # such as [1] or [age,zip]; []: every column is data, so do not ask
-missing: null # what marks a gap besides blank and NA, such as 99 or [0,Filtered]; []: nothing does
+missing: null # marks of a gap besides blank and NA: 99, [0,Filtered] or {glucose:0}; []: there are none
 skip_missing: false # triples: skip lines whose value is blank or NaN instead of stopping
 
 sheet: null # of a workbook, or the matrix of a MATLAB file: a name, or a position counted from 1

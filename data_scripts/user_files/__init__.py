@@ -1,21 +1,22 @@
 """Read a user's own matrix, in whichever common format it was saved.
 
-A file passes through these steps:
+1. `files` unpacks a file, and has a library parse it into a `Table`, whose columns have no meaning
+   yet. `frames` makes the same of a DataFrame.
+2. `layout.interpret` decides where the table starts, whether it holds `triples` or is `wide`, and
+   which column is which.
+3. `ratings` numbers the ids and builds the sparse matrix.
 
-1. `contents` unpacks it, and `formats` chooses a reader by what it holds. Most readers give a
-   `CellTable`, whose columns have no meaning yet.
-2. `trimming` drops what is not data.
-3. `layouts` decides whether the table holds `triples` or a `wide` matrix, and that module turns it
-   into `Entries`: a user, an item and a value for each observed cell.
-4. `ratings` numbers the ids and builds the sparse matrix.
-
-`column_names`, `evidence`, `strays` and `gap_codes` hold the rules of thumb by which these steps
-judge a table. Each step appends what it found to a list of notes. Where a file could mean two
-things, the step raises `DataError` or warns, and names the setting that decides.
+Each step adds what it decided to a list of notes. Where two readings are plausible, it raises
+`DataError` and names the setting that tells them apart.
 """
 
-from sni.data_scripts.user_files.formats import read_pairs
-from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.ratings import load
+from typing import Any
 
-__all__ = ["ReadOptions", "load", "read_pairs"]
+
+def __getattr__(name: str) -> Any:
+    """Import `load` when it is asked for, since a run on a named set does without pandas."""
+    if name != "load":
+        raise AttributeError(name)
+    from sni.data_scripts.user_files.ratings import load
+
+    return load

@@ -1,7 +1,9 @@
-"""Turn the entries of a training file, and of any test file, into `Ratings`."""
+"""Turn a training file or table, and any test file, into `Ratings`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,13 +11,25 @@ from typing import Any
 import numpy as np
 
 from sni import Observations
-from sni.boundary.ids import IdIndex, sorted_ids
+from sni.boundary.ids import IdIndex, id_key, sorted_ids
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.fingerprint import fingerprint
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.formats import Reading, read_entries
-from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.table import shown
+from sni.data_scripts.user_files.cells import shown
+from sni.data_scripts.user_files.files import Source, parsed, unpacked
+from sni.data_scripts.user_files.layout import interpret
+from sni.data_scripts.user_files.options import Purpose, ReadOptions
+from sni.data_scripts.user_files.table import Entries
+from sni.data_scripts.user_files.wide import WideTable
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The entries of one file or DataFrame, with the notes that say how they were read."""
+
+    source: str  # what messages call it
+    entries: Entries
+    notes: list[Note]
 
 
 def load(
@@ -33,13 +47,61 @@ def load(
     if overlap not in ("drop", "keep"):
         raise DataError(f"data.overlap={overlap!r} must be drop or keep")
     options = ReadOptions(**reading)
-
-    def read(given: str | Path) -> Reading:
-        return read_entries(Path(str(given)).expanduser(), options)
-
-    training = read(path)
-    test = None if test_path is None else read(test_path)
+    training, test = read_file(Path(str(path)), options), None
+    if test_path is not None:
+        test = read_file(Path(str(test_path)), replace(options, purpose=Purpose.SCORE))
     return assemble(training, test, options, name=name, keep_overlap=overlap == "keep", scale=scale)
+
+
+def read_file(path: Path, options: ReadOptions) -> Reading:
+    """Read the entries of a file in any format."""
+    with reading_of(str(path)) as notes:
+        source = parsed(unpacked(path.expanduser(), options, notes), options, notes)
+        return Reading(str(path), entries_in(source, options, notes), notes)
+
+
+def entries_in(source: Source, options: ReadOptions, notes: list[Note]) -> Entries:
+    """Return the entries of a table in either layout, or of a sparse matrix."""
+    found = source if isinstance(source, Entries) else interpret(source, options, notes)
+    entries = found.entries(notes) if isinstance(found, WideTable) else found
+    if len(entries.values) == 0:
+        raise DataError("is empty: every value is missing")
+    for ids in (entries.users, entries.items):
+        if ids.labels.dtype == object:
+            _warn_of_misspelt_ids(ids.labels.tolist(), notes)
+    return entries
+
+
+@contextmanager
+def reading_of(source: str) -> Iterator[list[Note]]:
+    """Collect notes, join the plain ones into one line, and name the source in all messages."""
+    notes: list[Note] = []
+    try:
+        yield notes
+    except DataError as error:
+        raise DataError(f"{source}: {error}") from None
+    except MemoryError:
+        raise DataError(f"{source}: is too large for the memory that is free") from None
+    facts = ", ".join(note.text for note in notes if not note.is_warning)
+    warnings = [Note.warning(f"{source}: {note.text}") for note in notes if note.is_warning]
+    notes[:] = [Note(f"{source}: {facts}"), *warnings]
+
+
+def _warn_of_misspelt_ids(labels: list[str], notes: list[Note]) -> None:
+    """Warn of an id with a line break, and of a few that differ only as "Up", "up" and "Up." do."""
+    if any("\n" in label for label in labels):
+        notes.append(Note.warning("an id spans several lines; check for stray double quotes"))
+    spellings: dict[str, str] = {}
+    alike = []
+    for label in labels:
+        simplified = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        first = spellings.setdefault(simplified, label)
+        if first != label and id_key(first) != id_key(label):
+            alike.append(f"{shown(first)} and {shown(label)}")
+    # If many ids have such a twin, letter case is part of them, as in base 62.
+    if 0 < len(alike) <= max(2, len(labels) // 100):
+        finding = f"{len(alike):,} id pair(s), such as {alike[0]}, are spelt almost alike"
+        notes.append(Note.warning(f"{finding} but were kept apart"))
 
 
 def assemble(

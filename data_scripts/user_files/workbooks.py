@@ -1,137 +1,47 @@
-"""Turn one sheet of a workbook (.xlsx, .xls, .xlsb, .ods) into CSV, so that text's rules apply."""
+"""Read one sheet of a workbook (.xlsx, .xls, .xlsb or .ods) as if it had been saved as CSV."""
 
-import csv
-import io
-import struct
-from contextlib import suppress
-from xml.etree.ElementTree import ParseError
-
-from python_calamine import (
-    CalamineError,
-    CalamineSheet,
-    CalamineWorkbook,
-    PasswordError,
-    SheetTypeEnum,
-    SheetVisibleEnum,
-)
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.cells import cell_text
-from sni.data_scripts.user_files.contents import is_zip, opened_zip
+from sni.data_scripts.user_files.cells import shown
 from sni.data_scripts.user_files.options import ReadOptions
-from sni.data_scripts.user_files.sheet_extents import (
-    CellAddress,
-    SheetExtent,
-    excel_extent,
-    extent_of_rows,
-    ods_extents,
-)
-from sni.data_scripts.user_files.table import shown
+from sni.data_scripts.user_files.text import DelimitedText
 
-_BYTES_PER_CELL = 40  # blank or not: 32 in calamine, and 8 in a Python list
-# A sheet is refused for a stray cell if it spans this many cells, and its empty rows and columns
-# make it this many times larger than it would be without them.
-_MANY_CELLS = 5_000_000
-_MOST_STRETCH = 10
-# An archive of another kind, or a damaged one, is left for calamine to read or to refuse.
-_NOT_MEASURABLE = (KeyError, ParseError, struct.error)
+_CONVERTER = Path(__file__).with_name("workbook_to_csv.py")
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # the name of a stream in such a workbook
 
 
-def sheet_as_csv(raw: bytes, options: ReadOptions, notes: list[Note]) -> bytes:
-    """Return the sheet that holds the table, as UTF-8 text with commas.
-
-    Line n of the text is row n of the sheet. Its first column is the first that is used.
-    """
-    try:
-        sheet = _choose_sheet(_Workbook(raw, options), options)
-    except PasswordError:
-        raise DataError("is a workbook with a password; save a copy without one") from None
-    except CalamineError as error:
-        raise DataError(f"is a damaged workbook, or another kind of document ({error})") from None
-    notes.append(Note(f"sheet {shown(sheet.name)} of a workbook"))
-    if sheet.start is None:
-        raise DataError(f"sheet {shown(sheet.name)} is empty")
-    rows_above, _ = sheet.start
-    text = io.StringIO()
-    text.write("\n" * rows_above)
-    csv.writer(text, lineterminator="\n").writerows(
-        [" ".join(cell_text(cell).splitlines()) for cell in row] for row in sheet.to_python()
+def sheet_text(raw: bytes, options: ReadOptions, notes: list[Note]) -> DelimitedText:
+    """Return the chosen sheet, or the only one with a table. Line n of the text is its row n."""
+    if not raw.startswith(b"PK") and _ENCRYPTED in raw:
+        raise DataError("is a workbook with a password; save a copy without one")
+    request = json.dumps([options.sheet, options.max_megabytes])
+    done = subprocess.run(
+        [sys.executable, "-P", _CONVERTER, request], input=raw, capture_output=True
     )
-    return text.getvalue().encode()
-
-
-class _Workbook:
-    """A workbook that measures each sheet before calamine loads it."""
-
-    def __init__(self, raw: bytes, options: ReadOptions) -> None:
-        self._raw, self._options = raw, options
-        self._measured: set[str] = set()
-        if is_zip(raw):
-            # Calamine loads every sheet of an .ods as it opens the file.
-            with opened_zip(raw, options) as archive, suppress(*_NOT_MEASURABLE):
-                for name, extent in ods_extents(archive):
-                    self._check(name, extent)
-        self._book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-
-    @property
-    def names(self) -> list[str]:
-        return self._book.sheet_names
-
-    @property
-    def visible_names(self) -> list[str]:
-        """The names of the sheets that are neither hidden nor charts."""
-        return [
-            about.name
-            for about in self._book.sheets_metadata
-            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-        ]
-
-    def load(self, name: str) -> CalamineSheet:
-        """Return a sheet, unless it is too large."""
-        if is_zip(self._raw) and name not in self._measured:
-            with opened_zip(self._raw, self._options) as archive, suppress(*_NOT_MEASURABLE):
-                self._check(name, excel_extent(archive, name))
-        sheet = self._book.get_sheet_by_name(name)
-        n_cells = sheet.height * sheet.width
-        # An .xls is measured only now, which is safe since its format allows just 17 million cells.
-        if name not in self._measured and sheet.start is not None and n_cells > _MANY_CELLS:
-            rows_above, columns_before = sheet.start
-            first = CellAddress(rows_above + 1, columns_before + 1)
-            self._check(name, extent_of_rows(sheet.to_python(), first))
-        self._options.check_size(_BYTES_PER_CELL * n_cells)
-        return sheet
-
-    def _check(self, name: str, extent: SheetExtent) -> None:
-        _check_extent(name, extent, self._options)
-        self._measured.add(name)
-
-
-def _check_extent(name: str, extent: SheetExtent, options: ReadOptions) -> None:
-    """Refuse a sheet that a stray cell makes vast, or that would not fit the limit on memory."""
-    if extent.n_cells == 0:
-        return
-    span = f"sheet {shown(name)} spans {extent.n_cells:,} cells, {extent.first}:{extent.last}"
-    if extent.n_cells > max(_MANY_CELLS, _MOST_STRETCH * extent.n_cells_without_empty_lines):
-        raise DataError(
-            f"{span}, because cell {extent.farthest_cell()} lies far from the rest; "
-            "delete that cell, or copy the table to a new workbook"
+    if done.returncode == 1:
+        raise RuntimeError(done.stderr.decode(errors="replace"))
+    if done.returncode != 0:
+        raise options.over_limit(
+            "max_megabytes",
+            "has a sheet that takes too much memory. If a stray cell lies far from the table "
+            "(Ctrl+End finds it), delete that cell",
         )
-    try:
-        options.check_size(_BYTES_PER_CELL * extent.n_cells)
-    except DataError as error:
-        raise DataError(f"{span}, so in memory it {error}") from None
-
-
-def _choose_sheet(book: _Workbook, options: ReadOptions) -> CalamineSheet:
-    """Load the sheet that the settings name, or else the only visible one that holds a table."""
-    if options.sheet is not None:
-        return book.load(options.chosen_sheet(book.names))
-    used = [sheet for sheet in map(book.load, book.visible_names) if sheet.start is not None]
-    tables = [sheet for sheet in used if sheet.width > 1] or used  # remarks fill one column
-    if not tables:
-        raise DataError("is empty: no visible sheet has a cell with a value")
-    if len(tables) > 1:
-        choices = " or ".join(options.setting("sheet", sheet.name) for sheet in tables)
-        raise DataError(f"has tables on {len(tables)} sheets; choose with {choices}")
-    return tables[0]
+    first_line, _, text = done.stdout.partition(b"\n")
+    answer = json.loads(first_line)
+    if "error" in answer:
+        raise DataError(answer["error"])
+    names = answer["sheets"]
+    if len(names) != 1 or not text:
+        choices = f"choose with {options.either('sheet', *names)}"
+        if options.sheet is not None:
+            raise DataError(f"has no such sheet with a table; {choices}")
+        raise DataError(f"has several tables; {choices}" if names else "has no visible table")
+    notes.append(Note(f"sheet {shown(names[0])} of a workbook"))
+    whole = DelimitedText(text, ",", replace(options, quoted=True))
+    return whole.from_line(1 + (options.skip_lines or 0))

@@ -16,18 +16,15 @@ from numpy import ndarray as Array
 from sni.boundary.atomic import atomic_write
 from sni.boundary.checks import check_integer
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.arrays import is_npy
-from sni.data_scripts.user_files.parquet import is_parquet
+from sni.data_scripts.user_files.frames import is_parquet
+from sni.data_scripts.user_files.options import Purpose, ReadOptions
 from sni.experiments.commands import reading_flags
 from sni.experiments.commands.output_checks import check_output
 from sni.experiments.commands.streams import print_bytes
-from sni.experiments.imputing.delimited_output import TextStyle, as_delimited, refuse_nested_cells
 from sni.experiments.imputing.filling import Filler, held_out_errors
-from sni.experiments.imputing.reading import read_table
+from sni.experiments.imputing.gappy_table import GappyTable, read_table
+from sni.experiments.imputing.output import as_delimited, as_npy, as_parquet, refuse_nested_cells
 from sni.experiments.imputing.report import describe_errors, warn_of_groups
-from sni.experiments.imputing.table import GappyTable
-from sni.experiments.imputing.typed_output import as_npy, as_parquet
 
 _COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
     ".gz": gzip.compress,
@@ -49,7 +46,7 @@ def main(argv: list[str]) -> None:
         check_output(output, inputs=[source])
         _check_format(output)
 
-    options = reading_flags.read_options(args)
+    options = reading_flags.read_options(args, Purpose.FILL)
     table = read_table(source, options)
     _tell(table.notes)
     notes: list[Note] = []
@@ -113,16 +110,15 @@ def _encoder(
 ) -> Callable[[Array], bytes]:
     """Choose by the output's name how the filled values become a file."""
     suffix = "" if output is None else _format_suffix(output)
-    if suffix == ".npy" and is_npy(table.raw):
+    if suffix == ".npy" and table.cells.first_id is not None and not table.cells.header:
         return partial(as_npy, table)
     if suffix in (".parquet", ".pq") and is_parquet(table.raw):
-        return partial(as_parquet, table)
+        return partial(as_parquet, table, options=options)
     if suffix in (".npy", ".parquet", ".pq"):
         raise ValueError(f"this input cannot be written as a {suffix} file; name the output .csv")
     refuse_nested_cells(table)
-    delimiter = "\t" if suffix == ".tsv" else ","
-    style = TextStyle.of(table, options, default_delimiter=delimiter, raw_text=raw_text)
-    return partial(as_delimited, table, style=style, notes=notes)
+    delimiter = table.delimiter or ("\t" if suffix == ".tsv" else ",")
+    return partial(as_delimited, table, delimiter=delimiter, raw_text=raw_text, notes=notes)
 
 
 def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:

@@ -12,39 +12,43 @@ from pathlib import Path
 import numpy as np
 
 from sni.boundary.atomic import atomic_write
+from sni.boundary.ids import UNKNOWN, IdIndex
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files import ReadOptions, read_pairs
-from sni.data_scripts.user_files.formats import read_entries
-from sni.data_scripts.user_files.ratings import assemble
-from sni.data_scripts.user_files.table import IdColumn
+from sni.data_scripts.user_files.options import Purpose
+from sni.data_scripts.user_files.ratings import assemble, read_file
+from sni.data_scripts.user_files.table import Ids
 from sni.experiments.commands import reading_flags
 from sni.experiments.commands.output_checks import check_output
 from sni.experiments.commands.predictions_csv import csv_chunks, spreadsheet_text
 from sni.experiments.commands.streams import print_bytes
+from sni.model.tables import remembered_missing
 from sni.saved_model import Predictions, SavedModel
-
-__all__ = ["main", "spreadsheet_text"]
 
 _PAIRS_PER_BLOCK = 200_000
 
 
 def main(argv: list[str]) -> None:
     args = _parser().parse_args(argv)
-    if args.output is not None:
-        check_output(args.output, inputs=[args.model, args.pairs, args.new_users])
-    options = replace(reading_flags.read_options(args), skip_missing=args.skip_missing == "true")
+    options = reading_flags.read_options(args, Purpose.SCORE)
     model, listed_users = SavedModel.load(args.model), None
+    if args.output is not None:
+        inputs = [args.model, args.pairs, args.new_users, *_data_files(model, args.output)]
+        check_output(args.output, inputs=inputs)
     if args.new_users is not None:
-        ratings = _read_new_users(args.new_users, options)
+        missing = options.missing or remembered_missing(model.metadata)
+        as_ratings = replace(options, missing=missing, skip_missing=args.skip_missing == "true")
+        ratings = assemble(read_file(args.new_users, as_ratings), None, options, name="new users")
         model, listed_users = _with_users(model, ratings), ratings.row_ids
 
     if args.pairs is None:
         blocks = _top_lists(model, listed_users, args.top)
         ids = [model.row_ids, model.col_ids]
     else:
-        users, items, notes = read_pairs(args.pairs, options)
-        _say(*notes)
+        pairs = read_file(args.pairs, replace(options, purpose=Purpose.PREDICT))
+        _say(*pairs.notes)
+        users = _without_apostrophes(pairs.entries.users, model.row_ids)
+        items = _without_apostrophes(pairs.entries.items, model.col_ids)
         blocks = _scored_pairs(model, users, items)
         ids = [users.labels, items.labels]
 
@@ -98,9 +102,24 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _read_new_users(path: Path, options: ReadOptions) -> Ratings:
-    reading = read_entries(path, options)
-    return assemble(reading, test=None, options=options, name="new users")
+def _data_files(model: SavedModel, output: Path) -> list[Path]:
+    """Return the files that a run's model was trained and tested on."""
+    data = model.metadata.get("settings", {}).get("data", {})
+    paths = [Path(str(data[key])).expanduser() for key in ("path", "test_path") if data.get(key)]
+    # A relative path began at the run's working folder, which the model does not record.
+    return [output if not p.is_absolute() and p.name == output.name else p for p in paths] + paths
+
+
+def _without_apostrophes(ids: Ids, known: np.ndarray | None) -> Ids:
+    """Undo the mark that this command's own output has, unless the model knows the id with it."""
+    texts = enumerate(map(str, ids.labels))
+    marked = [k for k, text in texts if text[0] == "'" and spreadsheet_text(text[1:]) == text]
+    if marked and known is not None:
+        is_unknown = IdIndex(known).locate(ids.labels[marked]) == UNKNOWN
+        marked = np.compress(is_unknown, marked).tolist()
+    labels = ids.labels.copy()
+    labels[marked] = [text[1:] for text in labels[marked]]
+    return Ids(labels, ids.codes)
 
 
 def _with_users(model: SavedModel, ratings: Ratings) -> SavedModel:
@@ -133,7 +152,7 @@ def _top_lists(model: SavedModel, users: np.ndarray | None, count: int) -> Itera
         _say(Note.warning(f"every training value is {values[0]:g}, so the order means nothing"))
 
 
-def _scored_pairs(model: SavedModel, users: IdColumn, items: IdColumn) -> Iterator[Predictions]:
+def _scored_pairs(model: SavedModel, users: Ids, items: Ids) -> Iterator[Predictions]:
     """Yield the predictions in blocks. Then say how many the offsets alone gave, and why."""
     reasons: Counter[str] = Counter()
     for start in range(0, len(users.codes), _PAIRS_PER_BLOCK):

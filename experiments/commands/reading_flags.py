@@ -1,12 +1,11 @@
 """The keys of `data=file` that say how to read a table, as flags of a command."""
 
 import argparse
+import re
 import shlex
 
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.column_names import TRIPLE
-from sni.data_scripts.user_files.options import as_list
-from sni.data_scripts.user_files.spelling import as_flag
+from sni.data_scripts.user_files.names import TRIPLE
+from sni.data_scripts.user_files.options import Purpose, ReadOptions, as_list
 
 _TRUTH = {"true": True, "false": False}
 _LIST_KEYS = ("missing", "ignore_columns")
@@ -31,7 +30,8 @@ def add_to(parser: argparse.ArgumentParser) -> None:
         "--missing",
         action="append",
         metavar="MARK",
-        help="what marks a gap besides blank and NA, such as 99; may be repeated",
+        help="what marks a gap besides blank and NA, such as 99, or glucose=0 for one column; "
+        "may be repeated",
     )
     add(
         "--ignore-columns",
@@ -69,11 +69,11 @@ def add_to(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def read_options(args: argparse.Namespace) -> ReadOptions:
+def read_options(args: argparse.Namespace, purpose: Purpose) -> ReadOptions:
     """Return the settings that the flags of `add_to` give."""
     ignored = _items(args.ignore_columns)
     return ReadOptions(
-        missing=_items(args.missing),
+        missing=args.missing and [_items([text]) for text in args.missing],
         ignore_columns=None if ignored is None else list(map(_name_or_position, ignored)),
         row_labels=_TRUTH.get(args.row_labels),
         layout=args.layout,
@@ -90,7 +90,8 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         quoted=_TRUTH[args.quoted],
         max_megabytes=args.max_megabytes,
         max_entries=args.max_entries,
-        spelling=_as_typed,
+        purpose=purpose,
+        setting=_as_flag,
     )
 
 
@@ -109,9 +110,13 @@ def _items(given: list[str] | None) -> list[str] | None:
     return items
 
 
-def _as_typed(key: str, value: object) -> str:
-    """Spell a setting for a message. The = keeps a mark such as -x from being read as a flag."""
-    if key not in _LIST_KEYS:
-        return as_flag(key, value)
-    flag = "--" + key.replace("_", "-")
-    return " ".join(f"{flag}={shlex.quote(str(item))}" for item in as_list(value) or ["[]"])
+def _as_flag(key: str, value: object) -> str:
+    """Spell a setting as flags, such as `--header true`."""
+    flags = []
+    for item in (as_list(value) or [[]]) if key in _LIST_KEYS else [value]:
+        text = str(item).lower() if isinstance(item, bool) else str(item)
+        looks_like_a_flag = text.startswith("-") and not re.fullmatch(r"-\d*(\.\d+)?", text)
+        flags.append(
+            f"--{key.replace('_', '-')}{'=' if looks_like_a_flag else ' '}{shlex.quote(text)}"
+        )
+    return " ".join(flags)

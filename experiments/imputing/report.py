@@ -6,7 +6,7 @@ from numpy import ndarray as Array
 from sni.data_scripts.notes import Note
 from sni.data_scripts.value_checks.unconnected import are_more_than_strays
 from sni.experiments.imputing.filling import HeldOutErrors
-from sni.experiments.imputing.table import GappyTable
+from sni.experiments.imputing.gappy_table import GappyTable
 from sni.experiments.records.display import aligned
 from sni.groups import connected_groups
 from sni.observations import Observations

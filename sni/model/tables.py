@@ -12,16 +12,13 @@ import scipy.sparse
 
 from sni.data_scripts.datasets import DataError, Ratings
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.arrays import sparse_entries
 from sni.data_scripts.user_files.cells import cell_text
-from sni.data_scripts.user_files.column_names import PAIR, TRIPLE, find_columns
-from sni.data_scripts.user_files.data_frames import load_frame
-from sni.data_scripts.user_files.formats import checked_reading
-from sni.data_scripts.user_files.options import as_list
-from sni.data_scripts.user_files.ratings import assemble
-from sni.data_scripts.user_files.spelling import as_keyword
-from sni.data_scripts.user_files.table import CellTable, Entries
+from sni.data_scripts.user_files.frames import frame_table
+from sni.data_scripts.user_files.matrices import matrix_source
+from sni.data_scripts.user_files.names import PAIR, TRIPLE, find_columns
+from sni.data_scripts.user_files.options import Purpose, ReadOptions, as_list, flat_marks
+from sni.data_scripts.user_files.ratings import Reading, assemble, entries_in, reading_of
+from sni.data_scripts.user_files.table import Column
 
 
 def read_table(
@@ -34,9 +31,10 @@ def read_table(
     layout: str | None = None,
     row_labels: bool | None = None,
     ignore_columns: Sequence[Hashable] | None = None,
-    missing: Sequence[str | float] | str | float | None = None,
+    missing: Any = None,
     skip_missing: bool = False,
     decimal: str | None = None,
+    purpose: Purpose = Purpose.FIT,
 ) -> Ratings:
     """Return the entries of a table or a sparse matrix. `sni.fit` explains the arguments."""
     ignored = None if ignore_columns is None else list(map(cell_text, as_list(ignore_columns)))
@@ -51,28 +49,34 @@ def read_table(
         skip_missing=skip_missing,
         decimal=decimal,
         max_entries=2**63,  # The limit protects memory, where a table is already.
-        spelling=as_keyword,
+        purpose=purpose,
+        setting=_as_keyword,
     )
-    if not scipy.sparse.issparse(table):
-        return load_frame(table, options, scale)
-
-    def read(notes: list[Note]) -> Entries:
-        return sparse_entries(table, "SciPy sparse matrix", options, notes, first_id=0)
-
-    reading = checked_reading("the matrix", read, options)
+    with reading_of("the table") as notes:
+        is_sparse = scipy.sparse.issparse(table)
+        source = matrix_source(table, 0, options, notes) if is_sparse else frame_table(table)
+        reading = Reading("the table", entries_in(source, options, notes), notes)
     return assemble(reading, test=None, options=options, name="frame", scale=scale)
 
 
-def chosen_columns(**labels: Hashable | None) -> dict[str, str]:
-    """Return the names of the columns that the caller chose, for a model to remember."""
-    return {role: cell_text(label) for role, label in labels.items() if label is not None}
+def reading_metadata(missing: Any, **labels: Hashable | None) -> dict[str, Any]:
+    """Return what a model remembers of how its table was read: `missing`, and chosen columns."""
+    columns = {role: cell_text(label) for role, label in labels.items() if label is not None}
+    return {"columns": columns, "missing": None if missing is None else flat_marks(missing)}
 
 
-def read_more_ratings(table: Any, columns: Mapping[str, str], reading: dict[str, Any]) -> Ratings:
-    """Read a table for a model that was fitted with these `columns`, which it may have too."""
+def remembered_missing(metadata: Mapping[str, Any]) -> Any:
+    """Return the setting `missing` with which `sni.fit` or a run read a model's data."""
+    return metadata.get("missing") or metadata.get("settings", {}).get("data", {}).get("missing")
+
+
+def read_more_ratings(table: Any, metadata: Mapping[str, Any], reading: dict[str, Any]) -> Ratings:
+    """Read a table for the model with this `metadata`, as that model's own table was read."""
     if isinstance(table, Ratings):
         return table
-    return read_table(table, **(_present(columns, _labels(table)) | reading))
+    remembered = _present(metadata.get("columns", {}), _labels(table))
+    remembered["missing"] = remembered_missing(metadata)
+    return read_table(table, purpose=Purpose.SCORE, **(remembered | reading))
 
 
 def read_pairs(table: Any, columns: Mapping[str, str]) -> tuple[Any, Any]:
@@ -107,14 +111,19 @@ def warn_of(notes: Iterable[Note]) -> None:
 
 def _pair_columns(table: pd.DataFrame, columns: Mapping[str, str]) -> tuple[pd.Series, pd.Series]:
     names = list(map(cell_text, table.columns))
-    header = CellTable.of_columns(names, [pa.chunked_array([[""]])] * len(names))
+    header = [Column(name, k, pa.chunked_array([[""]])) for k, name in enumerate(names, 1)]
     chosen = _present(columns, names)
     options = ReadOptions(user_column=chosen.get("user"), item_column=chosen.get("item"))
     try:
         user, item = find_columns(header, PAIR, options)
     except DataError:  # A table of ratings serves as its pairs.
         user, item, _ = find_columns(header, TRIPLE, options)
-    return table.iloc[:, user], table.iloc[:, item]
+    return table.iloc[:, user.position - 1], table.iloc[:, item.position - 1]
+
+
+def _as_keyword(key: str, value: object) -> str:
+    """Spell a setting as an argument of `sni.fit`, such as `layout='wide'`."""
+    return f"{key.removesuffix('_column')}={value if str(value) in ('N', 'NAME') else repr(value)}"
 
 
 def _name(label: Hashable | None) -> str | None:

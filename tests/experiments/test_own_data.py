@@ -8,7 +8,7 @@ import pytest
 from omegaconf import OmegaConf
 
 import sni
-from sni import frames
+from sni import presets
 from sni.data_scripts.user_files import load
 from sni.experiments.commands import predict
 from sni.experiments.job.composition import CONF_DIR, options
@@ -97,12 +97,14 @@ def completes(name):
 
 
 @pytest.mark.parametrize("name", list(filter(completes, options("method"))))
-def test_fit_gives_a_method_the_settings_that_its_config_does(name):
-    configured = job_for([f"method={name}", "data=file", "data.path=x"]).method
+def test_fit_gives_a_method_the_settings_that_its_config_does(name, workdir):
+    write("ratings.csv", range(300), range(300), [1, 2, 3] * 100)
+    configured = job_for([f"method={name}", "data=file", "data.path=ratings.csv"]).method
     chosen = {"step": "line_search"} if name == "sni_ls" else {}
     if name in ("als", "geco", "soft_impute"):
         chosen["rank"] = configured.rank
-    assert frames._as_configured(type(configured)(**chosen), (999, 999)) == configured
+    fair = presets.protocol_named("fair")
+    assert presets.completed(type(configured)(**chosen), fair) == configured
 
 
 def test_a_config_from_the_first_release_still_reads(workdir):

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sni import Observations
-from sni.experiments.commands.predict import main, spreadsheet_text
+from sni.experiments.commands.predict import main
+from sni.experiments.commands.predictions_csv import spreadsheet_text
 from tests.data_scripts.user_files.forms import saved, workbook, zipped
 from tests.sni.saved_models import dense_scores, generated_model
 
@@ -175,3 +176,26 @@ def test_pairs_may_name_a_new_user(predict, tmp_path):
 def test_the_file_of_new_users_is_never_overwritten(predict):
     with pytest.raises(ValueError, match="overwrite"):
         predict("--new-users", "pairs.csv", "--top", "1", "--output", "pairs.csv")
+
+
+@pytest.mark.parametrize("stored", ["ratings.csv", "../elsewhere/ratings.csv", "{}/ratings.csv"])
+def test_the_file_that_the_model_was_trained_on_is_never_overwritten(predict, tmp_path, stored):
+    (tmp_path / "ratings.csv").write_text("kept")
+    model = replace(MODEL, metadata={"settings": {"data": {"path": stored.format(tmp_path)}}})
+    with pytest.raises(ValueError, match="overwrite"):
+        predict("--top", "1", "--output", "ratings.csv", model=model)
+    assert (tmp_path / "ratings.csv").read_text() == "kept"
+
+
+def test_the_output_serves_as_pairs(predict):
+    predict("--top", "2", "--output", "top.csv")
+    listed, scored = predict("--top", "2")[0], predict("--pairs", "top.csv")[0]
+    assert "'=1+1" in [row["user"] for row in listed]
+    assert scored == [{name: row[name] for name in scored[0]} for row in listed]
+
+
+def test_new_users_are_read_with_the_runs_mark_for_a_gap(predict, tmp_path):
+    (tmp_path / "new.csv").write_text("user,item,rating\nEve,10,0.5\nEve,200,99\n")
+    model = replace(MODEL, metadata={"settings": {"data": {"missing": 99}}})
+    rows, _ = predict("--new-users", "new.csv", "--top", "6", model=model)
+    assert "200" in [row["item"] for row in rows]

@@ -38,6 +38,7 @@ FRAMES = {
     "indexed": LONG.set_index(["student", "course"]),
     "Series": PIVOT.stack().dropna(),
     "Arrow table": pa.table(LONG),
+    "Arrow categories": pa.table(LONG.astype({"student": "category"})).replace_schema_metadata(),
     "pivot": PIVOT,
     "nullable pivot": PIVOT.convert_dtypes(),
     "sparse pivot": PIVOT.astype(pd.SparseDtype(float)),
@@ -64,18 +65,36 @@ def test_a_mask_marks_gaps():
 
 
 def test_warnings_name_keywords_and_point_at_the_caller():
-    with pytest.warns(UserWarning, match=r"set missing=99, and if not, missing=\[\]") as caught:
-        sni.fit(PIVOT.fillna(99), method=QUICK)
+    with pytest.warns(UserWarning, match=r"ignore_columns=\['note'\]") as caught:
+        sni.fit(PIVOT.assign(note="none given"), method=QUICK)
     assert caught[0].filename == __file__
-    assert sni.fit(PIVOT.fillna(99), missing=99, method=QUICK).training.nnz == len(LONG)
+
+
+@pytest.mark.parametrize(
+    "missing", [99, np.float32(99), dict.fromkeys(PIVOT, 99)], ids=["number", "NumPy", "by column"]
+)
+def test_a_model_remembers_what_marks_a_gap_also_when_saved(missing, tmp_path):
+    coded = PIVOT.fillna(99)
+    sni.fit(coded, missing=missing, method=QUICK).save(tmp_path / "model.npz")
+    model = sni.SavedModel.load(tmp_path / "model.npz")
+    assert model.score(coded.iloc[:, :4]) == model.score(PIVOT.iloc[:, :4])
+    newcomer = coded[:1].set_axis(["new"])
+    assert model.with_users(newcomer).training.nnz == len(LONG) + PIVOT.iloc[0].count()
+
+
+def test_a_new_user_needs_no_layout_named():
+    model = sni.fit(LONG.assign(student=LONG.student.factorize()[0]), method=QUICK)
+    newcomer = pd.DataFrame({"student": 77, "course": PIVOT.columns[:2], "grade": [4, 2]})
+    assert model.with_users(newcomer).training.nnz == len(LONG) + 2
 
 
 @pytest.mark.parametrize(
     ("frame", "cause", "keywords"),
     [
-        (LONG.assign(term="a"), "set user=NAME item=NAME value=NAME", NAMED),
+        (LONG.assign(term="a"), "user=NAME item=NAME value=NAME", NAMED),
         (PIVOT.stack().reset_index(), "set skip_missing=True", {"skip_missing": True}),
         (PIVOT.assign(no=range(20)), r"ignore_columns=\['no'\]", {"ignore_columns": ["no"]}),
+        (PIVOT.fillna(99), r"set missing=99, and if not, missing=\[\]", {"missing": 99}),
         (PIVOT.astype(object).fillna("absent"), "missing='absent'", {"missing": "absent"}),
     ],
 )

@@ -63,7 +63,7 @@ def test_a_sheet_is_chosen_by_name_or_position(read, sheet):
 
 
 def test_an_unknown_sheet_is_answered_with_the_choices(read):
-    with pytest.raises(DataError, match="must be one of 'old data', '2024'"):
+    with pytest.raises(DataError, match=r"old data.*2024"):
         read(TWO_TABLES, sheet="new")
 
 
@@ -88,7 +88,7 @@ def test_a_date_or_a_huge_number_in_json_keeps_its_spelling(read, user):
 FAULTS = {
     "line 10, column 'rating': '2024-03-04": workbook(a=[[], [], *ROWS, ("Cy", "Up", DAY)]),
     "line 8 has no id": workbook(a=[*ROWS, ["Source: the club"]]),
-    "no visible sheet": workbook(a=[]),
+    "no visible table": workbook(a=[]),
     "truncated or damaged": workbook(a=ROWS)[:-50],
     "damaged workbook": b"\xd0\xcf\x11\xe0" + bytes(600),
     "line 8 has a missing value": "\n" + json_lines([*TRIPLES, ("Cy", "Up", None)]),
@@ -96,7 +96,7 @@ FAULTS = {
     "line 1 is not a whole JSON object": "// export\n" + json_lines(),
     "not the rows of a table": pd.DataFrame(TRIPLES, columns=HEADER).to_json(),
     "zip archive of 2 files": zipped({"a.csv": text_of(), "b.csv": text_of()}),
-    "damaged .npz, workbook or zip": zipped({"a.csv": text_of()}).replace(b"a.csv", b"b.csv", 1),
+    "damaged, or has a password": zipped({"a.csv": text_of()}).replace(b"a.csv", b"b.csv", 1),
 }
 
 

@@ -1,11 +1,9 @@
-"""Counts above a table of triples, and sums below it."""
-
-import re
+"""Counts above a table, and sums below it."""
 
 import pytest
 
 from sni.data_scripts.datasets import DataError
-from tests.data_scripts.user_files.forms import workbook
+from tests.data_scripts.user_files.forms import generated, workbook
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, text_of, warnings_of
 
 SUM = sum(value for _, _, value in TRIPLES)
@@ -28,8 +26,8 @@ def test_counts_above_a_header_of_known_names_are_skipped_and_listed(read):
     assert "line 1 '3', line 2 '3'" in warnings_of(ratings)
 
 
-def test_counts_above_triples_in_a_sheet_name_the_key(read):
-    with pytest.raises(DataError, match=r"line 1 has no id.*skip_lines"):
+def test_counts_above_triples_in_a_sheet_are_refused_by_line(read):
+    with pytest.raises(DataError, match="line 1 has no id"):
         read(workbook(a=[[3], [3], *TRIPLES]))
 
 
@@ -37,15 +35,23 @@ def test_counts_above_triples_in_a_sheet_name_the_key(read):
     "row",
     ["Total", "Total,,", f"Total,,{SUM}", "TOTAL:,6", ",Mean,1.1", f"Summe,,{SUM}", f",,{SUM}"],
 )
-def test_a_row_of_sums_is_named_as_one(read, row):
-    with pytest.raises(DataError, match=re.compile("line 8 .* seems to be a row of sums")):
+def test_a_row_of_sums_that_is_no_triple_is_refused_by_its_line(read, row):
+    with pytest.raises(DataError, match="line 8 has"):
         read(f"{text_of()}{row}\n")
 
 
-def test_a_row_that_only_lacks_its_item_is_not_called_a_sum(read):
-    with pytest.raises(DataError, match=r"line 8 has no id in column 'item'$"):
-        read(text_of() + "Cy,,3\n")
+def test_a_row_of_sums_with_both_ids_is_left_out(read):
+    ratings = read(f"{text_of()}Total,all,{SUM}\n")
+    assert entries(ratings) == EXPECTED
+    assert "line 8" in warnings_of(ratings)
 
 
-def test_a_row_of_sums_with_both_ids_draws_a_warning(read):
-    assert "the last row, 'Total'" in warnings_of(read(f"{text_of()}Total,all,{SUM}\n"))
+@pytest.mark.parametrize("label", ["Total", "Summe"])
+@pytest.mark.parametrize("summary", ["sum", "mean"])
+def test_a_last_row_that_sums_up_a_wide_table_is_left_out(read, label, summary):
+    pivot = generated(0, (8, 6), "stars", "text", "text")
+    clean = read(pivot.to_csv())
+    pivot.loc[label] = pivot.agg(summary).round(2)
+    ratings = read(pivot.to_csv())
+    assert ratings.fingerprint == clean.fingerprint
+    assert "line 10" in warnings_of(ratings)

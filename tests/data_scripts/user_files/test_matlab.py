@@ -4,10 +4,8 @@ import scipy.io
 import scipy.sparse
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.formats import read_cells
 from tests.data_scripts.user_files.forms import saved
-from tests.data_scripts.user_files.support import entries, warnings_of
+from tests.data_scripts.user_files.support import entries
 
 DENSE = np.array([[np.nan, -10, np.nan], [0.5, np.nan, 2]])
 SPARSE = scipy.sparse.csc_array(np.nan_to_num(DENSE))
@@ -29,12 +27,6 @@ def test_version_4_is_read_in_the_other_byte_order(read):
     assert entries(read(header + DENSE.astype(">f8").tobytes(order="F"))) == FROM_ONE
 
 
-def test_a_dense_matrix_can_be_had_with_its_gaps(tmp_path):
-    scipy.io.savemat(tmp_path / "a.mat", {"M": DENSE})
-    _, cells, _ = read_cells(tmp_path / "a.mat", ReadOptions())
-    np.testing.assert_array_equal([column.to_numpy() for column in cells.columns], DENSE.T)
-
-
 def test_scalars_vectors_and_text_are_passed_over(read):
     content = mat({"rank": 2, "M": DENSE, "sigma": [3.0, 1.0], "about": "a test"})
     assert entries(read(content)) == FROM_ONE
@@ -53,10 +45,11 @@ def test_several_matrices_need_a_choice(read):
     assert entries(read(content, sheet="M")) == FROM_ONE
 
 
-def test_zeros_that_fill_the_gaps_of_a_dense_matrix_draw_a_warning(read):
+def test_zeros_that_fill_the_gaps_of_a_dense_matrix_stop_the_reading(read):
     rng = np.random.default_rng(0)
     stars = np.where(rng.random((20, 8)) < 0.5, 0, rng.integers(1, 6, (20, 8)))
-    assert "data.missing=0" in warnings_of(read(mat({"Y": stars.astype(np.uint8)})))
+    with pytest.raises(DataError, match="missing=0"):
+        read(mat({"Y": stars.astype(np.uint8)}))
 
 
 def test_a_compressed_variable_is_measured_before_it_is_unpacked(read):

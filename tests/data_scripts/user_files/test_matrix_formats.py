@@ -31,7 +31,7 @@ def test_parquet_gives_the_entries_however_the_frame_was_arranged(read, frame):
 
 
 def test_parquet_faults_name_the_row(read):
-    with pytest.raises(DataError, match="row 2 has no id"):
+    with pytest.raises(DataError, match="position 1 has no id"):
         read(saved(FRAME.assign(user=["a", None, "b", "c", "d", "e"]).to_parquet))
     with pytest.raises(DataError, match="lost digits"):
         read(saved(FRAME.assign(user=1e17).to_parquet))
@@ -82,6 +82,11 @@ def test_repeats_in_sparse_formats_are_not_added_up(read):
         assert "1 repeated" in warnings_of(ratings)
 
 
+@pytest.mark.parametrize("banner", [BANNER[1:], BANNER.replace("real", "unsigned-integer")])
+def test_matrix_market_has_every_banner_that_scipy_reads(read, banner):
+    assert entries(read(banner + "2 2 1\n1 2 3\n")) == {(1, 2): 3}
+
+
 def test_a_huge_declared_shape_costs_nothing(read):
     ratings = read(BANNER + f"{10**12} {10**12} 1\n{10**12} 1 2\n")
     assert entries(ratings) == {(10**12, 1): 2}
@@ -94,16 +99,19 @@ def workbook(file):
 
 
 FAULTS = {
-    "announces 2 entries but 1": BANNER + "2 2 2\n1 1 3\n",
-    "line 3: '3' is not an index": BANNER + "2 2 1\n3 1 3\n",
+    "truncated or damaged Matrix Market": BANNER + "2 2 2\n1 1 3\n",
+    "(?i)line 3.*index": BANNER + "2 2 1\n3 1 3\n",
+    "line 3 .*3,5": BANNER + "2 2 1\n1 1 3,5\n",
+    "line 3 .*3 5": BANNER + "2 2 1\n1 1 3 5\n",
+    "line 3 .*integer": BANNER.replace("real", "integer") + "2 2 1\n1 1 3.5\n",
     "max_entries": BANNER + f"2 2 {10**12}\n",
     "pattern": BANNER.replace("real", "pattern") + "2 2 1\n1 1\n",
     "row 1, column 2.*infinite": saved(np.save, np.array([[1, np.inf]])),
     "every value is missing": saved(np.save, np.full((2, 2), np.nan)),
     "not a matrix": saved(np.save, np.zeros(3)),
-    "not an array of numbers": saved(np.save, np.array([[{}]], dtype=object)),
-    "truncated, damaged": saved(np.save, np.ones((9, 9)))[:-8],
-    "damaged .npz": saved(scipy.sparse.save_npz, SPARSE)[:-30],
+    "Object arrays": saved(np.save, np.array([[{}]], dtype=object)),
+    "damaged NumPy": saved(np.save, np.ones((9, 9)))[:-8],
+    "truncated or damaged": saved(scipy.sparse.save_npz, SPARSE)[:-30],
     "damaged Parquet": saved(FRAME.to_parquet)[:-30],
     "truncated or damaged Parquet": saved(FRAME.to_parquet).replace(b"rating", b"\xffating"),
     "2 arrays": saved(np.savez, a=np.eye(2), b=np.eye(2)),

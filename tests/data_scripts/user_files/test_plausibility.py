@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import ReadOptions
+from sni.data_scripts.user_files.options import ReadOptions
 from tests.data_scripts.user_files import forms
 from tests.data_scripts.user_files.forms import saved
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, text_of, warnings_of
@@ -41,10 +41,9 @@ def test_every_form_gives_the_true_entries_or_names_a_key_that_does(
             raise AssertionError(f"{name}: {error}") from None
 
 
-def test_a_count_and_a_code_are_warned_of_but_never_dropped(read):
-    ratings = read(COUNTED)
-    assert ratings.observations.nnz == 20
-    assert "data.missing=99" in warnings_of(ratings)
+def test_a_count_is_warned_of_but_never_dropped(read):
+    ratings = read(COUNTED, missing=99)
+    assert ratings.observations.nnz == 15
     assert "data.ignore_columns=[1]" in warnings_of(ratings)
 
 
@@ -72,11 +71,12 @@ def test_empty_lists_confirm_that_a_count_and_a_code_are_values(read):
         ),
     ],
 )
-def test_a_code_is_suspected_and_can_be_named_in_every_format(read, write, code):
+def test_a_code_stops_the_reading_and_can_be_named_in_every_format(read, write, code):
     rng = np.random.default_rng(0)
     gaps = rng.random((20, 6)) < 0.4
     content = saved(write, np.where(gaps, code, rng.integers(2, 11, (20, 6)) / 2))
-    assert f"data.missing={code}," in warnings_of(read(content))
+    with pytest.raises(DataError, match=f"data.missing={code},"):
+        read(content)
     mended = read(content, missing=code)
     assert (mended.observations.nnz, warnings_of(mended)) == (np.sum(~gaps), "")
 
@@ -84,7 +84,13 @@ def test_a_code_is_suspected_and_can_be_named_in_every_format(read, write, code)
 @pytest.mark.parametrize("named", [None, 98])
 def test_several_codes_are_suggested_together(read, named):
     values = np.random.default_rng(0).choice([1, 2, 3, 4, 5, 98, 99], (30, 5))
-    assert "data.missing=[98,99]" in warnings_of(read(saved(np.save, values), missing=named))
+    with pytest.raises(DataError, match=r"data.missing=\[98,99\]"):
+        read(saved(np.save, values), missing=named)
+
+
+def test_an_empty_list_among_the_codes_says_that_there_are_no_more(read):
+    values = np.random.default_rng(0).choice([1, 2, 3, 4, 5, 98, 99], (30, 5))
+    assert read(saved(np.save, values), missing=[98, []]).scale == (1, 99)
 
 
 def test_a_code_is_found_after_rounding_to_single_precision(read):
@@ -125,7 +131,7 @@ def test_a_hint_works_as_it_is_printed(read, word):
     with pytest.raises(DataError, match="if it marks a gap, set ") as raised:
         read(content, layout="wide")
     override = OverridesParser.create().parse_overrides(
-        shlex.split(str(raised.value).split(" set ")[-1])
+        shlex.split(str(raised.value).split(" set ")[1])
     )[0]
     assert override.key_or_group == "data.missing"
     given = override.value().replace("\\$", "$")  # as OmegaConf does
@@ -158,24 +164,16 @@ def test_a_time_or_an_id_is_not_a_value_unless_the_user_says_so(read, name):
     "content",
     [
         text_of(STARS, "Up,Big,Her"),
+        text_of(STARS, None),
         text_of(np.random.default_rng(0).integers(40, 100, (30, 3)), "maths,art,music"),
         text_of(zip("abcdef", STARS[:6, 0], STARS[:6, 1], strict=True), "pupil,maths,art"),
     ],
-    ids=["pairs recur", "ids look like values", "no user recurs"],
+    ids=["pairs recur", "no header", "ids look like values", "no user recurs"],
 )
-def test_three_columns_that_do_not_behave_like_triples_draw_a_warning(read, content):
-    assert "data.layout=wide" in warnings_of(read(content))
-
-
-def test_three_columns_named_as_a_series_need_their_layout_named(read):
+def test_three_columns_that_do_not_behave_like_triples_need_their_layout_named(read, content):
     with pytest.raises(DataError, match="layout=wide"):
-        read(text_of(STARS, "q1,q2,q3"))
-
-
-def test_a_row_of_sums_is_known_under_any_name(read):
-    pivot = forms.generated(0, (8, 6), "stars", "text", "text")
-    pivot.loc["Summe"] = pivot.sum()
-    assert "the last row, 'Summe'" in warnings_of(read(pivot.to_csv()))
+        read(content)
+    assert read(content, layout="wide").observations.shape[0] in (6, 30)
 
 
 @pytest.mark.parametrize("other", ["up", "Up.", "Ｕｐ"])
@@ -185,9 +183,8 @@ def test_ids_spelt_almost_alike_stay_apart_with_a_warning(read, other):
     assert f"'Up' and '{other}'" in warnings_of(ratings)
 
 
-@pytest.mark.parametrize("first", ["1.001", "NA"])
-def test_a_blemish_in_the_ids_does_not_turn_triples_into_a_wide_table(read, first):
-    rows = [(first, 7, 1), *((k // 10 + 1, k % 10, 1 + k % 4) for k in range(99))]
+def test_an_id_with_a_thousands_mark_does_not_turn_triples_into_a_wide_table(read):
+    rows = [("1.001", 7, 1), *((k // 10 + 1, k % 10, 1 + k % 4) for k in range(99))]
     with pytest.raises(DataError, match="layout=triples"):
         read(text_of(rows, None))
 

@@ -7,7 +7,8 @@ import pytest
 from omegaconf import OmegaConf
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import ReadOptions, load
+from sni.data_scripts.user_files import load
+from sni.data_scripts.user_files.options import ReadOptions
 from tests.data_scripts.user_files.support import entries, text_of, warnings_of
 
 
@@ -104,5 +105,5 @@ def test_a_missing_path(tmp_path):
 def test_the_config_holds_every_option_at_its_default():
     config = OmegaConf.create((files("conf") / "data" / "file.yaml").read_text())
     for option in fields(ReadOptions):
-        if option.name != "spelling":
+        if option.name not in ("setting", "purpose"):
             assert config[option.name] == option.default

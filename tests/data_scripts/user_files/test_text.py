@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.fields import DelimitedText
+from sni.data_scripts.user_files.options import ReadOptions
+from sni.data_scripts.user_files.text import DelimitedText
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries, text_of, warnings_of
 
 CLEAN, BARE = text_of(), text_of(header=None)
@@ -118,6 +118,12 @@ def test_a_bad_first_line_does_not_pass_for_a_title_or_header(read, line):
         ("a,x,1\nВера,x,2\n".encode("cp1251"), "line 2.*encoding", {"encoding": "cp1251"}, 1),
         ('a\tx\t1\na\t"Heroes" live\t2\n', "quoted=false", {"quoted": False}, 1),
         ("a,x,1\na,y,\nb,x,NA\n", "skip all 2", {"skip_missing": True}, 1),
+        (
+            "a\tx\t1.234\na\ty\t987\nb\tx\t2.500\nb\ty\t1.001\n",
+            "decimal",
+            {"decimal": "comma"},
+            1234,
+        ),
         ("a~x~1\na~y~2\n", "delimiter", {"delimiter": "~"}, 1),
         (
             "p,q,r,s\na,x,1,2\na,y,3,4\n",
@@ -175,11 +181,11 @@ def test_a_clean_file_draws_no_warning(read):
         (CLEAN.encode("cp1252"), {}, "cp1252"),
         ("Film club\n" + CLEAN, {}, "line 1 'Film club'"),
         (CLEAN + "Cy,Up,\n", {"skip_missing": True}, "skipped 1 entries"),
-        ("Cy,Her,five\n" + BARE, {}, "'Cy,Her,five' was taken"),
-        (",a,b,c\nx,1,,2\nTotal,1,0,2\n", {}, "'Total'"),
-        ("Ratings for 2024\n1 1 3\n1 2 4\n2 1 5\n", {}, "skip_lines"),
+        ("Cy,Her,five\n" + BARE, {}, "header=true"),
+        (",a,b,c\nx,1,,2\nTotal,1,0,2\n", {}, "line 3"),
+        ("Ratings for 2024\n1 1 3\n1 2 4\n2 1 5\n", {}, "line 1"),
     ],
-    ids=["code page", "title", "skipped entry", "doubtful header", "totals", "title read as data"],
+    ids=["code page", "title", "skipped entry", "doubtful header", "totals", "title like a triple"],
 )
 def test_a_guess_or_a_skip_draws_a_warning(read, content, keys, warning):
     assert warning in warnings_of(read(content, **keys))
@@ -192,7 +198,7 @@ def test_a_guess_or_a_skip_draws_a_warning(read, content, keys, warning):
         ("\n \n", "is empty"),
         ("user,item,rating\n", "is empty"),
         ("user,item,timestamp\n1,2,978300760\n", "no value column"),
-        ("a;x;1,5\na;y;2.5\n", "line 1.*line 2.*one decimal mark"),
+        ("a;x;1,5\na;y;2.5\n", "line 1.*decimal mark.*line 2"),
         (CLEAN.encode() + "Zoë,Up,1\n".encode("cp1252"), "line 8 is not valid utf-8"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
     ],
@@ -207,10 +213,11 @@ def test_unusable_files(read, content, cause):
     [
         (gzip.compress(b"1,1,1\n" * 400_000, mtime=0), {"max_megabytes": 1}, "max_megabytes"),
         (CLEAN, {"max_entries": 5}, r"6 entries.*max_entries"),
+        (gzip.compress(b"1,1,1\n" * 200_000), {"max_entries": 5}, "lines.*max_entries"),
         ("1," * 3_000_000, {}, "line 1 is longer"),
         ("1.5," * 100_000 + "1\n", {}, "100,001 columns"),
     ],
-    ids=["size", "entries", "line", "columns"],
+    ids=["size", "entries", "lines", "line", "columns"],
 )
 def test_a_file_past_a_limit_is_refused(read, content, keys, limit):
     with pytest.raises(DataError, match=limit):
@@ -252,8 +259,9 @@ def test_whatever_the_csv_module_writes_comes_back(read, table, delimiter, quoti
 def test_the_fast_parser_agrees_with_the_careful_one_or_declines(rows, delimiter):
     text = "".join(delimiter.join(row) + "\n" for row in rows)
     source = DelimitedText(text.encode(), delimiter, ReadOptions())
-    if (fast := source._split_with_arrow(2)) is not None:
-        assert fast == source._split_by_row(2)
+    if (fast := source._split_by_arrow(2)) is not None:
+        careful = source._split_by_row(2)
+        assert (fast[0], list(fast[1])) == (careful[0], list(careful[1]))
 
 
 @reusing_files

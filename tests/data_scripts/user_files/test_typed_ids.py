@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import ReadOptions
-from sni.data_scripts.user_files.data_frames import load_frame
+from sni.model.tables import read_table
 from tests.data_scripts.user_files.forms import saved
 
 DAYS = ["2024-01-01", "2024-01-02"]
@@ -19,15 +18,11 @@ def triples(users):
     return pd.DataFrame({"user": users, "item": ["a", "b"], "rating": [1, 2]})
 
 
-def from_frame(frame):
-    return load_frame(frame, ReadOptions(), scale=None)
-
-
 @pytest.fixture(params=["DataFrame", "to_parquet", "to_excel"])
 def through(request, read):
     """Reads a frame directly, or from a file that it was saved to."""
     if request.param == "DataFrame":
-        return from_frame
+        return read_table
     return lambda frame: read(saved(getattr(frame, request.param)))
 
 
@@ -55,18 +50,18 @@ def test_dates_that_label_rows_and_columns_are_spelt_by_that_rule(through):
 
 def test_a_time_keeps_its_zone():
     users = pd.to_datetime(DAYS).tz_localize(datetime.UTC)
-    assert from_frame(triples(users)).row_ids.tolist() == [f"{day} 00:00:00+00:00" for day in DAYS]
+    assert read_table(triples(users)).row_ids.tolist() == [f"{day} 00:00:00+00:00" for day in DAYS]
 
 
 def test_a_time_below_a_date_keeps_its_hour():
     users = [datetime.date(2024, 1, 1), datetime.datetime(2024, 1, 2, 9, 30)]
-    assert from_frame(triples(users)).row_ids.tolist() == TIMES
+    assert read_table(triples(users)).row_ids.tolist() == TIMES
 
 
 @pytest.mark.parametrize("present", [pd.Timestamp(DAYS[0]), uuid.UUID(int=1)])
 def test_a_missing_id_is_refused(present):
     with pytest.raises(DataError, match="position 1 has no id"):
-        from_frame(triples([present, None]))
+        read_table(triples([present, None]))
 
 
 @pytest.mark.parametrize(
@@ -81,4 +76,4 @@ def test_a_missing_id_is_refused(present):
 )
 def test_uuids_are_read_as_their_text(arrange):
     users = [uuid.UUID(int=1), uuid.UUID(int=2**127)]
-    assert from_frame(arrange(triples(users))).row_ids.tolist() == list(map(str, users))
+    assert read_table(arrange(triples(users))).row_ids.tolist() == list(map(str, users))

@@ -5,10 +5,14 @@ import io
 import os
 import re
 import shlex
+from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 import scipy.sparse
@@ -17,6 +21,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sni
 from sni.experiments.commands.main import main
 from sni.experiments.imputing import filling
+from tests.data_scripts.user_files.downloads import as_downloaded, clinic, fertility, sensor_log
 
 # b is ten times a, and c is a hundred times a, so the gaps are 20 and 4.
 LINES = [
@@ -140,7 +145,10 @@ def with_column(name, column):
         ("remark", ["a, b", 'say "x"', "", "two\nlines", "NA", "-"], []),
         ("day", [f"2024-01-0{day}" for day in range(1, 7)], []),
         ("patient_id", ["007", "12", "", "9", "31", "4"], []),
-        ("postcode", ["02134", "", "10001", "10001", "94110", ""], ["--ignore-columns=postcode"]),
+        ("district", ["2134", "", "10001", "10001", "94110", ""], ["--ignore-columns=district"]),
+        ("zip", ["2134", "", "10001", "10001", "94110", ""], []),
+        ("area", ["02134", "", "10001", "10001", "94110", ""], []),
+        ("seen", ["20231230", "", "20240102", "20240103", "20240214", "20240215"], []),
         ("nothing", ["", "NA", "", "", "", ""], []),
     ],
 )
@@ -164,12 +172,7 @@ def test_negative_numbers_are_not_taken_for_formulas():
 @pytest.mark.parametrize("mark", ["-", "-999", "n.d."])
 def test_the_remedy_for_an_unknown_mark_works_as_printed(mark, capsys):
     text = TEXT.replace("NA", mark).replace(",,", f",{mark},")
-    try:
-        impute(text)
-        message = capsys.readouterr().err
-    except SystemExit as stopped:
-        message = str(stopped)
-    remedy = re.search(rf"--missing={re.escape(mark)}", message)[0]
+    remedy = re.search(r"set (--missing.[^\s,;]+)", refusal(text))[1]
     assert impute(text, *shlex.split(remedy)) == impute(TEXT)
 
 
@@ -178,9 +181,8 @@ def test_a_word_among_numbers_is_refused_by_its_place():
 
 
 @pytest.mark.parametrize("last_row", ["Total,1,2,3", "together,17.5,195,2150"])
-def test_a_row_of_totals_draws_a_warning(last_row, capsys):
-    impute(TEXT + last_row)
-    assert "warning: the last row seems to sum up" in capsys.readouterr().err
+def test_a_row_of_totals_is_copied_and_moves_no_estimate(last_row):
+    assert impute(TEXT + last_row) == impute(TEXT) + last_row.encode() + b"\n"
 
 
 def test_a_header_of_several_rows_is_kept():
@@ -259,6 +261,57 @@ def test_parquet_keeps_its_index_and_types(flags, type_of_b):
     written = impute(saved(frame.to_parquet), *flags, output="filled.parquet")
     expected = frame.fillna({"a": 4, "b": 20}).astype({"b": type_of_b})
     pd.testing.assert_frame_equal(pd.read_parquet(io.BytesIO(written)), expected, rtol=1e-2)
+
+
+def test_parquet_keeps_far_dates_long_decimals_and_long_integers():
+    known = {
+        "until": [datetime(9999, 12, 31)] * 6,
+        "a": [Decimal(f"{k}.00000000000000000001") for k in (1, 2, 3)] + [None, Decimal(5), 6],
+        "b": [2**60 + 1, None, *(k * 2**60 + 1 for k in (3, 4, 5, 6))],
+    }
+    table = pa.table(known)
+    content = saved(lambda file: pq.write_table(table, file, use_deprecated_int96_timestamps=True))
+    filled = pq.read_table(io.BytesIO(impute(content, output="x.parquet"))).to_pydict()
+    for name, column in known.items():
+        assert None not in filled[name]
+        assert all(old in (None, new) for old, new in zip(column, filled[name], strict=True))
+
+
+@pytest.mark.parametrize(("delimiter", "marks"), [(",", ",."), (";", ".,"), (";", " ,")])
+def test_numbers_with_marks_between_thousands_are_filled(delimiter, marks):
+    spelling = str.maketrans(",.", marks)
+    rows = [[f"{k * size:,.2f}".translate(spelling) for size in (1.5, 1204.1)] for k in range(1, 9)]
+    rows[3][1] = ""
+    text = pd.DataFrame(rows, columns=["a", "b"]).to_csv(sep=delimiter, index=False)
+    written = cells(impute(text), delimiter)[1:]
+    rows[3][1] = written[3][1]
+    assert written == rows
+    assert float(rows[3][1].replace(",", ".")) == pytest.approx(4816.4, rel=1e-3)
+
+
+def test_a_code_in_two_columns_is_named_for_them_alone():
+    table = clinic()
+    text = table.to_csv(index=False)
+    flags = "--missing glucose=0 --missing pressure=0"
+    assert f"set {flags}," in refusal(text)
+    filled = pd.read_csv(io.BytesIO(impute(text, *flags.split())))
+    assert (filled[["glucose", "pressure"]] > 20).all(axis=None)
+    assert filled[["visits", "treated"]].equals(table[["visits", "treated"]])
+
+
+def test_years_in_the_header_are_not_filled_in():
+    table = fertility()
+    written = pd.read_csv(io.BytesIO(impute(as_downloaded(table))), index_col=0)[list(table)]
+    assert written.where(table.notna()).equals(table)
+    assert 0 < written.min(axis=None) < written.max(axis=None) < 9
+
+
+def test_the_rows_that_end_a_sensor_log_stay_empty():
+    text = sensor_log()
+    assert "set --missing -200," in refusal(text)
+    written = cells(impute(text, "--missing", "-200"), ";")
+    assert written[-2:] == cells(text, ";")[-2:]
+    assert "-200" not in np.array(written[:-2])
 
 
 def test_an_array_keeps_its_shape_type_and_known_cells():

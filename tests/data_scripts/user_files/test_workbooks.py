@@ -1,17 +1,13 @@
-"""A cell far from the table is named before the sheet is loaded."""
+"""A sheet that would exhaust memory or crash the parser is refused in one line."""
 
 import io
-import struct
 import zipfile
 
 import openpyxl
 import pytest
 from openpyxl.styles import Font
-from openpyxl.utils import get_column_letter
 
 from sni.data_scripts.datasets import DataError
-from sni.data_scripts.user_files import sheet_extents
-from sni.data_scripts.user_files.sheet_extents import CellAddress
 from tests.data_scripts.user_files.forms import saved, workbook, zipped
 from tests.data_scripts.user_files.support import EXPECTED, TRIPLES, entries
 
@@ -61,9 +57,9 @@ def ods_rows(count, cells):
     return f'<table:table-row table:number-rows-repeated="{count}">{cells}</table:table-row>'
 
 
-@pytest.mark.parametrize("address", ["ALL100000", "XFD1048576", "F1048576", "XFD400"])
-def test_a_stray_cell_is_named(read, address):
-    with pytest.raises(DataError, match=f"sheet 'data' .* cell {address} lies far from the rest"):
+@pytest.mark.parametrize("address", ["ALL100000", "XFD1048576", "XFD400"])
+def test_a_stray_cell_is_refused(read, address):
+    with pytest.raises(DataError, match="stray cell"):
         read(with_stray(address))
 
 
@@ -72,7 +68,7 @@ def test_a_stray_cell_is_found_whatever_size_the_sheet_declares(read):
         files = {name: archive.read(name) for name in archive.namelist()}
     understated = {name: data.replace(b"A1:ALL100000", b"A1") for name, data in files.items()}
     assert understated != files
-    with pytest.raises(DataError, match="cell ALL100000"):
+    with pytest.raises(DataError, match="stray cell"):
         read(zipped(understated))
 
 
@@ -91,7 +87,7 @@ def test_a_stray_cell_on_a_sheet_that_is_not_chosen_does_no_harm(read):
 
 def test_a_sparse_sheet_is_measured_by_the_memory_it_would_take(read):
     diagonal = workbook(data=[[None] * k + [1.5] for k in range(200)])
-    with pytest.raises(DataError, match=r"spans 40,000 cells, A1:GR200, .*max_megabytes"):
+    with pytest.raises(DataError, match="max_megabytes"):
         read(diagonal, max_megabytes=1)
 
 
@@ -99,35 +95,21 @@ def test_the_empty_rows_that_end_an_ods_do_no_harm(read):
     assert entries(read(ods(ods_rows(1_048_569, ods_blanks(1024))))) == EXPECTED
 
 
-def test_a_stray_cell_in_an_ods_is_named(read):
+def test_a_stray_cell_in_an_ods_is_refused(read):
     far_below = ods_rows(99_992, ods_blanks(1024)) + ods_rows(1, ods_blanks(999) + ods_cell("x"))
-    with pytest.raises(DataError, match="cell ALL100000 lies far"):
+    with pytest.raises(DataError, match="stray cell"):
         read(ods(far_below))
 
 
-def test_an_xlsb_is_measured_by_its_cells_with_values():
-    def record(kind, *numbers, text=()):
-        body = struct.pack(f"<{len(numbers)}I", *numbers)
-        body += b"".join(struct.pack("<I", len(s)) + s.encode("utf-16-le") for s in text)
-        return kind + bytes([len(body)]) + body
+def test_a_duration_out_of_range_is_named(read):
+    def add_duration(book):
+        book["data"]["C2"] = -1e20
+        book["data"]["C2"].number_format = "[h]:mm:ss"
 
-    row, blank, number, sheet = b"\x00", b"\x01", b"\x02", b"\x9c\x01"
-    cells = [(row, 1), (number, 2, 0, 0), (row, 99_999), (number, 999, 0, 0), (blank, 5000, 0)]
-    files = {
-        "xl/workbook.bin": record(sheet, 0, 1, text=["rId7", "data"]),
-        "xl/_rels/workbook.bin.rels": '<a><b Id="rId7" Target="worksheets/sheet1.bin"/></a>',
-        "xl/worksheets/sheet1.bin": b"".join(record(*cell) for cell in cells),
-    }
-    extent = sheet_extents.excel_extent(zipfile.ZipFile(io.BytesIO(zipped(files))), "data")
-    assert (str(extent.first), str(extent.last)) == ("C2", "ALL100000")
+    with pytest.raises(DataError, match="out of range"):
+        read(edited_workbook(add_duration))
 
 
-def test_a_loaded_sheet_is_measured_by_its_cells_with_values():
-    rows = [[0, 2, "", ""], [3, 4, "", ""], ["", "", "", ""], ["", "", "", "x"]]
-    extent = sheet_extents.extent_of_rows(rows, first=CellAddress(row=2, column=2))
-    assert (str(extent.first), str(extent.farthest_cell()), extent.n_cells) == ("B2", "E5", 16)
-
-
-@pytest.mark.parametrize("column", [1, 26, 27, 52, 702, 703, 16_384])
-def test_an_address_is_spelt_as_in_a_spreadsheet(column):
-    assert str(CellAddress(7, column)) == f"{get_column_letter(column)}7"
+def test_a_workbook_with_a_password_is_named_as_one(read):
+    with pytest.raises(DataError, match="password"):
+        read(b"\xd0\xcf\x11\xe0".ljust(1024, b"\0") + "EncryptedPackage".encode("utf-16-le"))
