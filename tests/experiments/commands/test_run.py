@@ -78,7 +78,7 @@ def test_a_small_file_gets_a_possible_default_rank_and_a_scale_from_training(run
     values[split(numbered, 0.2, 0)[1].values.astype(int)] = 100  # only in the test set
     lines = (f"{k // 6},{k % 6},{value}" for k, value in enumerate(values))
     (workdir / "small.csv").write_text("\n".join(["user,item,rating", *lines]))
-    run_id = run("data=file", "data.path=small.csv", "save_model=true")["run_id"]
+    run_id = run("data=file", "data.path=small.csv", "data.missing=[]", "save_model=true")["run_id"]
     client = stored()[0]
     assert client.get_run(run_id).data.params["method.rank"] == "3"
     model = sni.SavedModel.load(client.download_artifacts(run_id, "model.npz"))
