@@ -30,6 +30,7 @@ _FEWEST_ENTRIES = 50  # Fewer cannot spare enough to judge a step.
 _HELD_OUT_ENTRIES, _HELD_OUT_SHARES = 2000, (0.1, 0.2)
 _NEVER_HELD_OUT = 10  # of the furthest values; held out, a lone typo would harm no trial
 _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02  # of a clear gain; the latter of the median error
+_LARGEST_GAIN = 10.0  # that one entry counts for, in median errors
 _POOLING = 10  # A column's noise leans on the others' as if on this many entries.
 _RMSE_TOLERANCE = 1.03
 _ROUNDS, _SETTLED = 5, 0.03  # of setting aside, which ends once this share changes sides
@@ -175,15 +176,15 @@ class _Trials:
         least, _ = symptoms.extremes(cols, values, width)
         logged = given.columns.skewed(among=(least >= 0) & given.columns.varies)
         if logged.any() and values[logged[cols]].any():
-            # With zeros, the least step above them is added: counts get log(1 + x).
+            # A column with zeros is shifted by its least step, so that counts get log(1 + x).
             steps, _ = symptoms.extremes(cols[values > 0], values[values > 0], width)
-            shift = np.where(least == 0, np.where(np.isfinite(steps), steps, 1), 0)
-            if not given.columns.differ_in_size():
-                shift[:] = steps[logged].min() if shift[logged].any() else 0
+            steps = np.where(np.isfinite(steps), np.maximum(steps, given.columns.median / 4), 1)
             if logged[given.columns.varies].all():
                 logged = least >= 0
-                shift[(least == 0) & (shift == 0)] = 1
-            form = self._form(replace(given.transform, logged=logged, shift=shift * logged))
+            shift = np.where(logged & (least == 0), steps, 0)
+            if shift.any() and not given.columns.differ_in_size():
+                shift = logged * np.median(shift[shift > 0])
+            form = self._form(replace(given.transform, logged=logged, shift=shift))
             if logged.all() or not scales:
                 forms.append(form)
             if scales and (not logged.all() or form.columns.differ_in_size()):
@@ -232,12 +233,14 @@ class _Trials:
         The gain must not be paid for by a few large errors, or by the largest columns.
         """
         after, before = new.errors / self._units, old.errors / self._units
-        gains = before - after
-        if len(gains) < 2:
+        if not after.sum() < before.sum():
             return False
+        # A few huge errors would make any gain look like chance.
+        usual = np.median(before)
+        gains = np.clip(before - after, -_LARGEST_GAIN * usual, _LARGEST_GAIN * usual)
         chance = _STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
         return bool(
-            gains.mean() > max(chance, _LEAST_GAIN * np.median(before))
+            gains.mean() > max(chance, _LEAST_GAIN * usual)
             and np.linalg.norm(after) < _RMSE_TOLERANCE * np.linalg.norm(before)
             and after.sum() * new.errors.sum() < before.sum() * old.errors.sum()
         )
