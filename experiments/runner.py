@@ -68,6 +68,8 @@ class Runner:
             status = RunStatus.INTERRUPTED if was_stopped else RunStatus.FAILED
             end_run(folder, status, describe_error(error))
             raise
+        if outcome.preparation:
+            self.say(outcome.preparation)
         record = replace(
             draft,
             status=RunStatus(outcome.status),
@@ -82,7 +84,9 @@ class Runner:
         finally:
             self.say(display.describe_result(record))
         if job.save_model and outcome.predictor and isinstance(data, Ratings):
-            _saved_model(outcome.predictor, data, record).save(folder / "model.npz")
+            model = _saved_model(outcome.predictor, data, record)
+            model.metadata["preparation"] = outcome.preparation
+            model.save(folder / "model.npz")
         return record
 
     def load(self, job: Job) -> tuple[Data, list[Note]]:
@@ -94,9 +98,7 @@ class Runner:
         data = job.load_data(self.cache)
         if job.content and self.cache.facts(job.data).content != job.content:
             raise ValueError("its data changed while the study ran")
-        notes = list(
-            self.cache.notes(for_ratings=bool(job.protocol and job.protocol.is_for_ratings))
-        )
+        notes = list(self.cache.notes())
         if note := memory.note_on_size(job.method, size_of(data)):
             notes.append(Note(note))
         return data, notes

@@ -21,6 +21,7 @@ from sni.offsets import Offsets
 from sni.predictor import Predictor
 from sni.protocol import Protocol
 from sni.solver import Result, Status, Step, solve
+from sni.transform import Transform
 
 Scale = tuple[float, float]
 Watcher = Callable[[Step], None]
@@ -76,6 +77,8 @@ class Fitter:
     Attributes:
         watch: Is called with each step, off the clock.
         score: Scores each iterate of a final fit for its history, off the clock.
+        transform: Of the values before the fit. Predictions and scores are in the user's units.
+        outliers: The entries that were set aside, for the predictor to remember.
     """
 
     method: Method
@@ -85,6 +88,8 @@ class Fitter:
     time_limit: float | None = None
     watch: Watcher | None = None
     score: Callable[[Predictor], float] | None = None
+    transform: Transform | None = None
+    outliers: Observations | None = None
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
         """Validate if the protocol holds entries out, and then fit all entries."""
@@ -106,7 +111,11 @@ class Fitter:
         if final.predictor and (final.status == Status.MAX_ITER or search.status == Status.TIMEOUT):
             final = replace(final, status=search.status)
         if search.count == 0 and search.has_posterior and search.rmse is not None:
-            final = replace(final, predictor=_with_constant_std(final.offsets_only, search.rmse))
+            std = search.rmse
+            if self.transform:  # The posterior is in the model's units.
+                plain = replace(final.offsets_only, transform=None, scale=(-math.inf, math.inf))
+                std = plain.rmse(self._transformed(train))
+            final = replace(final, predictor=_with_constant_std(final.offsets_only, std))
         return final
 
     def search(self, train: Observations) -> ValidationFit:
@@ -126,6 +135,12 @@ class Fitter:
     def _threads(self) -> AbstractContextManager[object]:
         return nullcontext() if self.method.uses_own_threads else single_threaded_blas()
 
+    def _transformed(self, entries: Observations) -> Observations:
+        if self.transform is None:
+            return entries
+        values = self.transform.apply(entries.cols, entries.values)
+        return entries.with_values(values.astype(entries.dtype))
+
     def _search(self, train: Observations) -> ValidationFit:
         protocol = self.protocol
         kept, held_out = split(train, protocol.validation_fraction, (self.seed, 1))
@@ -134,7 +149,7 @@ class Fitter:
                 f"{train.nnz} training entries are too few to hold some out: "
                 "use protocol=as_released protocol.validation_fraction=0"
             )
-        training = _Training(kept, self)
+        training = _Training(self._transformed(kept), self)
         del kept
         watching = Clock()
 
@@ -178,6 +193,7 @@ class Fitter:
         )
 
     def _final(self, train: Observations, count: int | None) -> FinalFit:
+        train = self._transformed(train)
         training = _Training(train, self)
         predictor: Predictor | None = training.offsets_only
         fit = Result(training.offsets_only.factors, Status.MAX_ITER, 0.0, ())
@@ -297,6 +313,8 @@ class _Training:
             seen_rows=entries.row_counts() > 0,
             seen_cols=entries.col_counts() > 0,
             scale=fitter.scale if protocol.clip else (-math.inf, math.inf),
+            transform=fitter.transform,
+            outliers=fitter.outliers,
         )
 
     def predictor(self, model: LowRank) -> Predictor:

@@ -1,7 +1,7 @@
 """`sni.fit`: from a DataFrame to a model, by the rules of `sni run data=file`."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow as pa
 import scipy.sparse
 
 from sni import presets
-from sni.boundary.checks import check_integer
+from sni.boundary.checks import check_flag, check_integer
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.notes import Note
 from sni.data_scripts.value_checks import check_values
@@ -18,6 +18,7 @@ from sni.fitting import Fitter, ValidationFit, with_possible_rank
 from sni.method import Method, given_settings
 from sni.model.tables import read_table, reading_metadata, warn_of
 from sni.predictor import Predictor
+from sni.prepared_fit import prepared
 from sni.protocol import Protocol
 from sni.saved_model import SavedModel
 
@@ -36,7 +37,9 @@ def fit(
     item: Hashable | None = None,
     value: Hashable | None = None,
     method: Method | str | None = None,
+    rank: int | None = None,
     protocol: str = "fair",
+    prepare: bool = True,
     seed: int = 0,
     scale: Sequence[float] | None = None,
     layout: str | None = None,
@@ -58,10 +61,14 @@ def fit(
         method: The name of a config, such as "als", or a method; "vbmf" by default. A setting
             that a method was not given takes the value that `sni run` gives it, except `rank`,
             which is only lowered to suit a small matrix.
-        protocol: "fair" for ratings, or "exact" for other data: it removes no offsets and clips
-            nothing.
+        rank: The method's rank, which for "vbmf" is an upper bound.
+        protocol: "fair", or "exact", which takes the values as they are: it prepares nothing,
+            removes no offsets and clips nothing.
+        prepare: Scale columns, take logarithms and set gross errors aside where held-out entries
+            show that it helps. Ratings are left as they are.
         seed: Fixes every random choice.
-        scale: (lowest, highest) for clipping predictions; by default the range of the values.
+        scale: (lowest, highest) for clipping predictions; by default the bounds that the values
+            show, or for ratings and without `prepare` their range.
         layout: "triples" or "wide", where it cannot be detected.
         row_labels: Whether a wide table's first column holds the users' ids.
         ignore_columns: Labels of columns that are not data.
@@ -74,7 +81,9 @@ def fit(
     method = "vbmf" if method is None else method
     if not isinstance(method, Method | str):
         raise TypeError(f'method must be one such as "als" or sni.SNI(rank=5), not {method!r}')
+    check_flag("prepare", prepare)
     rules = presets.protocol_named(protocol)
+    rules = replace(rules, prepare=prepare and rules.prepare)
     if scale is not None and not rules.clip:
         raise ValueError(f"protocol={protocol!r} clips nothing, so it takes no scale")
     ratings = read_table(
@@ -92,10 +101,12 @@ def fit(
     )
     entries = ratings.observations
     method = _as_configured(method, entries.shape, rules)
-    notes = [*ratings.notes, *check_values(ratings, for_ratings=rules.remove_offsets or rules.clip)]
+    if rank is not None:
+        method = _with_rank(method, rank)
+    notes = [*ratings.notes, *check_values(ratings)]
     warn_of(notes)
 
-    search, predictor = _fitted(ratings, method, rules, seed)
+    search, predictor, preparation = _fitted(ratings, method, rules, seed)
     if search.count == 0:
         notes.append(_FALLBACK)
         warn_of([_FALLBACK])
@@ -113,6 +124,7 @@ def fit(
             "data": {"fingerprint": ratings.fingerprint, "shape": list(entries.shape)},
             **reading_metadata(missing, user=user, item=item, value=value),
             "notes": [str(note) for note in notes],
+            "preparation": preparation,
             "iterations": search.count,
             "validation_rmse": search.rmse,
         },
@@ -127,15 +139,25 @@ def _as_configured(method: Method | str, shape: tuple[int, int], protocol: Proto
     return completed if "rank" in given_settings(method) else with_possible_rank(completed, shape)
 
 
+def _with_rank(method: Method, rank: int) -> Method:
+    check_integer("rank", rank)
+    settings: dict[str, Any] = {name: rank for name in ("rank", "max_rank") if name in vars(method)}
+    if not settings:
+        raise ValueError(f"{type(method).__name__} has no rank to set")
+    return replace(method, **settings)
+
+
 def _fitted(
     ratings: Ratings, method: Method, rules: Protocol, seed: int
-) -> tuple[ValidationFit, Predictor]:
+) -> tuple[ValidationFit, Predictor, str | None]:
     entries = ratings.observations
     if round(rules.validation_fraction * entries.nnz) == 0:
         raise ValueError(f"{entries.nnz} entries are too few to hold a tenth out for validation")
-    search, final = Fitter(method=method, protocol=rules, scale=ratings.scale, seed=seed).fit(
-        entries
-    )
+    if min(entries.shape) == 1 and not rules.remove_offsets:
+        raise ValueError('a single row or column has only offsets to learn: use protocol="fair"')
+    fitter = Fitter(method=method, protocol=rules, scale=ratings.scale, seed=seed)
+    fitter, kept, preparation = prepared(fitter, entries, finds_bounds=ratings.scale_is_measured)
+    search, final = fitter.fit(kept)
     if search is None or final is None or final.predictor is None:
         raise RuntimeError(f"{method} diverged on this data; choose other settings or no method")
-    return search, final.predictor
+    return search, final.predictor, preparation

@@ -17,6 +17,7 @@ from sni.low_rank import LowRank, Posterior
 from sni.method import Unfactored
 from sni.observations import Observations
 from sni.offsets import Offsets
+from sni.transform import Transform
 
 
 class _ErrorSums(NamedTuple):
@@ -37,6 +38,9 @@ class Predictor:
         scale: Predictions are clipped to this range.
         islands: Set if the training entries fall into groups that share no row and no column. The
             offsets alone also predict a pair that spans two of them.
+        transform: Set if the factors and offsets model other units than the user's. Predictions
+            are in the user's.
+        outliers: The training entries that the fit set aside as gross errors, if any.
     """
 
     factors: LowRank
@@ -46,6 +50,8 @@ class Predictor:
     seen_cols: Array
     scale: tuple[float, float]
     islands: Islands | None = None
+    transform: Transform | None = None
+    outliers: Observations | None = None
 
     def __repr__(self) -> str:
         low, high = self.scale
@@ -65,19 +71,23 @@ class Predictor:
 
     def predict(self, rows: ArrayLike, cols: ArrayLike) -> Array:
         """Predict each pair (rows[k], cols[k])."""
-        baseline, fitted = self.offsets.predict(rows, cols), self.factors.predict(rows, cols)
-        with_factors = fitted + baseline if self.centred else fitted
-        offsets_alone = self.is_cold(rows, cols) | self.is_unconnected(rows, cols)
-        return np.clip(np.where(offsets_alone, baseline, with_factors), *self.scale)
+        values = self._estimates(rows, cols)
+        if self.transform:
+            _, cols = checked_pairs(rows, cols, self.factors.shape)
+            values = self.transform.bound(cols, self.transform.restore(cols, values))
+        return np.clip(values, *self.scale)
 
     def predict_std(self, rows: ArrayLike, cols: ArrayLike) -> Array | None:
         """Return the standard deviation of a new observation, or None without a posterior."""
         if not isinstance(self.factors, Posterior):
             return None
         std = self.factors.predict_std(rows, cols)
-        if self.islands is None:
+        if self.islands is not None:
+            std = np.where(self.is_unconnected(rows, cols), self.islands.std, std)
+        if self.transform is None:
             return std
-        return np.where(self.is_unconnected(rows, cols), self.islands.std, std)
+        rows, cols = checked_pairs(rows, cols, self.factors.shape)
+        return self.transform.restore_std(cols, self._estimates(rows, cols), std)
 
     def rmse(self, data: Observations) -> float:
         """Return the root mean square error of `predict` on these entries."""
@@ -87,9 +97,16 @@ class Predictor:
         """Return the mean absolute error of `predict` on these entries."""
         return self._error_sums(data).absolute / data.nnz
 
+    def _estimates(self, rows: ArrayLike, cols: ArrayLike) -> Array:
+        """Return the predictions in the model's own units, and unclipped."""
+        baseline, fitted = self.offsets.predict(rows, cols), self.factors.predict(rows, cols)
+        with_factors = fitted + baseline if self.centred else fitted
+        offsets_alone = self.is_cold(rows, cols) | self.is_unconnected(rows, cols)
+        return np.where(offsets_alone, baseline, with_factors)
+
     def _error_sums(self, data: Observations) -> _ErrorSums:
         self._check_entries(data)
-        if self.islands is None and not isinstance(self.factors, Unfactored):
+        if not (self.islands or self.transform) and not isinstance(self.factors, Unfactored):
             return self._compiled_error_sums(data)
         squared = absolute = 0.0
         for block in entry_blocks(data):

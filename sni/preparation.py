@@ -65,9 +65,10 @@ def prepare(
     """
     width, none = entries.shape[1], np.zeros(entries.nnz, bool)
     if (levels := symptoms.discrete_levels(entries.values)) is not None:
-        if levels[0] > 0 or not (
-            flags := symptoms.are_flags(entries.cols, entries.values, width)
-        ).any():
+        if (
+            levels[0] > 0
+            or not (flags := symptoms.are_flags(entries.cols, entries.values, width)).any()
+        ):
             return None
         low, high = np.where(flags, 0.0, levels[0]), np.where(flags, 1.0, levels[-1])
         return Preparation(replace(Transform.identity(width), low=low, high=high), none)
@@ -138,7 +139,7 @@ class _Trials:
         return best.form.transform, is_outlier
 
     def _refined(self, trial: _Trial) -> _Trial:
-        """Refit without the suspects. Each fit shows errors more sharply, and frees good entries."""
+        """Refit without the suspects. Each fit shows errors better, and frees good entries."""
         for _ in range(_ROUNDS):
             suspects = self._suspects(trial)
             if np.count_nonzero(suspects != trial.aside) <= _SETTLED * np.count_nonzero(suspects):

@@ -9,7 +9,7 @@ from sni.boundary.checks import check_flag, check_fraction, check_integer, check
 class Protocol:
     """A protocol is its fields; its name decides nothing. `conf/protocol` explains them.
 
-    The defaults are those of `fair` on a user's file.
+    The defaults are those of `fair` on a user's file in a study, which prepares nothing.
     """
 
     name: str = "fair"
@@ -17,6 +17,7 @@ class Protocol:
     test_fraction: float = 0.2
     validation_fraction: float = 0.1
     score_test: bool = True
+    prepare: bool = False
     remove_offsets: bool = True
     damping: float = 5.0
     sweeps: int = 5

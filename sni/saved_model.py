@@ -62,7 +62,8 @@ class SavedModel:
             if ids.shape != (size,) or any(len(array) != size for array in arrays.values()):
                 raise ValueError(f"the factors, offsets and ids must all suit a {m}×{n} matrix")
         factors = self.predictor.factors
-        numbers: list[Any] = [*of_rows.values(), *of_cols.values()]
+        numbers: list[Any] = [*of_rows.values()]
+        numbers += [array for name, array in of_cols.items() if name not in ("col_low", "col_high")]
         numbers += [factors.S, self.predictor.offsets.mean]
         if isinstance(factors, Posterior):
             numbers.append(factors.noise_variance)
@@ -142,6 +143,35 @@ class SavedModel:
         warn_of(given.notes)
         return scores(self._lookup.whole.predictor_for(*_ids_of(given)), given.observations)
 
+    def to_dense(self) -> "pd.DataFrame":
+        """Return the estimate of every pair, known or not, with a row for each user."""
+        import pandas as pd
+
+        m, n = self.training.shape
+        estimates, size = np.empty((m, n)), max(1, _SCORES_PER_BLOCK // n)
+        for start in range(0, m, size):
+            block = estimates[start : start + size]
+            rows, cols = np.indices(block.shape).reshape(2, -1)
+            block.flat = self.predictor.predict(start + rows, cols)
+        index, columns = pd.Index(self._users, name="user"), pd.Index(self._items, name="item")
+        return pd.DataFrame(estimates, index=index, columns=columns)
+
+    @property
+    def outliers(self) -> "pd.DataFrame":
+        """The entries that the fit set aside as gross errors: user, item, value and prediction."""
+        import pandas as pd
+
+        aside = self.predictor.outliers
+        if aside is None:
+            aside = self.training.select(np.zeros(self.training.nnz, bool))
+        columns = {
+            "user": self._users[aside.rows],
+            "item": self._items[aside.cols],
+            "value": aside.values,
+            "prediction": self.predictor.predict(aside.rows, aside.cols),
+        }
+        return pd.DataFrame(columns).infer_objects()
+
     @property
     def user_factors(self) -> "pd.DataFrame":
         """A row of factors for each user. Times `item_factors`, they add to the offsets."""
@@ -165,7 +195,8 @@ class SavedModel:
         predictor, (m, n) = self.predictor, self.training.shape
         low, high = predictor.scale
         facts = [_counted(interaction_factors(predictor)[1].shape[1], "factor", "factors")]
-        facts.append(f"clipped to [{low:g}, {high:g}]" if high - low < math.inf else "not clipped")
+        is_clipped = math.isfinite(low) or math.isfinite(high)
+        facts.append(f"clipped to [{low:g}, {high:g}]" if is_clipped else "not clipped")
         if isinstance(predictor.factors, Posterior):
             facts.append("with std")
         if predictor.islands is not None:
@@ -271,9 +302,10 @@ def _counted(count: int, singular: str, plural: str) -> str:
 
 
 def _describe_fit(metadata: dict[str, Any]) -> list[str]:
-    """Return a line on how the model was fitted, if its metadata says so in the usual keys."""
+    """Return lines on how the model was fitted, if its metadata says so in the usual keys."""
     facts = []
     with suppress(KeyError, TypeError, ValueError):
         facts.append(f"fitted by {metadata['settings']['method']['name']}")
         facts.append(f"validation RMSE {metadata['validation_rmse']:.4g}")
-    return [", ".join(facts)] if facts else []
+    lines = [", ".join(facts), metadata.get("preparation")]
+    return [str(line) for line in lines if line]

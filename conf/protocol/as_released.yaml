@@ -4,6 +4,7 @@ preset: as_released
 test_fraction: 0.2  # 0 trains on every entry
 validation_fraction: 0.1  # for a second fit that gives sweeps their score; 0 skips it
 score_test: true
+prepare: false
 remove_offsets: false  # they still predict users and items that were not in training
 damping: 5.0
 sweeps: 5

@@ -5,6 +5,7 @@ preset: exact
 test_fraction: 0.2  # 0 trains on every entry
 validation_fraction: 0.1  # of the training entries
 score_test: true
+prepare: false
 remove_offsets: false  # they still predict rows and columns that were not in training
 damping: 5.0
 sweeps: 5

@@ -4,6 +4,9 @@ preset: fair  # which of its values a method's ${by_protocol:…} takes; as_rele
 test_fraction: 0.2  # 0 trains on every entry
 validation_fraction: 0.1  # of the training entries
 score_test: true  # false stops after validation, as tuning does
+# Scale columns, take logarithms and set gross errors aside where that helps, and clip only to the
+# bounds that the values show. Ratings are left as they are, and a study never prepares.
+prepare: ${is_user_file:}
 remove_offsets: true
 damping: 5.0
 sweeps: 5

@@ -5,6 +5,7 @@ preset: exact
 test_fraction: 0.2
 validation_fraction: 0.0
 score_test: true
+prepare: false
 remove_offsets: false
 damping: 5.0
 sweeps: 5

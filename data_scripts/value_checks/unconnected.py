@@ -1,9 +1,10 @@
 """Warn of groups of users and items that no entry connects, unless they are a few stray pairs."""
 
+import reprlib
+
 import numpy as np
 
 from sni.data_scripts.datasets import Ratings
-from sni.data_scripts.value_checks.sample import quoted_id
 from sni.groups import Groups, connected_groups
 
 # The second largest group matters if it has this many entries, and this share of all entries,
@@ -42,4 +43,5 @@ def unconnected_groups_warning(ratings: Ratings) -> str | None:
 
 
 def _first_user(ratings: Ratings, groups: Groups, group: int) -> str:
-    return quoted_id(ratings.row_ids, int(np.argmax(groups.of_row == group)))
+    row = int(np.argmax(groups.of_row == group))
+    return reprlib.repr(str(row if ratings.row_ids is None else ratings.row_ids[row]))

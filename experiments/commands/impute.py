@@ -51,7 +51,13 @@ def main(argv: list[str]) -> None:
     _tell(table.notes)
     notes: list[Note] = []
     encode = _encoder(table, output, options, args.raw_text, notes)
-    filler = Filler(max_rank=args.max_rank, clip=args.clip, rounds=args.round, seed=args.seed)
+    filler = Filler(
+        max_rank=args.max_rank,
+        prepares=args.prepare,
+        clip=args.clip,
+        rounds=args.round,
+        seed=args.seed,
+    )
     content = encode(_fill(filler, table, notes))
     _tell(notes)
     if output is None:
@@ -84,6 +90,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument(
         "--max-rank", type=int, metavar="N", help="the highest rank of the model (default: 20)"
+    )
+    parser.add_argument(
+        "--no-prepare",
+        dest="prepare",
+        action="store_false",
+        help="take no logarithms, ignore no gross errors, and look for no bounds",
     )
     parser.add_argument("--seed", type=int, default=0, help="fixes which cells are hidden")
     parser.add_argument(
@@ -128,7 +140,9 @@ def _fill(filler: Filler, table: GappyTable, notes: list[Note]) -> Array:
         return table.values
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        filled = filler.fill(table.values)
+        filled, preparation = filler.fill(table.values)
+    if preparation is not None:
+        notes.append(Note(str(preparation)))
     rows, columns = filled.shape
     notes.append(Note(f"filled {gaps:,} gap(s) in {rows:,} rows and {columns:,} numeric columns"))
     notes.extend(Note.warning(str(warning.message)) for warning in caught)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy import ndarray as Array
 
 from sni.estimators import LowRankImputer
+from sni.preparation import Preparation
 
 _FOLDS = 10  # A tenth of the known cells is hidden at a time.
 _ENOUGH_CELLS = 500  # Once this many have been scored, no further tenth is hidden.
@@ -18,18 +19,22 @@ class Filler:
     """`LowRankImputer` with the settings that the command offers."""
 
     max_rank: int | None
+    prepares: bool
     clip: bool
     rounds: bool  # whether a column of whole numbers gets whole estimates
     seed: int
 
-    def fill(self, values: Array) -> Array:
+    def fill(self, values: Array) -> tuple[Array, Preparation | None]:
+        """Return the filled values, and what was done to prepare them."""
         rank = None if self.max_rank is None else min(self.max_rank, *values.shape)
-        imputer = LowRankImputer(rank, clip=self.clip, random_state=self.seed)
+        imputer = LowRankImputer(
+            rank, prepare=self.prepares, clip=self.clip, random_state=self.seed
+        )
         filled = imputer.fit_transform(values)
         if self.rounds:
             is_whole = np.all(np.isnan(values) | (values == np.rint(values)), axis=0)
             filled[:, is_whole] = np.rint(filled[:, is_whole])
-        return filled
+        return filled, imputer.preparation_
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def held_out_errors(filler: Filler, values: Array) -> HeldOutErrors | None:
         rest = np.where(hidden, np.nan, values)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Only those about the whole table concern the user.
-            filled = filler.fill(rest)
+            filled, _ = filler.fill(rest)
         columns.extend(np.nonzero(hidden)[1])
         of_imputer.extend((filled - values)[hidden])
         of_means.extend((np.nanmean(rest, axis=0) - values)[hidden])

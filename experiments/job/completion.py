@@ -10,6 +10,7 @@ from sni.experiments.job.outcome import ONCE, CompletionMetrics, Outcome, Timing
 from sni.fitting import FinalFit, Fitter, ValidationFit, Watcher
 from sni.kernels.clock import Clock
 from sni.outside import OutsideMethod
+from sni.prepared_fit import prepared
 from sni.protocol import Protocol
 
 
@@ -32,15 +33,16 @@ def evaluate(
         # This is a tuning trial. It must score its own settings, even if the offsets beat them.
         protocol = replace(protocol, offsets_fallback=False)
     fitter = Fitter(method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit)
+    fitter, kept, preparation = prepared(fitter, train, finds_bounds=ratings.scale_is_measured)
     truth = ratings.noiseless if protocol.validation_fraction == 0 else None
     score = scores.error_against(truth, scores.PAIRS_FOR_A_CURVE) if truth else None
     watched = replace(fitter, watch=watch, score=score)
 
     search, final, timings = None, None, 1
     if protocol.validation_fraction > 0:
-        search, timings = timing.repeated(watched.search(train), lambda: fitter.search(train))
-    if protocol.score_test and (final := watched.refit(train, search)):
-        final, timings = timing.repeated(final, lambda: fitter.refit(train, search))
+        search, timings = timing.repeated(watched.search(kept), lambda: fitter.search(kept))
+    if protocol.score_test and (final := watched.refit(kept, search)):
+        final, timings = timing.repeated(final, lambda: fitter.refit(kept, search))
 
     # A run may lack either fit. Its curve is the first fit's, and the rest is the last one's.
     fits: list[ValidationFit | FinalFit] = [fit for fit in (search, final) if fit is not None]
@@ -66,7 +68,7 @@ def evaluate(
     )
     predictor = final.predictor if final else None
     curve = curve_of(first.history, is_validated=search is not None)
-    return Outcome(last.status, metrics, curve, predictor)
+    return Outcome(last.status, metrics, curve, predictor, preparation)
 
 
 def _iterations(fit: ValidationFit | FinalFit) -> int:

@@ -71,6 +71,8 @@ def job_from(
             winners = {f"method.{name}": value for name, value in stored.settings.items()}
             values = _plain_values(config, _without(winners, fixed) | chosen)
             fixed |= winners.keys()
+            if "protocol.prepare" not in fixed:  # They were tuned for the values as given.
+                values["protocol"]["prepare"] = False
 
     written = [*overrides, *(_override(config, key, value) for key, value in chosen.items())]
     written = [item for item in last_of_each_key(written).values() if not is_local(item)]

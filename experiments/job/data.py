@@ -135,7 +135,7 @@ class DataCache:
     def __init__(self) -> None:
         self._request: str | None = None
         self._data: Data | None = None
-        self._value_notes: dict[bool, tuple[Note, ...]] = {}  # By `for_ratings`.
+        self._value_notes: tuple[Note, ...] | None = None
         self._facts: dict[str, DataFacts] = {}
 
     def load(self, source: DataSource, sample: RowSample | None = None) -> Data:
@@ -147,19 +147,16 @@ class DataCache:
             self._facts[repr(source)] = DataFacts(size_of(data), _content_of(data, source))
             if sample is not None and isinstance(data, Ratings):
                 data = sample.take_from(data)
-            self._request, self._data, self._value_notes = request, data, {}
+            self._request, self._data, self._value_notes = request, data, None
         return self._data
 
-    def notes(self, *, for_ratings: bool) -> tuple[Note, ...]:
-        """Return the loader's notes on the data loaded last, and what a check of its values finds.
-
-        `for_ratings` says that the protocol treats the values as ratings.
-        """
+    def notes(self) -> tuple[Note, ...]:
+        """Return the loader's notes on the data loaded last, and those on its values."""
         if not isinstance(self._data, Ratings):
             return ()
-        if for_ratings not in self._value_notes:
-            self._value_notes[for_ratings] = check_values(self._data, for_ratings=for_ratings)
-        return self._data.notes + self._value_notes[for_ratings]
+        if self._value_notes is None:
+            self._value_notes = check_values(self._data)
+        return self._data.notes + self._value_notes
 
     def facts(self, source: DataSource) -> DataFacts:
         """Return the size and content of a whole data set, which is loaded the first time."""

@@ -83,6 +83,7 @@ class Outcome:
     metrics: CompletionMetrics | ApproximationMetrics
     curve: Curve
     predictor: Predictor | None = None
+    preparation: str | None = None
 
 
 def curve_of(history: Sequence[Step], *, is_validated: bool) -> Curve:

@@ -49,6 +49,11 @@ class Planner:
             with self._configs.overridden(cell.config_files, overrides) as config:
                 every_override = [*cell.config_files, *overrides]
                 job = job_from(config, every_override, self.study.config_dir, self.cache, values)
+            if job.protocol and job.protocol.prepare:  # Methods are judged on the data as given.
+                protocol = replace(job.protocol, prepare=False)
+                job = replace(
+                    job, protocol=protocol, command=f"{job.command} protocol.prepare=false"
+                )
             self._jobs[request] = replace(job, time_limit=job.time_limit or self.study.time_limit)
         return self._jobs[request]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
-from sni.bayes.factor_model import MIN_VARIANCE, FactorFit, FactorModel, distinct_rows
+from sni.bayes.factor_model import MIN_VARIANCE, FactorFit, FactorModel, distinct_rows, iterations
 
 _NOISE_STEPS = 3  # for each pass over the table
 _MOMENTUM = 0.8  # at most
@@ -35,19 +35,22 @@ def fit_by_covariance(
     """Fit standardised columns with NaN for missing.
 
     It stops when the prediction of a column from the others moves by less than `tol` in root mean
-    square, or by less than `_SLACK` times that share of its own error. Without `shrinks`, no component is put down to chance.
+    square, or by less than `_SLACK` times that share of its own error.
+    Without `shrinks`, no component is put down to chance.
     """
     n, d = X.shape
     groups, aspect = _groups(np.isnan(X)), d / n if shrinks else 0.0
     X = np.ascontiguousarray(np.nan_to_num(X))
     mean, precision, slopes = np.zeros(d), np.eye(d), np.eye(d)
     before, streak, moved = None, 0, np.inf
-    for iteration in range(1, max_iter + 1):
+    for iteration in iterations(max_iter):
         expected = _expected_moments(X, groups, mean, precision)
         mean, covariance = expected
         if before is not None:
             momentum = min(streak / (streak + 3), _MOMENTUM)
-            ahead = [new + momentum * (new - old) for new, old in zip(expected, before, strict=True)]
+            ahead = [
+                new + momentum * (new - old) for new, old in zip(expected, before, strict=True)
+            ]
             if np.linalg.eigvalsh(ahead[1])[0] > 0:
                 mean, covariance = ahead
         before = expected

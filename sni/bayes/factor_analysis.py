@@ -14,7 +14,7 @@ from scipy.special import betainc
 from sklearn.linear_model import BayesianRidge
 
 from sni.bayes.covariance import fit_by_covariance
-from sni.bayes.factor_model import MIN_VARIANCE, FactorFit, FactorModel
+from sni.bayes.factor_model import MIN_VARIANCE, FactorFit, FactorModel, iterations
 from sni.decomposition import svd
 
 _ENOUGH_CELLS = 20_000  # of a column; more would lower its error by under a thousandth
@@ -87,7 +87,7 @@ def _has_plain_relation(X: Array, model: FactorModel) -> bool:
 
 def _iterate(model: FactorModel, X: Array, max_iter: int, tol: float) -> FactorFit:
     previous = None
-    for iteration in range(1, max_iter + 1):
+    for iteration in iterations(max_iter):
         model, fitted = _update(model, X)
         if iteration <= _WARM_UP:
             # Judged before they are fitted, weak components would pass for noise and be pruned.

@@ -1,4 +1,4 @@
-"""The imputer's model: row i is W z_i + μ + noise, with z_i ~ N(0, I) and a noise for each column."""
+"""The imputer's model: row i is W z_i + μ + noise, with z_i ~ N(0, I) and each column's noise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
+
+from sni.boundary.progress import progress_bar
 
 MIN_VARIANCE = 1e-10  # the columns have unit variance
 _BLOCK_ELEMENTS = 1 << 21
@@ -77,6 +79,15 @@ class FactorFit(NamedTuple):
     model: FactorModel
     iterations: int
     converged: bool
+
+
+def iterations(max_iter: int) -> Iterator[int]:
+    """Count from 1, and show the count once the work has taken a few seconds."""
+    form = "{desc}: iteration {n}, {elapsed}"
+    with progress_bar("fitting the table", max_iter, delay=3, leave=False, bar_format=form) as bar:
+        for iteration in range(1, max_iter + 1):
+            yield iteration
+            bar.update()
 
 
 def distinct_rows(flags: Array) -> tuple[Array, Array]:

@@ -61,11 +61,13 @@ class TableModel:
         return mean + scale * means, scale * np.maximum(deviations, RESOLUTION)
 
     def without_gross_errors(self, X: Array) -> Array:
-        """Blank each row's worst cell until none is far out. One error makes the others look bad."""
+        """Blank each row's worst cell until none is far out. One error makes the rest look bad."""
         X, rows = X.copy(), np.arange(len(X))
         while len(rows) > 0:
             means, deviations = self.predict_from_others(X[rows])
-            distances = np.nan_to_num(abs(X[rows] - means) / np.where(self.varies, deviations, np.inf))
+            distances = np.nan_to_num(
+                abs(X[rows] - means) / np.where(self.varies, deviations, np.inf)
+            )
             is_far = distances.max(axis=1) > FAR
             rows = rows[is_far]
             X[rows, distances[is_far].argmax(axis=1)] = np.nan

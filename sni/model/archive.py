@@ -17,13 +17,13 @@ from sni.boundary.atomic import atomic_write
 from sni.boundary.ids import id_text
 from sni.islands import Islands
 from sni.low_rank import LowRank, Posterior
-from sni.model.parts import col_arrays, row_arrays
+from sni.model.parts import col_arrays, row_arrays, transform_in
 from sni.observations import Observations
 from sni.offsets import Offsets
 from sni.predictor import Predictor
 
 FORMAT = "sni-model"
-VERSION = 2
+VERSION = 3
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -71,6 +71,9 @@ def write_model(
         arrays["noise_variance"] = predictor.factors.noise_variance
     if predictor.islands is not None:
         arrays["islands_std"] = predictor.islands.std
+    if (outliers := predictor.outliers) is not None:
+        arrays["outlier_pairs"] = np.stack([outliers.rows, outliers.cols])
+        arrays["outlier_values"] = outliers.values
     with atomic_write(path) as file:
         np.savez(file, **arrays)
 
@@ -104,15 +107,22 @@ def _fields(header: dict[str, Any], arrays: Mapping[str, Array]) -> dict[str, An
     if "islands_std" in arrays:
         std = float(arrays["islands_std"])
         islands = Islands(arrays["row_islands"], arrays["col_islands"], std)
+    factors, outliers = _factors(arrays), None
+    if "outlier_values" in arrays:
+        rows, cols = arrays["outlier_pairs"]
+        values = arrays["outlier_values"]
+        outliers = Observations.from_triplets(rows, cols, values, shape=factors.shape)
     low, high = map(float, arrays["scale"])
     predictor = Predictor(
-        factors=_factors(arrays),
+        factors=factors,
         offsets=Offsets(header["mean"], arrays["row_offsets"], arrays["col_offsets"]),
         centred=header["centred"],
         seen_rows=arrays["seen_rows"].astype(bool),
         seen_cols=arrays["seen_cols"].astype(bool),
         scale=(low, high),
         islands=islands,
+        transform=transform_in(arrays),
+        outliers=outliers,
     )
     csr = arrays["indptr"], arrays["cols"], arrays["values"]
     training = Observations.from_csr(*csr, shape=predictor.factors.shape)

@@ -7,7 +7,7 @@ away from the average one, and many ratings decide. Nothing depends on the metho
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray as Array
@@ -20,6 +20,7 @@ from sni.low_rank import Posterior
 from sni.model.parts import row_arrays, with_arrays
 from sni.observations import Observations
 from sni.predictor import Predictor
+from sni.preparation import FAR
 from sni.protocol import Protocol
 
 _VARIANCE_OF_A_SQUARE = 2.0  # of Gaussian noise with variance 1
@@ -50,6 +51,24 @@ class _Gaussian:
         return _Gaussian(self.mean + root @ (surprise * singular / np.hypot(singular, 1)), root)
 
 
+def _positions(entries: Observations) -> Array:
+    return entries.rows.astype(np.int64) * entries.shape[1] + entries.cols
+
+
+def _without_gross_errors(prior: _Gaussian, design: Array, values: Array) -> Array:
+    """Drop the value furthest from what the others predict until none is far. Return the rest."""
+    kept = np.arange(len(values))
+    while len(kept) > 0:
+        user = prior.given(design[kept], values[kept])
+        leverages = np.sum((design[kept] @ user.root) ** 2, axis=1)
+        shares = np.maximum(1 - leverages, np.finfo(float).eps)
+        distances = np.abs(values[kept] - design[kept] @ user.mean) / np.sqrt(shares)
+        if distances.max() <= FAR:
+            break
+        kept = np.delete(kept, distances.argmax())
+    return kept
+
+
 class UserSolver:
     """Places users in a fitted model. It keeps what it learns of the known users between calls."""
 
@@ -76,6 +95,9 @@ class UserSolver:
         """Return one user's element of each of the predictor's row arrays."""
         predictor, offsets, rank = self._predictor, self._predictor.offsets, self._rank
         island, usable = self._island_and_usable(cols)
+        if predictor.transform is not None:
+            values = predictor.transform.apply(cols, values)
+            usable = usable & ~np.isnan(values)
         cols, values = cols[usable], values[usable]
         residuals = values - offsets.mean - offsets.col[cols]
         design = predictor.factors.V[cols].astype(np.float64) @ predictor.factors.S.T
@@ -84,6 +106,10 @@ class UserSolver:
 
         prior = self._prior(island)
         deviations = np.sqrt(self._noise_variances(cols) + self._item_uncertainty(cols, prior))
+        if predictor.outliers is not None:
+            kept = _without_gross_errors(prior, design / deviations[:, None], values / deviations)
+            cols, values, residuals = cols[kept], values[kept], residuals[kept]
+            design, deviations = design[kept], deviations[kept]
         user = prior.given(design / deviations[:, None], values / deviations)
         # Where the factors hold the offsets, this one serves only for items without an entry.
         damped_offset = residuals.sum() / (len(cols) + Protocol.damping)
@@ -130,11 +156,18 @@ class UserSolver:
     @cached_property
     def _noise_variance(self) -> float:
         """The posterior's, or else the mean squared error on the training entries."""
+        predictor, training = self._predictor, self._training
+        if (outliers := predictor.outliers) is not None:
+            training = training.select(~np.isin(_positions(training), _positions(outliers)))
+        if (transform := predictor.transform) is not None:
+            values = transform.apply(training.cols, training.values)
+            training = training.with_values(np.nan_to_num(values)).select(~np.isnan(values))
+            predictor = replace(predictor, transform=None, scale=(-math.inf, math.inf))
         if self._posterior is None:
-            variance = self._predictor.rmse(self._training) ** 2
+            variance = predictor.rmse(training) ** 2
         else:
             variance = self._posterior.noise_variance
-        values = self._training.values
+        values = training.values
         rounding = float(np.finfo(values.dtype).eps) * (max(values.max(), -values.min()) or 1)
         return max(variance, float(rounding) ** 2)
 

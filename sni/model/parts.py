@@ -3,7 +3,8 @@
 A predictor is taken apart into named arrays. The names are those in the model file.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
 
 import numpy as np
 from numpy import ndarray as Array
@@ -14,6 +15,7 @@ from sni.low_rank import Posterior
 from sni.observations import Observations
 from sni.offsets import Offsets
 from sni.predictor import Predictor
+from sni.transform import Transform
 
 Arrays = dict[str, Array]
 
@@ -49,7 +51,16 @@ def col_arrays(predictor: Predictor) -> Arrays:
             arrays["col_noise"] = factors.col_noise
     if predictor.islands is not None:
         arrays["col_islands"] = predictor.islands.of_col
+    if predictor.transform is not None:
+        arrays |= {f"col_{name}": array for name, array in vars(predictor.transform).items()}
     return arrays
+
+
+def transform_in(arrays: Mapping[str, Array]) -> Transform | None:
+    """Return the transform among a predictor's arrays, if it has one."""
+    if "col_unit" not in arrays:
+        return None
+    return Transform(**{part.name: arrays[f"col_{part.name}"] for part in fields(Transform)})
 
 
 def with_arrays(predictor: Predictor, changed: Arrays) -> Predictor:
@@ -74,6 +85,7 @@ def with_arrays(predictor: Predictor, changed: Arrays) -> Predictor:
         seen_rows=arrays["seen_rows"],
         seen_cols=arrays["seen_cols"],
         islands=islands,
+        transform=transform_in(arrays),
     )
 
 
@@ -93,7 +105,13 @@ def joined(first: Arrays, second: Arrays) -> Arrays:
 def newcomers(predictor: Predictor) -> Arrays:
     """Return the arrays of one row and one column that stand for any without an entry."""
     rows, cols = row_arrays(predictor), col_arrays(predictor)
-    return _newcomer(rows, "U", "row") | _newcomer(cols, "V", "col")
+    found = _newcomer(rows, "U", "row") | _newcomer(cols, "V", "col")
+    if predictor.transform is not None:
+        # Nothing tells a new column's units, so it takes those of the middle one.
+        middle = np.argsort(predictor.transform.unit)[[len(predictor.seen_cols) // 2]]
+        found |= {f"col_{name}": array[middle] for name, array in vars(predictor.transform).items()}
+        found |= {"col_low": np.array([-np.inf]), "col_high": np.array([np.inf])}
+    return found
 
 
 def _newcomer(arrays: Arrays, factor: str, side: str) -> Arrays:

@@ -40,13 +40,18 @@ def best_items(predictor: Predictor, training: Observations, rows: Array, count:
 
 
 def _scores(predictor: Predictor, rows: Array) -> Array:
-    """Return numbers that put each row's columns in order. They omit the row's own offset."""
+    """Return numbers that put each row's columns in order. They may omit the row's offset."""
     factors, col_offsets = predictor.factors, predictor.offsets.col
     scores = (factors.U[rows] @ factors.S) @ factors.V.T
     if predictor.centred:
         scores += col_offsets
     is_new = (rows == UNKNOWN) | ~predictor.seen_rows[rows]
     scores[is_new] = col_offsets
+    if predictor.transform is not None:
+        # Under a transform, the row's offset moves the columns by different amounts.
+        row_offsets = np.where(is_new, 0, predictor.offsets.row[rows]) + predictor.offsets.mean
+        scores += np.where(is_new | predictor.centred, row_offsets, 0)[:, None]
+        scores = predictor.transform.restore(np.arange(len(col_offsets)), scores)
     if predictor.islands is not None:
         # Items of other islands come after all of the user's own, in the order of their offsets.
         elsewhere = predictor.islands.separate(rows[:, None], np.arange(len(col_offsets)))
