@@ -79,6 +79,7 @@ class Fitter:
         score: Scores each iterate of a final fit for its history, off the clock.
         transform: Of the values before the fit. Predictions and scores are in the user's units.
         outliers: The entries that were set aside, for the predictor to remember.
+        slack: The last iterate is chosen unless its validation error is this much over the best.
     """
 
     method: Method
@@ -90,6 +91,7 @@ class Fitter:
     score: Callable[[Predictor], float] | None = None
     transform: Transform | None = None
     outliers: Observations | None = None
+    slack: float = 0.0
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
         """Validate if the protocol holds entries out, and then fit all entries."""
@@ -171,6 +173,9 @@ class Fitter:
                 setback_weight=_SETBACK_WEIGHT,
             )
         count = (fit.best_iteration or 0) if self._selects else fit.iterations
+        scores = [step.validation or 0.0 for step in fit.history]
+        if self.slack and count and scores[-1] <= (1 + self.slack) * scores[count - 1]:
+            count = len(scores)
         rmse = fit.history[count - 1].validation if count else None
         if (protocol.offsets_fallback and self.method.is_iterative) or rmse is None:
             offsets_rmse = training.offsets_only.rmse(held_out)

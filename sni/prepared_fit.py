@@ -19,6 +19,7 @@ from sni.preparation import Preparation, prepare
 _JUDGE = VBMF(tol=2e-3)
 # On a small table, the bound can creep for dozens of iterations while the gaps still improve.
 _SMALL_ENTRIES, _SMALL_TOL_SHARE = 100_000, 0.05
+_SLACK = 0.1
 _LEAST_SHARE = 0.05  # of the noise's variance that is left in the residual of a fitted entry
 
 
@@ -52,10 +53,11 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
         fitter = replace(fitter, outliers=train.select(is_outlier))
         train = train.select(~is_outlier)
     if isinstance(fitter.method, VBMF):
-        # It has a stop rule of its own, and a plateau on a few validation entries must not end it.
+        # It has a stop rule of its own, and validation overrules that only if it overfits.
         tol = fitter.method.tol * (_SMALL_TOL_SHARE if train.nnz < _SMALL_ENTRIES else 1)
         protocol = replace(fitter.protocol, patience=None)
-        fitter = replace(fitter, method=replace(fitter.method, tol=tol), protocol=protocol)
+        method = replace(fitter.method, tol=tol)
+        fitter = replace(fitter, method=method, protocol=protocol, slack=_SLACK)
     return Prepared(fitter, train, str(Preparation(transform, is_outlier)))
 
 

@@ -15,6 +15,7 @@ _RANGE_OF_A_NORMAL = 2.073  # between its quantiles at 15% and 85%
 _SKEW = 0.12  # as `Columns.skew`; a lognormal with σ = 0.25 has this much
 # Columns differ in size if their spreads' logarithms vary this much, or one is this far out.
 _LOG_SPREAD_DEVIATION, _SIZE_RATIO = 0.6, 8.0
+_NEARLY_ALL = 0.9
 _PILE_SHARE, _PILE_ENTRIES = 0.05, 5
 
 
@@ -58,14 +59,19 @@ class Columns:
         )
 
     def skewed(self, among: Array) -> Array:
-        """Return which of these columns have a long upper tail: all of them, if most do."""
+        """Return which of these columns may be lognormal.
+
+        If they are skewed on the whole, a column needs evidence against that, and else for it.
+        """
         counts = np.where(among, self.counts, 0)
         chance = 1 / np.sqrt(np.maximum(counts, 1))  # about the standard error of a skew
-        if counts @ (self.skew - _SKEW) > 0 and counts @ (self.skew > _SKEW - chance) > (
-            0.9 * counts.sum()
-        ):
-            return among
-        return among & (self.skew > _SKEW + 2 * chance)
+        if counts @ (self.skew - _SKEW) <= 0:
+            return among & (self.skew > _SKEW + 2 * chance)
+        # These quantiles of a lognormal lie at equal ratios from its median.
+        half = _RANGE_OF_A_NORMAL * self.spread / 2
+        expected = half / (np.abs(self.median) + np.hypot(self.median, half))
+        may_be = among & (self.skew > expected - 3 * chance)
+        return among if counts @ may_be >= _NEARLY_ALL * counts.sum() else may_be
 
 
 def discrete_levels(values: Array) -> Array | None:

@@ -12,7 +12,7 @@ BENCHMARKS = {
     "iteration": "one SNI iteration beside plain SciPy",
     "commands": "everyday commands, from start to exit",
     "scaling": "time and memory on generated matrices of the size of the large data sets",
-    "imputers": "the errors of LowRankImputer beside those of scikit-learn's imputers",
+    "imputers": "LowRankImputer beside scikit-learn's imputers, and the preparation's cost",
     "new_users": "adding users to a model: the error beside a refit's, and the time",
 }
 # An older results folder may hold the files of these, which nothing writes any more.

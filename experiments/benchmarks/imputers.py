@@ -1,6 +1,7 @@
-"""Compare LowRankImputer with scikit-learn's imputers on the tables that scikit-learn bundles."""
+"""Compare LowRankImputer with scikit-learn's imputers in error and time, and time `prepare`."""
 
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse
 import sklearn
 from numpy import ndarray as Array
 from sklearn import datasets
@@ -19,9 +21,11 @@ from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
 from sklearn.preprocessing import StandardScaler
 
 import sni
+from sni.data_scripts.locations import default_data_dir
 from sni.experiments.benchmarks import shared
 from sni.experiments.records import measurements
 from sni.experiments.records.measurements import Row
+from sni.kernels.clock import Clock
 
 _TABLES: dict[str, Callable[[], Any]] = {
     "diabetes": partial(datasets.load_diabetes, scaled=False),
@@ -35,12 +39,25 @@ _REMOVED_FRACTION = 0.2
 _VALIDATION_FRACTION = 0.1  # of the remaining cells, on which the settings of KNN are chosen
 _MAX_ROUNDS = 1000  # of IterativeImputer, whose default of 10 stops it before it converges
 _NEIGHBOURS = (3, 5, 10, 20)
+_AIR_QUALITY = "uci-air-quality.csv"
+_ROUNDS, _ROUNDS_SECONDS = 3, 8.0  # Rivals take turns so often, or until this much time is spent.
 
 
 def main(argv: list[str]) -> None:
-    options = shared.parser("imputers", __doc__).parse_args(argv)
+    parser = shared.parser("imputers", __doc__)
+    parser.add_argument(
+        "--data-dir",
+        type=Path,
+        default=default_data_dir(),
+        help=f"a folder with {_AIR_QUALITY}, the UCI repository's Air Quality table; without the "
+        "file, that table is left out",
+    )
+    options = parser.parse_args(argv)
     results = shared.results_folder(options)
     shared.store(results, "imputers", measure(options.quick), scikit_learn=sklearn.__version__)
+    times = time_imputers(Path(options.data_dir) / _AIR_QUALITY, options.quick)
+    shared.store(results, "imputer_times", times, scikit_learn=sklearn.__version__)
+    shared.store(results, "preparation", time_preparation(options.quick))
     print(section(results))
 
 
@@ -74,6 +91,85 @@ def score_imputers(complete: Array, seed: int) -> Iterator[Row]:
         unfinished = ConvergenceWarning | sni.ConvergenceWarning
         converged = not any(issubclass(warning.category, unfinished) for warning in caught)
         yield {"imputer": name, "error": error, "converged": converged}
+
+
+def time_imputers(air_quality: Path, quick: bool) -> pd.DataFrame:
+    """Return the `seconds` and the `error` of two imputers with their defaults, on each table."""
+    rng, rows = np.random.default_rng(0), []
+    for table, truth, fraction in _timed_tables(air_quality, quick, rng):
+        print(table, file=sys.stderr)
+        removed = _random_cells(~np.isnan(truth), fraction, rng)
+        given = np.where(removed, np.nan, truth)
+        rivals: dict[str, Callable[[], Array]] = {
+            "LowRankImputer": partial(sni.LowRankImputer().fit_transform, given),
+            "IterativeImputer": partial(_standardised, IterativeImputer(), given),
+        }
+        case = {"table": table, "shape": truth.shape, "gaps": np.isnan(given).mean()}
+        for name, (seconds, filled) in _in_turns(rivals).items():
+            error = scaled_rmse(filled, truth, removed)
+            rows.append(case | {"imputer": name, "seconds": seconds, "error": error})
+    return pd.DataFrame(rows)
+
+
+def _timed_tables(
+    air_quality: Path, quick: bool, rng: np.random.Generator
+) -> Iterator[tuple[str, Array, float]]:
+    """Yield a name, a table, and the share of its known cells to remove."""
+    answers = 3.5 + 0.45 * _planted((300, 8) if quick else (2800, 28), 5, 2.0, rng)
+    yield "survey (synthetic)", np.clip(np.rint(answers), 1, 6), 0.01
+    if air_quality.is_file():
+        readings = pd.read_csv(air_quality, sep=";", decimal=",", usecols=range(2, 15))
+        readings = readings.dropna(how="all")
+        yield "air quality", readings.mask(readings == -200).to_numpy(float), 0.02
+    if not quick:
+        yield "tall (synthetic)", _planted((20_000, 20), 3, 0.5, rng), 0.2
+        yield "very tall (synthetic)", _planted((200_000, 20), 3, 0.5, rng), 0.2
+        yield "wide (synthetic)", _planted((100, 200), 5, 0.5, rng), 0.2
+
+
+def time_preparation(quick: bool) -> pd.DataFrame:
+    """Return the seconds of `sni.fit` with and without `prepare`, on several forms of a matrix."""
+    rng, rows = np.random.default_rng(0), []
+    shape = (100, 40) if quick else (5000, 1000)
+    cells = _random_cells(np.ones(shape, bool), 0.5 if quick else 0.2, rng).nonzero()
+    clean = _planted(shape, 8, 0.5, rng)[cells]
+    is_wrong, units = rng.random(len(clean)) < 0.03, 10.0 ** (cells[1] % 5)
+    forms = {
+        "ratings": np.clip(np.rint(3.5 + 0.4 * clean), 1, 5),
+        "clean": clean,
+        "one typo": np.r_[3000, 30 + clean[1:]],
+        "3% gross errors": clean + 20 * is_wrong,
+        "mixed units": (20 + clean) * units,
+        "skewed": np.exp(clean / 3),
+        "all three": np.exp(clean / 3) * units * 1000.0**is_wrong,
+    }
+    for form, values in list(forms.items())[: 2 if quick else None]:
+        print(form, file=sys.stderr)
+        fit = partial(sni.fit, scipy.sparse.coo_array((values, cells), shape))
+        found = _in_turns({"prepared": fit, "plain": partial(fit, prepare=False)})
+        done = found["prepared"][1].metadata["preparation"] or "preparation: not tried"
+        row = {"values": form, "entries": len(values), "done": done.partition(": ")[2]}
+        rows.append(row | {name: seconds for name, (seconds, _) in found.items()})
+    return pd.DataFrame(rows)
+
+
+def _in_turns(rivals: dict[str, Callable[[], Any]]) -> dict[str, tuple[float, Any]]:
+    """Return each rival's least time and its result."""
+    times: dict[str, list[float]] = {name: [] for name in rivals}
+    results, began = {}, time.perf_counter()
+    for _ in range(_ROUNDS):
+        for name, run in rivals.items():
+            with warnings.catch_warnings(action="ignore"), Clock() as clock:
+                results[name] = run()
+            times[name].append(clock.seconds)
+        if time.perf_counter() - began > _ROUNDS_SECONDS:
+            break
+    return {name: (min(times[name]), results[name]) for name in rivals}
+
+
+def _planted(shape: tuple[int, int], rank: int, noise: float, rng: np.random.Generator) -> Array:
+    signal = rng.normal(size=(shape[0], rank)) @ rng.normal(size=(rank, shape[1]))
+    return signal + noise * rng.normal(size=shape)
 
 
 def scaled_rmse(filled: Array, truth: Array, scored: Array) -> float:
@@ -119,6 +215,8 @@ def section(results: Path) -> str:
         "imputers",
         measured=measurements.load(results, "imputers"),
         rows=rows,
+        times=shared.load(results, "imputer_times"),
+        costs=shared.load(results, "preparation"),
         removed=_REMOVED_FRACTION,
         held_out=_VALIDATION_FRACTION,
         rounds=_MAX_ROUNDS,

@@ -135,7 +135,9 @@ def _with_estimates(
 
 def _written(column: Array, is_gap: Array, decimal_mark: str) -> list[str]:
     """Return a column's estimates as text, with as many decimals as its spread calls for."""
-    spread = np.std(column[~is_gap])
+    known = column[~is_gap]
+    usual = np.median(np.abs(known - np.median(known))) or np.inf
+    spread = min(np.std(known), 10 * usual)  # A gross error must not cost the estimates digits.
     if np.all(column == np.rint(column)) and np.abs(column).max() < 2**53:
         style = "z.0f"
     elif np.ptp(column) == 0 or spread == 0:

@@ -98,7 +98,7 @@ def test_neither_units_nor_block_size_matter(monkeypatch):
     plain = LowRankImputer().fit_transform(gappy)
     monkeypatch.setattr(factor_model, "_BLOCK_ELEMENTS", 2000)
     assert_allclose(
-        LowRankImputer().fit_transform((gappy + 7) * units) / units - 7, plain, atol=1e-4
+        LowRankImputer().fit_transform((gappy + 2) * units) / units - 2, plain, atol=1e-4
     )
 
 
@@ -150,6 +150,49 @@ def test_the_imputer_says_when_it_falls_back_on_the_means():
 def test_five_rows_on_a_line_are_filled_from_the_line(first, tolerance):
     table = np.array([[first, 10], [2, np.nan], [3, 30], [np.nan, 40], [5, 50]])
     assert_allclose(LowRankImputer().fit_transform(table)[np.isnan(table)], [20, 4], rtol=tolerance)
+
+
+def test_an_exact_sum_is_found_in_ten_rows():
+    table = np.random.default_rng(3).integers(1, 40, (10, 2)) @ [[1.0, 0, 1], [0, 1, 1]]
+    gappy = table.copy()
+    gappy[2, 1] = gappy[6, 0] = np.nan
+    assert_allclose(LowRankImputer().fit_transform(gappy), table, atol=0.05)
+
+
+def test_a_tall_table_gets_its_rank_and_its_rare_column():
+    full, gappy = planted(noise=0.3, missing=0.2, shape=(30_000, 12))
+    gappy[60:, 0] = np.nan
+    imputer = LowRankImputer().fit(gappy)
+    errors = (imputer.transform(gappy) - full)[60:, 0]
+    assert imputer.n_components_ == 3 and errors.std() < 0.45
+
+
+def test_a_cell_is_predicted_from_the_others_as_a_gaussian_would():
+    rng = np.random.default_rng(0)
+    loadings, noise, row = rng.normal(size=(5, 3)), rng.uniform(0.1, 1, 5), rng.normal(size=5)
+    W, mean, row[4] = loadings[:, :2], loadings[:, 2], np.nan
+    model = factor_model.FactorModel(loadings, np.zeros((5, 3, 3)), noise)
+    means, deviations = model.predict_from_others(row[None])
+    C = W @ W.T + np.diag(noise)
+    for j in range(5):
+        rest = [k for k in range(4) if k != j]
+        slopes = np.linalg.solve(C[np.ix_(rest, rest)], C[rest, j])
+        assert means[0, j] == pytest.approx(mean[j] + slopes @ (row - mean)[rest])
+        assert deviations[0, j] ** 2 == pytest.approx(C[j, j] - slopes @ C[rest, j])
+
+
+def test_a_column_that_varies_only_by_rounding_moves_no_other():
+    full, gappy = planted(noise=0.1)
+    gappy[::2, 0], gappy[1::2, 0] = 0.3, 0.1 + 0.2
+    imputer = LowRankImputer().fit(gappy)
+    full[:, 0] = gappy[:, 0] = 0.4
+    assert gap_rmse(imputer.transform(gappy), full, gappy) < 0.2
+
+
+def test_numbered_columns_in_another_order_are_refused():
+    frame = pd.DataFrame(planted()[1])
+    with pytest.raises(ValueError, match="same order"):
+        LowRankImputer().fit(frame).transform(frame.iloc[:, ::-1])
 
 
 DURATIONS = np.array([[1, 2, 3], [2, 4, "NaT"], [3, 6, 9], [4, 8, 12]], "timedelta64[s]")

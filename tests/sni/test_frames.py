@@ -185,8 +185,8 @@ def test_it_works_inside_a_callers_own_hydra_program():
 
 
 def test_the_values_are_checked():
-    with pytest.warns(UserWarning, match="far from the rest"):
-        sni.fit(LONG.assign(grade=LONG.grade.mask(LONG.index == 3, 450.0)), method=QUICK)
+    with pytest.raises(ValueError, match="every value is 1"):
+        sni.fit(LONG.assign(grade=1.0), method=QUICK)
 
 
 def test_a_frame_indexed_by_day_answers_to_its_own_index_and_to_text():

@@ -23,7 +23,12 @@ def test_a_quick_run_scores_every_imputer(tmp_path, capsys):
     errors = {row["imputer"]: row["error"] for row in rows if row["seed"] == 0}
     assert errors.pop("Column means") == pytest.approx(1, abs=0.15)
     assert len(errors) == 4 and max(errors.values()) < 0.8
-    assert "| iris (150 × 4) |" in capsys.readouterr().out
+    text = capsys.readouterr().out
+    assert "| iris (150 × 4) |" in text and "| survey (synthetic), 300 × 8 |" in text
+    assert [row["done"] for row in measurements.load(tmp_path, "preparation")["rows"]] == [
+        "not tried",
+        "none was needed",
+    ]
 
 
 def test_the_table_shows_a_loss_and_a_fit_that_did_not_converge(tmp_path):

@@ -116,6 +116,7 @@ def test_ratings_of_unknown_items_are_left_out_with_a_warning(model):
 
 
 def test_a_rating_beyond_the_scale_draws_a_warning(model):
+    model = replace(model, predictor=replace(model.predictor, scale=(1, 5)))
     with pytest.warns(UserWarning, match="such as 80, lie outside"):
         model.with_users(of_user("ann", [1, 2], [80.0, 2.0]))
 
