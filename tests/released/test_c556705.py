@@ -73,15 +73,24 @@ def test_pickles_open_and_work():
         np.testing.assert_allclose(found.std, old["predictions"].std)
 
 
+RELABELLED = {
+    "power, 10 extra columns": "power with 10 extra columns",
+    "SNI, complement start": "SNI from an orthogonal start",
+    "SNI, line search": "SNI with line search",
+}
+
+
 def test_a_results_folder_renders_the_same_figures(workdir, sni_command):
     folder = shutil.copytree(OLD / "results-tiny", workdir / "results-tiny")
     shutil.rmtree(folder / "tables")
     sni_command("tables", "--profile", "tiny", "--render-only")
 
     def figures(path):
-        return {
-            (r["row"], r["column"]): (r["mean"], r["runs"]) for r in csv.DictReader(path.open())
-        }
+        text = path.read_text("utf-8")
+        for then, now in RELABELLED.items():
+            text = text.replace(then, now)
+        rows = csv.DictReader(text.splitlines())
+        return {(r["row"], r["column"]): (r["mean"], r["runs"]) for r in rows}
 
     for old in (OLD / "results-tiny" / "tables").iterdir():
         assert figures(old).items() <= figures(folder / "tables" / old.name).items(), old.name

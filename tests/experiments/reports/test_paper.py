@@ -15,6 +15,8 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
 
+PAGES_OF_RECORDS = ("README", "claims", "gap", "sensitivity", "details", "recovery")
+
 
 @pytest.fixture
 def undrawn(monkeypatch):
@@ -44,7 +46,8 @@ def test_rendering_the_committed_records_changes_no_table(tmp_path, sni_command,
     for name in ("runs", "benchmarks"):
         shutil.copytree(ROOT / "results" / name, tmp_path / "again" / name)
     sni_command("tables", "--render-only", "--results", tmp_path / "again")
-    for path in [*(ROOT / "results").glob("*.md"), *(ROOT / "results" / "tables").iterdir()]:
+    of_records = [ROOT / "results" / f"{name}.md" for name in PAGES_OF_RECORDS]
+    for path in [*of_records, *(ROOT / "results" / "tables").iterdir()]:
         again = tmp_path / "again" / path.relative_to(ROOT / "results")
         assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
 
