@@ -77,7 +77,10 @@ def scores(runs: pd.DataFrame) -> Figure:
                 panel.plot(own.median(), line, "|", color=colour, ms=16, markeredgewidth=2)
         panel.set_xlabel(labels.METRICS[metric])
         panel.locator_params(axis="x", nbins=5)
-        if values.max() > 10 * values.min() > 0 or values.eq(runs["rounding"]).any():
+        if metric == "relative_error" and values.max() > 100 * values.min():
+            panel.set_xscale("log")
+            panel.xaxis.set_minor_formatter("")
+        elif values.max() > 10 * values.min() > 0 or values.eq(runs["rounding"]).any():
             figures.plain_log_scale(panel, "x")
     names = [
         "\n".join([*textwrap.wrap(style["label"], _LABEL_WIDTH), *([f"({note})"] if note else [])])
@@ -193,7 +196,8 @@ def _draw_band(
             lines.append(np.interp(grid, by_run[run][axis], logarithms, right=end))
         elif failure:
             lines.append(np.full(len(grid), off_scale))
-    low, middle, high = np.exp(np.quantile(lines, [0, 0.5, 1], axis=0))
+    # The mean of two middle seeds could lie between recovery and failure, where no run is.
+    low, middle, high = np.exp(np.quantile(lines, [0, 0.5, 1], axis=0, method="higher"))
     panel.plot(grid, middle, **style, markevery=[len(grid) - 1], markersize=5)
     panel.fill_between(grid, low, high, color=style["color"], alpha=0.15, linewidth=0)
 

@@ -8,6 +8,7 @@ from sni.experiments.reports.summaries import counted, paired, summarise, varied
 from sni.experiments.reports.table import Table, written
 
 _OTHER_ERRORS = ("test_rmse", "test_mae", "test_nmae")
+_COUNT_RECOVERED = r", \d+ of \d+ recovered|^\d+ of \d+ recovered, "
 
 
 def tables(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> list[Table]:
@@ -73,7 +74,7 @@ def _by_method(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> Table:
     for entries in others:  # The first column has said what went wrong.
         is_void = entries.index.isin(first.index[first["runs"] == 0])
         entries["text"] = entries["text"].mask(is_void, "")
-        entries["text"] = entries["text"].str.replace(r", \d+ of \d+ recovered", "", regex=True)
+        entries["text"] = entries["text"].str.replace(_COUNT_RECOVERED, "", regex=True)
     return Table(
         name=name,
         entries=pd.concat([first, *others]),

@@ -99,7 +99,7 @@ def test_two_varied_settings_give_shares_a_phase_diagram_and_a_tidy_table(made_u
 
 
 def test_a_run_that_failed_takes_its_band_off_the_scale(made_up):
-    results = made_up({"a": [1e-9, 1e-9, "it crashed"]}, planted=True)
+    results = made_up({"a": [1e-9, 1e-12, 1e-12, "it crashed"]}, planted=True)
     runs = frames.runs_of(results, "study")
     shown = [("", runs, "iteration")]
     [panel] = comparison_figures.convergence(shown, frames.curves_of(results, runs)).axes
