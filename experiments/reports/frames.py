@@ -22,7 +22,8 @@ from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
 from sni.fitting import is_complete
 
-NOISE_MULTIPLE = 3  # A noisy matrix is recovered below so many times its noise.
+# A noisy matrix is recovered below so many times its noise, but never above half its own size.
+NOISE_MULTIPLE, HALF_WAY = 3, 0.5
 CURVE_COLUMNS = ["iteration", "seconds", "validation_rmse", "relative_error", "products"]
 # The runs always have these metrics, which are NaN where they were not measured.
 _METRICS = [
@@ -228,7 +229,7 @@ def _has_recovered(record: Record) -> bool:
         return bool(record.metrics["recovered"])
     error = record.metrics.get("relative_error") if is_complete(record.status) else None
     noise = record.settings["data"]["noise"]
-    return error is not None and error < max(RECOVERED, NOISE_MULTIPLE * noise)
+    return error is not None and error < min(max(RECOVERED, NOISE_MULTIPLE * noise), HALF_WAY)
 
 
 def _was_capped_by_rank(record: Record) -> bool:
