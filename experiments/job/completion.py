@@ -33,7 +33,7 @@ def evaluate(
         protocol = replace(protocol, offsets_fallback=False)
     fitter = Fitter(method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit)
     truth = ratings.noiseless if protocol.validation_fraction == 0 else None
-    score = scores.error_against(truth, scores.PAIRS_FOR_A_CURVE) if truth else None
+    score = scores.sampled_error_against(truth) if truth else None
     watched = replace(fitter, watch=watch, score=score)
 
     search, final, timings = None, None, 1

@@ -11,8 +11,8 @@ import pandas as pd
 
 from sni.baselines import VBMFLarge
 from sni.data_scripts.sizes import Size
+from sni.experiments.job import scores
 from sni.experiments.job.memory import note_on_size
-from sni.experiments.job.scores import RECOVERED
 from sni.experiments.records.environment import hardware
 from sni.experiments.records.record import Record
 from sni.experiments.reports import labels
@@ -22,8 +22,6 @@ from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
 from sni.fitting import is_complete
 
-# A noisy matrix is recovered below so many times its noise, but never above half its own size.
-NOISE_MULTIPLE, HALF_WAY = 3, 0.5
 CURVE_COLUMNS = ["iteration", "seconds", "validation_rmse", "relative_error", "products"]
 # The runs always have these metrics, which are NaN where they were not measured.
 _METRICS = [
@@ -229,7 +227,7 @@ def _has_recovered(record: Record) -> bool:
         return bool(record.metrics["recovered"])
     error = record.metrics.get("relative_error") if is_complete(record.status) else None
     noise = record.settings["data"]["noise"]
-    return error is not None and error < min(max(RECOVERED, NOISE_MULTIPLE * noise), HALF_WAY)
+    return error is not None and error < scores.recovery_threshold(noise)
 
 
 def _was_capped_by_rank(record: Record) -> bool:

@@ -70,14 +70,14 @@ def test_the_truth_never_stops_a_fit_or_chooses_anything(protocol):
 
 
 def test_scoring_against_the_truth_is_off_the_clock(monkeypatch):
-    skipped, predict = [0.0], sni.Predictor.predict
+    skipped, rmse = [0.0], sni.Predictor.rmse
 
-    def slow_predict(*arguments):
+    def slow_rmse(*arguments):
         skipped[0] += 1000
-        return predict(*arguments)
+        return rmse(*arguments)
 
     monkeypatch.setattr("sni.boundary.compilation.perf_counter", lambda: skipped[0])
-    monkeypatch.setattr(sni.Predictor, "predict", slow_predict)
+    monkeypatch.setattr(sni.Predictor, "rmse", slow_rmse)
     metrics = outcome_of("method=lrgeomcg").metrics
     assert skipped[0] > 1000 * metrics.iterations
     assert metrics.fit_seconds == metrics.seconds_to_recover == 0

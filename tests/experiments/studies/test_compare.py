@@ -81,7 +81,7 @@ def test_the_folder_is_extended_and_repeats_only_one_run_of_the_users(
     monkeypatch.syspath_prepend(manuals.folder)
     sni_command("compare", "--results", "out", "--method", "offsets")
     assert {task.cell.method for task in without_workers[1:]} == {"offsets"}
-    assert len(stored()[1]) == 5 * 2
+    assert len(stored()[1]) == 5 * 2 + 1
     assert len({row for row, _ in table(manuals.folder / "out")}) == 5
 
 
