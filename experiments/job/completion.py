@@ -35,7 +35,7 @@ def evaluate(
     fitter = Fitter(method=method, protocol=protocol, scale=scale, seed=seed, time_limit=time_limit)
     fitter, kept, preparation = prepared(fitter, train, finds_bounds=ratings.scale_is_measured)
     truth = ratings.noiseless if protocol.validation_fraction == 0 else None
-    score = scores.error_against(truth, scores.PAIRS_FOR_A_CURVE) if truth else None
+    score = scores.sampled_error_against(truth) if truth else None
     watched = replace(fitter, watch=watch, score=score)
 
     search, final, timings = None, None, 1
