@@ -107,10 +107,10 @@ class _Trials:
     """Fits one part of the entries under each proposed step, and scores it on the rest."""
 
     def __init__(self, entries: Observations, fit: TrialFit, seed: int, scales: bool) -> None:
-        self._entries, self._fit = entries, fit
+        self._entries, self._fit, self._scales = entries, fit, scales
         self._rows, self._cols = entries.rows.astype(np.intp), entries.cols.astype(np.intp)
         self._values = entries.values.astype(np.float64)
-        self._forms = self._proposed_forms(scales)
+        self._forms = self._proposed_forms()
         share = np.clip(_HELD_OUT_ENTRIES / entries.nnz, *_HELD_OUT_SHARES)
         self._held_out = np.random.default_rng([seed, 3]).random(entries.nnz) < share
         for form in self._forms:
@@ -167,12 +167,12 @@ class _Trials:
         leaves = (trial.sizes > _SUSPECT) & (fitted > _OF_THE_WORST * worst[self._rows])
         return leaves | (trial.aside & (trial.sizes > _SUSPECT))
 
-    def _proposed_forms(self, scales: bool) -> list[_Form]:
+    def _proposed_forms(self) -> list[_Form]:
         """Return the values as given, and under each transform that a symptom proposes."""
         cols, values, width = self._cols, self._values, self._entries.shape[1]
         given = self._form(Transform.identity(width))
         forms = [given]
-        if scales and given.columns.differ_in_size():
+        if self._scales and given.columns.differ_in_size():
             forms.append(self._scaled(given))
         least, _ = symptoms.extremes(cols, values, width)
         logged = given.columns.skewed(among=(least >= 0) & given.columns.varies)
@@ -186,9 +186,9 @@ class _Trials:
             if shift.any() and not given.columns.differ_in_size():
                 shift = logged * np.median(shift[shift > 0])
             form = self._form(replace(given.transform, logged=logged, shift=shift))
-            if logged.all() or not scales:
+            if logged.all() or not self._scales:
                 forms.append(form)
-            if scales and (not logged.all() or form.columns.differ_in_size()):
+            if self._scales and (not logged.all() or form.columns.differ_in_size()):
                 forms.append(self._scaled(form))
         return forms
 
@@ -236,13 +236,15 @@ class _Trials:
         after, before = new.errors / self._units, old.errors / self._units
         if not after.sum() < before.sum():
             return False
+        # A gross error that neither fit comes near would decide the squares by chance.
+        counts = (new.distances[self._held_out] <= FAR) | (after > 2 * before)
         # A few huge errors would make any gain look like chance.
         usual = np.median(before)
         gains = np.clip(before - after, -_LARGEST_GAIN * usual, _LARGEST_GAIN * usual)
         chance = _STANDARD_ERRORS * gains.std() / np.sqrt(len(gains))
         return bool(
             gains.mean() > max(chance, _LEAST_GAIN * usual)
-            and np.linalg.norm(after) < _RMSE_TOLERANCE * np.linalg.norm(before)
+            and np.linalg.norm(after[counts]) < _RMSE_TOLERANCE * np.linalg.norm(before[counts])
             and after.sum() * new.errors.sum() < before.sum() * old.errors.sum()
         )
 

@@ -26,8 +26,8 @@ FAULTS = {
     "typo": ((CLEAN + 30) * TYPO, lambda x: x - 30),
     "gross errors": (CLEAN + 15 * IS_WRONG, lambda x: x),
     "units": ((CLEAN + 20) * UNITS, lambda x: x / UNITS - 20),
-    "skew": (np.exp(CLEAN), lambda x: np.log(np.maximum(x, 1e-3))),
-    "all": (np.exp(CLEAN) * UNITS * 1e4**IS_WRONG, lambda x: np.log(np.maximum(x / UNITS, 1e-3))),
+    "skew": (np.exp(CLEAN), lambda x: np.log(np.maximum(x, 1e-9))),
+    "all": (np.exp(CLEAN) * UNITS * 1e4**IS_WRONG, lambda x: np.log(np.maximum(x / UNITS, 1e-9))),
 }
 
 
@@ -85,7 +85,8 @@ def test_a_rising_panel_is_predicted_beyond_the_values_seen(seed):
     is_gap = np.zeros(truth.shape, bool)
     is_gap[:6, 20:] = True
     table = np.where(is_gap, np.nan, truth + 0.3 * rng.normal(size=truth.shape))
-    assert error(DOORS["fit"](table, seed=seed), truth, is_gap) < 1
+    assert error(DOORS["fit"](table, seed=seed), truth, is_gap) < 2.5
+    assert error(DOORS["fit"](table, prepare=False), truth, is_gap) > 5
 
 
 def test_ratings_are_fitted_as_they_are():

@@ -1,4 +1,5 @@
 import dataclasses
+from dataclasses import replace
 
 import pytest
 from omegaconf import OmegaConf
@@ -110,6 +111,8 @@ def test_the_library_has_the_settings_that_a_run_on_a_file_has(protocol, workdir
     names = sorted(presets._classes())
     study = Study.parse("s", {"methods": names, "data": ["ratings.csv"], "protocols": [protocol]})
     planner, rules = Planner(study, RunOptions()), presets.protocol_named(protocol)
+    assert rules.prepare == (protocol == "fair")
+    rules = replace(rules, prepare=False)  # as in every study
     for cell in study.cells():
         if cell.seed == 0:
             job, method = planner.job(cell), presets.method_named(cell.method, rules)

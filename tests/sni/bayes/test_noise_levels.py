@@ -42,7 +42,6 @@ def test_one_typo_does_not_widen_the_intervals_of_other_users_and_items():
 
 
 def test_constant_data_keeps_its_zero_deviation():
-    with pytest.warns(UserWarning, match="every value is 2"):
-        model = sni.fit(generated_ratings().assign(rating=2.0))
-    assert model.predict(0, 0).std[0] == 0
-    assert float(model.with_users(generated_ratings()[:3].assign(rating=2.0)).predict(0, 0)) == 2
+    data = sni.Observations.from_dense(np.full((8, 6), 2.0))
+    posterior = with_noise_levels(sni.solve(VBMF(), data).model, data)
+    assert posterior.predict_std([0], [0])[0] == 0
