@@ -138,6 +138,8 @@ def _written(column: Array, is_gap: Array, decimal_mark: str) -> list[str]:
     known = column[~is_gap]
     usual = np.median(np.abs(known - np.median(known))) or np.inf
     spread = min(np.std(known), 10 * usual)  # A gross error must not cost the estimates digits.
+    if column.min() > 0:  # The least of skewed values keeps three digits.
+        spread = min(spread, 100 * column.min())
     if np.all(column == np.rint(column)) and np.abs(column).max() < 2**53:
         style = "z.0f"
     elif np.ptp(column) == 0 or spread == 0:
