@@ -123,14 +123,8 @@ def _parsed(
     is_word = ~suits["."] & ~suits[","]
     if is_word.any():
         words = spellings.filter(is_word)[: _MOST_MARKS_PROPOSED + 1].to_pylist()
-        message = f"{first(is_word)} is not a plain number such as -1234.5"
-        if len(words) <= _MOST_MARKS_PROPOSED and all(map(_COULD_MARK_A_GAP.fullmatch, words)):
-            message += f"; if it marks a gap, set {options.also_missing(words)}"
-        elif len(columns) > 1:
-            message += f"; if the column holds no values, set {options.also_ignoring(['NAME'])}"
-        if delimiter and is_word[codes[:: len(table)]].any():
-            message += f"; or {table.header_question(options)}"
-        raise DataError(message)
+        advice = _advice(table, words, codes.reshape(len(columns), -1), is_word, options)
+        raise DataError(f"{first(is_word)} is not a plain number such as -1234.5{advice}")
 
     usual, other = ",." if delimiter == ";" else ".,"
     mark = options.decimal_mark or (usual if suits[usual].all() else other)
@@ -145,6 +139,25 @@ def _parsed(
     plain = pc.replace_substring_regex(numbers, f"^\\+|[{THOUSANDS[mark]}]", "")
     plain = pc.replace_substring(pc.replace_substring(plain, ",", "."), "−", "-")
     return plain.cast(pa.float64()).to_numpy(zero_copy_only=False)[codes], mark
+
+
+def _advice(
+    table: Table, words: list[str], codes: np.ndarray, is_word: np.ndarray, options: ReadOptions
+) -> str:
+    """Say what to do about words among numbers. `codes` has a row of spellings for each column."""
+    row = int(is_word[codes].any(axis=0).argmax())
+    # A mark for a gap recurs, whereas the words of a header are its own.
+    own = np.setdiff1d(codes[:, row], codes[:, row + 1 :])
+    n_names = np.count_nonzero(is_word[own]) if table.delimiter else 0
+    as_header = f"; {table.header_question(options)}" if n_names and row == 0 else ""
+    if n_names > 1:
+        skipping = options.setting("skip_lines", int(table.lines[row]) - 1)
+        return as_header or f"; if that line is the header, set {skipping}"
+    if len(words) <= _MOST_MARKS_PROPOSED and all(map(_COULD_MARK_A_GAP.fullmatch, words)):
+        return f"; if it marks a gap, set {options.also_missing(words)}{as_header}"
+    if len(codes) > 1:
+        return f"; if the column holds no values, set {options.also_ignoring(['NAME'])}{as_header}"
+    return as_header
 
 
 def _could_have_thousands(values: np.ndarray) -> list[int]:

@@ -100,6 +100,7 @@ def _off_the_scale(distinct: np.ndarray, counts: np.ndarray) -> set[float]:
             is_code = k in large or counts[k] > 2 + 2 * weights[rest == 0].sum()
         elif value == 0:
             is_code = distance > 0.5 if len(rest) > _SMALL else distance >= 1 and counts[k] > 5
+            is_code &= abs(rest[nearest]) > np.diff(rest).min()  # as 0 is not, among 1, 2 and 3
         else:
             is_code = distance >= (1 if k in customary else 4)
         if is_code and counts[k] > 2 * beyond and not low < value < high:
@@ -147,6 +148,9 @@ def _zero_fills_the_gaps(
     if zeros - neighbours <= 1.5 * np.sqrt(zeros + neighbours):
         return False
     if is_complete:
+        # Counts thin out from zero on, at a pace that the ones and twos show.
+        if distinct[:3].tolist() == [0, 1, 2] and neighbours > 3 * others[-1]:
+            neighbours *= 2 * max(neighbours / others[1], 0.5)
         return bool(share > 0.05 and zeros > 1.5 * neighbours)
     # Counts of events fall away from zero, whereas ratings rise again towards their usual value.
     return bool(share > 0.25 and zeros > 3 * neighbours and neighbours < others.max() / 2)

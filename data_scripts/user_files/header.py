@@ -17,7 +17,7 @@ from sni.data_scripts.user_files.cells import (
     shown,
 )
 from sni.data_scripts.user_files.conversion import words_for_gaps
-from sni.data_scripts.user_files.names import PAIR, role_of, roles_among
+from sni.data_scripts.user_files.names import PAIR, names_labels, role_of, roles_among
 from sni.data_scripts.user_files.options import Purpose, ReadOptions
 from sni.data_scripts.user_files.table import Table
 from sni.data_scripts.user_files.text import COMMENT_MARKS, DelimitedText, Row, usual_width
@@ -168,7 +168,7 @@ def _are_item_ids(
     has_labels = bool(labels) and all(labels) and len(set(labels)) == len(labels)
     if not (has_labels and all(items) and len(set(fields)) == len(fields)):
         return False
-    if corner.casefold() == "id" or role_of(corner):
+    if names_labels(corner) or role_of(corner):
         return True
     numbers = _numbers(items)
     if corner == "" and any(map(is_word, labels)):

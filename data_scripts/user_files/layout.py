@@ -144,9 +144,14 @@ def _holds_triples(table: Table, options: ReadOptions) -> bool:
             return len(columns) <= 4
         triple = _only_triple(table, options)
         return triple is not None and _Pair.of(*triple[:2]).is_clear
-    if roles == set(TRIPLE):
-        return True
     has_labels = names_row_labels(table) and columns[0].share_distinct == 1
+    if roles == set(TRIPLE):
+        # A survey with a row for each "customer" may ask about the "product" and "overall".
+        is_survey = has_labels and role_of(columns[0].name) == "user" and len(table) > _SHORT_LIST
+        answers = (column.could_be_values for column in columns[1:_COLUMNS_EXAMINED])
+        if is_survey and options.purpose is Purpose.FIT and sum(answers) > 2:
+            raise _unclear_layout(options, knows_columns=True)
+        return True
     if roles == set(PAIR) and not (has_labels and len(columns) > _COLUMNS_EXAMINED):
         return True
     if len(columns) < 3:  # If either holds ids, the reader of triples will say what is lacking.
@@ -164,13 +169,17 @@ def _holds_triples(table: Table, options: ReadOptions) -> bool:
         is_labelled = has_labels and (columns[0] not in triple or names_an_index(columns[0].name))
         is_doubtful = not is_labelled or _has_ids(table)
     if is_doubtful:
-        as_triples = options.setting("layout", "triples")
-        raise DataError(
-            f"could be a wide table or (user, item, value) triples; set "
-            f"{options.setting('layout', 'wide')}, or "
-            + (as_triples if triple else f"{as_triples} {naming(TRIPLE, options)}")
-        )
+        raise _unclear_layout(options, knows_columns=triple is not None)
     return False
+
+
+def _unclear_layout(options: ReadOptions, *, knows_columns: bool) -> DataError:
+    as_triples = options.setting("layout", "triples")
+    return DataError(
+        f"could be a wide table or (user, item, value) triples; set "
+        f"{options.setting('layout', 'wide')}, or "
+        + (as_triples if knows_columns else f"{as_triples} {naming(TRIPLE, options)}")
+    )
 
 
 def _only_triple(table: Table, options: ReadOptions) -> list[Column] | None:

@@ -38,6 +38,12 @@ def names_ids(name: str) -> bool:
     return _ID_NAME.search(name) is not None
 
 
+def names_labels(name: str) -> bool:
+    """Return whether it could head the labels of rows, as "user", "name" and "sample_id" do."""
+    is_general = _simplified(name) in ("name", "rowlabels")  # as in Excel's pivot tables
+    return is_general or names_ids(name) or role_of(name) in PAIR
+
+
 def names_times(name: str) -> bool:
     return _simplified(name) in ("timestamp", "time", "date", "datetime", "ts")
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from sni.data_scripts.datasets import DataError
 from sni.data_scripts.notes import Note
-from sni.data_scripts.user_files.cells import cell_text, is_word, listed
+from sni.data_scripts.user_files.cells import cell_text, listed
 from sni.data_scripts.user_files.conversion import check_magnitudes, read_ids, read_numbers
 from sni.data_scripts.user_files.gap_codes import erase_codes, refuse_likely_codes
 from sni.data_scripts.user_files.names import (
@@ -16,6 +17,7 @@ from sni.data_scripts.user_files.names import (
     names_a_total,
     names_an_index,
     names_ids,
+    names_labels,
     names_times,
     role_of,
 )
@@ -32,6 +34,8 @@ from sni.data_scripts.user_files.table import (
 )
 
 _LEAST_SHARE_OF_DISTINCT_LABELS = 0.9
+# These may follow a mean. On their own, "SD" and "Max" could be a state and a person.
+_STATISTICS = ("sd", "std", "stdev", "se", "sem", "median", "min", "max", "n", "count")
 _PADDED_CODE = re.compile(r"0[0-9]{3,}")  # such as the postcode 02134
 
 
@@ -65,10 +69,7 @@ class WideTable:
 def names_row_labels(table: Table) -> bool:
     """Return whether the first column is named as row labels are: "user", "id", "" and the like."""
     name = table.columns[0].name
-    is_general = names_an_index(name) or name.casefold() in ("id", "name")
-    return bool(table.header) and (
-        table.has_index or is_general or role_of(name) in ("user", "item")
-    )
+    return bool(table.header) and (table.has_index or names_an_index(name) or names_labels(name))
 
 
 def read_wide(
@@ -85,9 +86,13 @@ def read_wide(
     values, decimal_mark = read_numbers(table, columns, options, notes)
     erase_codes(values, _item_ids(table, columns), options, notes)
     check_magnitudes(values, lambda row, k: f"{table.place(row)}, {columns[k].title}")
-    if _ends_in_totals(table, values):
-        notes.append(Note.warning(f"{table.place(-1)} sums up the others, and was left out"))
-        rows, values = rows[:-1], values[:-1]
+    data = _rows_of_data(table, columns, values)
+    if data.start > 0:
+        notes.append(Note.warning(f"{table.place(0)} sums up the others, and was left out"))
+    if data.stop < len(rows):
+        place = table.place(data.stop)
+        notes.append(Note.warning(f"{place} sums up the others, and was left out with any below"))
+    rows, values = rows[data], values[data]
 
     codes = _columns_of_codes(columns, values[:SAMPLE_ROWS], options)
     if options.purpose is Purpose.FILL:
@@ -157,14 +162,25 @@ def _label_column(table: Table, options: ReadOptions) -> Column | None:
     return None
 
 
-def _ends_in_totals(table: Table, values: np.ndarray) -> bool:
-    """Return whether the last row is called "Total" or the like, or sums up the rows above it."""
-    if len(values) < 2 or table.first_id is not None:
-        return False
-    label = cell_text(table.columns[0].cells[-1].as_py())
-    return (is_word(label) and names_a_total(label)) or _sums_up(
-        values[-1, :20], values[:-1, :20].T
-    )
+def _rows_of_data(table: Table, columns: list[Column], values: np.ndarray) -> slice:
+    """Return the rows between any totals at the top, and any totals, means or the like below."""
+    filled = np.flatnonzero(~np.isnan(values).all(axis=1))
+    if len(filled) < 2 or table.first_id is not None:
+        return slice(0, len(values))
+    first, end = table.columns[0], len(values)
+    for row in filled[:0:-1]:
+        if _is_called_a_total(first, row) or _sums_up(values[row, :20], values[:row, :20].T):
+            end = row
+        elif cell_text(first.cells[row].as_py()).casefold() not in _STATISTICS:
+            break
+    return slice(int(first not in columns and _is_called_a_total(first, 0)), end)
+
+
+def _is_called_a_total(labels: Column, row: int) -> bool:
+    """Return whether a row has such a label to itself. One that recurs is a category."""
+    label = labels.cells[row]
+    is_named = names_a_total(cell_text(label.as_py()))
+    return is_named and pc.sum(pc.equal(labels.cells, label)).as_py() == 1
 
 
 def _sums_up(line: np.ndarray, others: np.ndarray) -> bool:
@@ -184,14 +200,17 @@ def _sums_up(line: np.ndarray, others: np.ndarray) -> bool:
 def _could_head_columns(
     table: Table, columns: list[Column], values: np.ndarray, options: ReadOptions
 ) -> bool:
-    """Return whether the first row of values could be item ids, such as 101, 108 and 115."""
+    """Return whether the first row of values could be item ids, or doses such as 0.1, 1 and 10."""
     if not table.delimiter or options.header is False or options.header_rows is not None:
         return False
     is_used = ~np.isnan(values).all(axis=0)
     is_used[0] &= ~np.isnan(values[0, 0])  # a blank corner
     first, rest = values[0, is_used], values[1:, is_used]
     known = rest[~np.isnan(rest)]
-    if len(first) < 2 or len(known) < 3 or np.any(first % 1 != 0) or len({*first}) < len(first):
+    if len(first) < 2 or len(known) < 3 or len({*first}) < len(first):
+        return False
+    rises = bool(np.all(np.diff(first) > 0))
+    if np.any(first % 1 != 0) and (table.header or not rises or len(first) < 4):
         return False
     names = [column.name for column, used in zip(columns, is_used, strict=True) if used]
     if table.header and ("" in names or len(set(names)) < len(names)):
@@ -201,7 +220,6 @@ def _could_head_columns(
     is_far = len(rest) > 1 and np.mean((first > high + margin) | (first < low - margin)) > 0.5
     steps = np.diff(rest)
     others_rise = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps <= 0) + 2
-    rises = bool(np.all(np.diff(first) > 0))
     if table.header:
         return bool(is_far and rises)
     is_long = len(first) > (2 if len(known) < rest.size else 5)
@@ -248,16 +266,21 @@ def _check_columns(
     is_far = np.fmin.reduce(np.abs(values)) > 3 * np.nanquantile(reach, 0.5, method="lower")
     steps = np.diff(values, axis=0)
     all_rise = np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps <= 0)
-    is_summary = np.array([names_a_total(column.name) for column in columns])
-    is_summary[0] |= _sums_up(values[:, 0], values[:, 1:])
-    is_summary[-1] |= _sums_up(values[:, -1], values[:, :-1])
+    is_named_total = np.array([names_a_total(column.name) for column in columns])
+    is_sum = np.zeros(len(columns), bool)
+    is_sum[0] = _sums_up(values[:, 0], values[:, 1:])
+    is_sum[-1] = _sums_up(values[:, -1], values[:, :-1])
     counts_others = np.all(values == is_known.sum(axis=1, keepdims=True) - 1, axis=0)
     possible = {
         "ids": is_far & is_full & np.all(values == np.rint(values), axis=0),
         "a count of each row's values": counts_others & (np.ptp(values, axis=0) > 0),
-        "a summary of the others": is_summary,
+        "a summary of the others": is_named_total | is_sum,
     }
-    likely = {"row numbers": count_up(values) & ~all_rise, "times": are_times(values) & is_far}
+    likely = {
+        "row numbers": count_up(values) & ~all_rise,
+        "times": are_times(values) & is_far,
+        "each row's sum or mean": is_named_total & is_sum,
+    }
     suspects = {
         int(k): what for what, flags in (possible | likely).items() for k in np.flatnonzero(flags)
     } | codes
