@@ -152,7 +152,7 @@ class SavedModel:
         for start in range(0, m, size):
             block = estimates[start : start + size]
             rows, cols = np.indices(block.shape).reshape(2, -1)
-            block.flat = self.predictor.predict(start + rows, cols)
+            block[:] = self.predictor.predict(start + rows, cols).reshape(block.shape)
         index, columns = pd.Index(self._users, name="user"), pd.Index(self._items, name="item")
         return pd.DataFrame(estimates, index=index, columns=columns)
 

@@ -64,7 +64,7 @@ def fit_by_covariance(
         previous, slopes = slopes, precision / np.diag(precision)
         last, moved = moved, np.sum((slopes - previous) * (covariance @ (slopes - previous))) / d
         streak = streak + 1 if moved < last else 0
-        has_settled = moved < tol**2 * max(1, np.mean(_SLACK**2 / np.diag(precision)))
+        has_settled = moved < tol**2 * max(1.0, float(np.mean(_SLACK**2 / np.diag(precision))))
         if has_settled:
             break
     means = np.column_stack([loadings, mean])

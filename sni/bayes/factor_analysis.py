@@ -33,7 +33,7 @@ def fit_factor_model(X: Array, rank: int, *, max_iter: int, tol: float, seed: in
     """Fit standardised columns with NaN for missing, until the fit moves by less than `tol`."""
     (n, d), counts = X.shape, np.count_nonzero(~np.isnan(X), axis=0)
     is_common = counts >= max(_COMMON_SHARE * n, _ROWS_PER_COLUMN * d)
-    width, gaps = np.count_nonzero(is_common), np.sum(1 - counts[is_common] / n)
+    width, gaps = int(is_common.sum()), np.sum(1 - counts[is_common] / n)
     if width > max(1, d / 2) and gaps <= min(_MOST_GAPS, _MOST_GAP_SHARE * width):
         fit = fit_by_covariance(X[:, is_common], min(rank, width - 1), max_iter=max_iter, tol=tol)
         fit = fit._replace(model=_with_rare_columns(fit.model, X, is_common))

@@ -118,7 +118,7 @@ def _rows_for_trials(X: Array, seed: int) -> Array:
     n, d = X.shape
     share = max(_TRIAL_CELLS / np.count_nonzero(~np.isnan(X)), _TRIAL_ROWS_PER_COLUMN * d / n)
     is_extreme = (np.fmin.reduce(X) == X, np.fmax.reduce(X) == X)
-    is_tried = np.random.default_rng([seed, 1]).random(n) < share
+    is_tried = np.less(np.random.default_rng([seed, 1]).random(n), share)
     is_tried[np.argmax(is_extreme, axis=1)] = True
     return is_tried
 
