@@ -40,6 +40,25 @@ def pytest_configure():
     gc.set_threshold(200_000)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def configs_composed_once():
+    """Remember each config of the installed files, since Hydra takes a tenth of a second for one."""
+    import hydra
+
+    compose, remembered = hydra.compose, {}
+
+    def remembering(name, overrides):
+        if Path("sni_conf").exists() or "searchpath" in str(overrides):
+            return compose(name, overrides)
+        if str(overrides) not in remembered:
+            remembered[str(overrides)] = pickle.dumps(compose(name, overrides))
+        return pickle.loads(remembered[str(overrides)])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(hydra, "compose", remembering)
+        yield
+
+
 def pytest_collection_finish():
     gc.freeze()  # Or every later collection of garbage would go through all that was imported.
 
@@ -116,6 +135,15 @@ def without_drawing(monkeypatch):
 
 
 @pytest.fixture
+def without_mlflow(monkeypatch):
+    """Leave the runs of a study unlogged, which spares opening a store."""
+    from sni.experiments.tracking.sync import Syncer
+
+    for name in ("connect", "log_folder"):
+        monkeypatch.setattr(Syncer, name, lambda *arguments: None)
+
+
+@pytest.fixture
 def without_workers(monkeypatch, without_drawing):
     """Run a study's jobs in this process, which spares seconds. Lists the tasks that were run."""
     from sni.experiments.studies import workers
@@ -128,6 +156,7 @@ def without_workers(monkeypatch, without_drawing):
             job = pickle.loads(pickle.dumps(task.job))
             yield task, folder, workers._run(job, task.job.key, folder, self._group, True)
 
+    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 2)
     monkeypatch.setattr(workers.Workers, "start", lambda self, tasks: None)
     monkeypatch.setattr(workers.Workers, "run", run)
     monkeypatch.setattr(workers.watchdog, "watching", lambda folder, limit: nullcontext())

@@ -18,8 +18,6 @@ TINY = ["data.rows=120", "data.cols=100", "data.entries=4000", "protocol.max_ite
 
 _METHODS = """
 import ctypes
-import os
-import signal
 import subprocess
 import sys
 import time
@@ -43,10 +41,6 @@ class Odd(sni.SNI):
                 time.sleep(0.6)
             if self.habit == "segfaults":
                 ctypes.string_at(0)
-            if self.habit == "exits":
-                os._exit(0)
-            if self.habit == "is_killed":  # As the kernel does when memory runs out.
-                os.kill(os.getpid(), signal.SIGKILL)
             if self.habit == "hangs":
                 subprocess.run([sys.executable, "-c", "import time; time.sleep(600)"])
             if self.habit == "holds_the_gil":
@@ -61,8 +55,6 @@ HABITS = [
     "diverges",
     "slow",
     "segfaults",
-    "exits",
-    "is_killed",
     "hangs",
     "holds_the_gil",
     "waits",

@@ -164,9 +164,12 @@ def test_a_long_run_shows_its_curve_as_it_goes_and_is_marked_killed(workdir):
     assert stored()[1][0].info.status == "KILLED"
 
 
-def test_two_runs_at_once_on_a_fresh_store_are_all_recorded(workdir):
+def test_two_runs_at_once_on_a_fresh_store_are_recorded_though_nobody_reads_them(workdir):
     (workdir / "mlflow.db").unlink()
-    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={seed}"]) for seed in range(2)]
+    reading, writing = os.pipe()
+    os.close(reading)  # As under `| head`.
+    processes = [subprocess.Popen([*RUN, *SMALL, f"seed={n}"], stdout=writing) for n in range(2)]
+    os.close(writing)
     assert [process.wait(240) for process in processes] == [0] * 2
     assert [item.info.status for item in stored()[1]] == ["FINISHED"] * 2
     files = list(workdir.glob("outputs/*/*/metrics.json"))

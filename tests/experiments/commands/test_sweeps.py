@@ -1,10 +1,8 @@
 """The documented one-line sweeps."""
 
 import json
-import os
 import pickle
 import re
-import subprocess
 
 import pytest
 from omegaconf import OmegaConf
@@ -15,7 +13,6 @@ from sni.experiments.tracking import view
 from sni.experiments.tracking.store import Store
 from tests.experiments.studies.test_workers import processes_in
 from tests.experiments.support import (
-    SNI,
     TINY,
     records,
     start_sni,
@@ -102,16 +99,14 @@ def test_no_password_in_a_config_or_an_address_is_written_down(mode, workdir, sn
     assert [path for path in written if b"s3cret" in path.read_bytes()] == []
 
 
-def test_optuna_with_joblib_minimises_validation_rmse(command, workdir):
+def test_optuna_minimises_validation_rmse(sni_command, workdir, capsys):
     pytest.importorskip("hydra_plugins.hydra_optuna_sweeper", reason="needs the sweeps extra")
-    engines = ["hydra/sweeper=optuna", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
-    done = command(*SWEEP, *engines, "hydra.sweeper.n_trials=2", "method.rank=range(2,4)")
-    assert done.returncode == 0, done.stderr
+    optuna = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2"]
+    sni_command("run", *SWEEP, *optuna, "method.rank=range(2,4)")
     (summary,) = workdir.glob("multirun/**/optimization_results.yaml")
     best = min(record["metrics"]["validation_rmse"] for record in records(workdir))
     assert OmegaConf.load(summary).best_value == best
-    assert re.search(rf"validation RMSE +test RMSE.*\n.*{best:.4f}", done.stdout)
-    assert [record["shared_cores"] for record in records(workdir)] == [True, True]
+    assert re.search(rf"validation RMSE +test RMSE.*\n.*{best:.4f}", capsys.readouterr().out)
 
 
 def test_the_workers_of_a_killed_sweep_end_and_sync_marks_their_runs(workdir, sni_command):
@@ -123,14 +118,7 @@ def test_the_workers_of_a_killed_sweep_end_and_sync_marks_their_runs(workdir, sn
     wait_for(lambda: not processes_in(workdir))
     sni_command("sync")
     assert [run.info.status for run in stored()[1]] == ["KILLED"] * 2
-
-
-def test_a_sweep_goes_on_if_nobody_reads_what_it_prints(workdir):
-    reading, writing = os.pipe()
-    os.close(reading)
-    done = subprocess.run([*SNI, "run", *SWEEP, *TINY], stdout=writing, timeout=240)
-    os.close(writing)
-    assert done.returncode == 0 and len(stored()[1]) == 1
+    assert [record["shared_cores"] for record in records(workdir)] == [True, True]
 
 
 def test_the_sni_command_lists_its_siblings(sni_command, capsys):

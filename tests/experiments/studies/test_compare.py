@@ -85,7 +85,7 @@ def test_the_folder_is_extended_and_repeats_only_one_run_of_the_users(
     assert len({row for row, _ in table(manuals.folder / "out")}) == 5
 
 
-@pytest.mark.usefixtures("without_workers")
+@pytest.mark.usefixtures("without_workers", "without_mlflow")
 def test_approximation_of_a_file_with_the_default_methods(workdir, sni_command):
     rng = np.random.default_rng(0)
     np.save("full.npy", rng.standard_normal((60, 40)) / np.arange(1, 41) ** 2)

@@ -26,6 +26,7 @@ in_one_process = pytest.mark.xdist_group("readmes_comparison")
     for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     if "sni.compare" in block
 ]
+EXAMPLE = EXAMPLE.replace("grids=", "seeds=2, grids=")
 FUNCTION = "import numpy as np\n" + re.search(r"def item_means.*?\n\n", EXAMPLE, re.S)[0]
 
 
@@ -37,6 +38,7 @@ def run_as_a_notebook_cell(source):
 
 @pytest.fixture(scope="module")
 def readmes(tmp_path_factory, empty_store):
+    """The example on two seeds, with its fits in a real worker."""
     folder = new_project(tmp_path_factory, empty_store)
     write_ratings(folder / "ratings.csv")
     with chdir(folder):
@@ -47,7 +49,7 @@ def readmes(tmp_path_factory, empty_store):
 
 
 @pytest.fixture
-def project(readmes, workdir):
+def project(readmes, workdir, without_mlflow):
     """The working directory holds a copy of the project in which the example ran."""
     shutil.copytree(readmes.folder, workdir, dirs_exist_ok=True)
     return workdir
@@ -56,8 +58,8 @@ def project(readmes, workdir):
 @in_one_process
 def test_the_frame_has_a_row_for_each_run(readmes):
     frame = readmes.frame
-    assert list(frame.method) == ["mine", "knn", "sni", "vbmf"] * 5
-    assert sorted(set(frame.seed)) == [0, 1, 2, 3, 4] and frame.error.isna().all()
+    assert list(frame.method) == ["mine", "knn", "sni", "vbmf"] * 2
+    assert sorted(set(frame.seed)) == [0, 1] and frame.error.isna().all()
     assert (frame.test_mae < frame.test_rmse).all() and (frame.fit_seconds > 0).all()
 
 
@@ -69,9 +71,9 @@ def test_a_grid_is_tuned_and_a_given_rank_is_kept(readmes):
 
 @in_one_process
 def test_a_frame_gives_the_figures_of_its_file(readmes):
-    on_file = ["data=file", f"data.path='{readmes.folder}/ratings.csv'", "method.rank=5", "seed=3"]
+    on_file = ["data=file", f"data.path='{readmes.folder}/ratings.csv'", "method.rank=5", "seed=1"]
     job = job_for(on_file)
-    (found,) = readmes.frame.query("method == 'sni' and seed == 3").test_rmse
+    (found,) = readmes.frame.query("method == 'sni' and seed == 1").test_rmse
     assert found == job.evaluate(job.load_data()).metrics.test_rmse
 
 
@@ -91,7 +93,7 @@ def test_the_same_cell_again_repeats_one_run_of_each_own_method(readmes, project
 
 @in_one_process
 def test_an_edited_function_is_run_again_and_nothing_else(readmes, project, without_workers):
-    edited = EXAMPLE.replace("mean + lift", "mean - lift").replace("grids=", "seeds=1, grids=")
+    edited = EXAMPLE.replace("mean + lift", "mean - lift").replace("seeds=2", "seeds=1")
     frame = run_as_a_notebook_cell(edited).to_frame()
     assert list(frame.fit_seconds == readmes.frame.fit_seconds[:4]) == [False, True, True, True]
     assert frame.test_rmse[0] > readmes.frame.test_rmse[0]
@@ -100,11 +102,11 @@ def test_an_edited_function_is_run_again_and_nothing_else(readmes, project, with
 @in_one_process
 def test_the_command_resumes_a_notebooks_folder(project, sni_command, without_workers):
     (folder,) = project.glob("comparisons/*")
-    sni_command("compare", "--results", folder, "--seeds", 6)
-    assert len(without_workers) == 2 + 4 and {task.cell.seed for task in without_workers[2:]} == {5}
+    sni_command("compare", "--results", folder, "--seeds", 3)
+    assert len(without_workers) == 2 + 4 and {task.cell.seed for task in without_workers[2:]} == {2}
 
 
-@pytest.mark.usefixtures("without_workers")
+@pytest.mark.usefixtures("without_workers", "without_mlflow")
 def test_the_function_resumes_the_commands_folder(workdir, ratings, sni_command, monkeypatch):
     (workdir / "means.py").write_text(FUNCTION)
     methods = ["--method", "./means.py:item_means", "--grid", "item_means.damping=1,25"]
@@ -123,7 +125,7 @@ def test_the_function_resumes_the_commands_folder(workdir, ratings, sni_command,
     assert len(records(workdir)) == 3 + 2  # Each call repeats one run.
 
 
-@pytest.mark.usefixtures("without_workers")
+@pytest.mark.usefixtures("without_workers", "without_mlflow")
 def test_a_method_that_fails_draws_a_warning_and_keeps_its_row(workdir, ratings):
     methods = {"broken": lambda *data: None, "offsets": "offsets"}
     with pytest.warns(UserWarning, match="broken returned NoneType"):

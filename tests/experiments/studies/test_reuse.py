@@ -43,11 +43,13 @@ ON_DEMO = [*COMPARE, "--data", "demo", *TINY]
 
 
 @pytest.fixture
-def compare(workdir, sni_command, without_workers, monkeypatch):
+def compare(workdir, sni_command, without_workers, monkeypatch, request):
     """Runs a comparison of a user's method and a built-in one, and lists the methods that ran."""
     (workdir / "constant.py").write_text(METHOD)
     (workdir / "scale.py").write_text("FACTOR = 1.0\n")
     shift_by(0.0)
+    if "mlflow" not in request.node.name:
+        request.getfixturevalue("without_mlflow")
     monkeypatch.setattr(comparison, "render", lambda results, study: "")
 
     def compare(*arguments):
@@ -146,15 +148,16 @@ def test_another_version_of_a_numerical_library_repeats_every_run(compare, monke
     assert compare() == EVERY_RUN
 
 
-def test_an_edited_baseline_gives_its_new_figure(workdir, monkeypatch):
+def test_an_edited_baseline_gives_its_new_figure(compare, workdir):
+    command = ["compare", "--method", "offsets", "--data", "demo", "--seeds", 1, "--trials", 0]
+    compare(*command, "--results", "out")
+    (before,) = cells()
+    # The copy is laid out as a wheel is, and the working directory comes first on the path.
     copy = shutil.copytree(ROOT / "sni", workdir / "sni", ignore=shutil.ignore_patterns(*TOP))
     for name in TOP:
         shutil.copytree(ROOT / name, copy / name)
-    command = ["compare", "--method", "offsets", "--data", "demo", "--seeds", 1, "--trials", 0]
-    keys = identity.numerical_code()
-    assert run_sni(workdir, *command, "--results", "out").returncode == 0
-    (before,) = cells()
-    assert before.environment["code"] == keys  # As in a wheel, so in a checkout.
+    dry_run = run_sni(workdir, *command, "--results", "out", "--dry-run")
+    assert "nothing is left" in dry_run.stdout
 
     baseline = copy / "baselines" / "offsets_only.py"
     baseline.write_text(baseline.read_text("utf-8").replace("=self.damping", "=99"), "utf-8")
@@ -228,7 +231,9 @@ def test_resuming_from_python_applies_the_new_arguments(compare):
     assert set(sni.compare(results="out").to_frame().seed) == {0, 1, 2}
 
 
-def test_sync_finds_the_runs_in_their_experiment_without_the_jobs_folders(compare, sni_command):
+def test_sync_finds_the_runs_in_their_mlflow_experiment_without_the_jobs_folders(
+    compare, sni_command
+):
     compare(*ON_DEMO, "--experiment-name", "own")
     shutil.rmtree("out/jobs")
     sni_command("sync", "out")

@@ -14,7 +14,7 @@ from sni.experiments.studies.profile import Profile
 
 
 @pytest.fixture
-def folder(without_workers, workdir, monkeypatch):
+def folder(without_workers, without_mlflow, workdir, monkeypatch):
     """The results folder of a profile whose only ratings are not on this machine."""
     changes = {"rating_sets": ["netflix"], "rating_overrides": [], "rank_sets": [], "spectra": []}
     profile = replace(Profile.load("tiny"), **changes)

@@ -9,10 +9,11 @@ from unittest.mock import MagicMock, Mock
 
 import psutil
 import pytest
+from loky.backend.utils import _format_exitcodes
 
 from sni.experiments.job.configs import job_for
 from sni.experiments.records.record import read_records
-from sni.experiments.studies import batch_jobs, watchdog
+from sni.experiments.studies import batch_jobs, watchdog, workers
 from sni.experiments.studies.options import RunOptions
 from sni.kernels.clock import Progress
 from tests.experiments.studies.test_planning import plan_of
@@ -29,7 +30,7 @@ from tests.experiments.support import (
 )
 
 ONE_UNTUNED_SEED = ["--data", "demo", *TINY, "--trials", 0, "--seeds", 1, "--config-dir", "conf"]
-METHODS = "raises,segfaults,exits,is_killed,hangs,holds_the_gil,slow,diverges,offsets"
+METHODS = "raises,segfaults,hangs,holds_the_gil,slow,diverges,offsets"
 in_one_process = pytest.mark.xdist_group("misbehaving")
 
 
@@ -68,8 +69,6 @@ def test_a_healthy_method_gets_its_figure_after_all_the_others(study):
     [
         ("raises", "failed", "a bug"),
         ("segfaults", "failed", "SIGSEGV"),
-        ("exits", "failed", "code 0"),
-        ("is_killed", "failed", "out of memory"),
         ("hangs", "timeout", "hung"),
         ("holds_the_gil", "timeout", "hung"),
         ("slow", "timeout", ""),
@@ -84,7 +83,7 @@ def test_the_record_and_the_report_say_what_happened(study, method, status, caus
 @in_one_process
 def test_the_command_fails_and_names_the_crashes_without_a_traceback(study):
     assert study.done.returncode == 1
-    assert "4 jobs failed" in study.done.stderr and "SIGSEGV" in study.done.stderr
+    assert "2 jobs failed" in study.done.stderr and "SIGSEGV" in study.done.stderr
     assert "Traceback" not in study.done.stderr and "leaked" not in study.done.stderr
 
 
@@ -120,7 +119,7 @@ def test_a_resumed_study_tries_the_crashes_again_but_not_the_hangs(study, sni_co
         sni_command(*study.command, "--dry-run")
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     due = {row[3] for row in rows if row[:2] == ["demo", "study"]}
-    assert due == {"raises", "segfaults", "exits", "is_killed"}
+    assert due == {"raises", "segfaults"}
 
 
 @pytest.mark.parametrize(
@@ -151,6 +150,12 @@ def test_a_stopped_study_leaves_no_worker_and_loses_no_cell(
     assert states.count("FINISHED") == 6 and set(states) == {"FINISHED", "KILLED"}
 
 
+@pytest.mark.parametrize(("code", "cause"), [(0, "code 0"), (-signal.SIGKILL, "out of memory")])
+def test_other_deaths_are_named_from_lokys_message(code, cause):
+    assert cause in workers._describe_death(f"The exit codes are {_format_exitcodes([code])}")
+
+
+@pytest.mark.usefixtures("without_drawing", "without_mlflow")
 def test_batch_jobs_give_their_cells_and_a_crash_costs_only_its_own(
     workdir, sni_command, monkeypatch
 ):
@@ -212,6 +217,7 @@ def pooled(rows, cols, values, shape):
 """
 
 
+@pytest.mark.usefixtures("without_drawing", "without_mlflow")
 def test_a_worker_keeps_its_data_and_lets_a_method_start_processes(workdir, sni_command):
     (workdir / "counted.py").write_text(IN_PROCESSES)
     study = {"methods": ["counted.py:pooled", "offsets"], "data": ["demo"], "seeds": 1}

@@ -5,16 +5,17 @@ import shutil
 import socket
 import sys
 from collections import Counter
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from urllib.request import urlopen
 
 import psutil
 import pytest
 
+from sni.experiments.job.job import Job
 from sni.experiments.tracking import artifacts
 from sni.experiments.tracking.store import Store, StoreError
-from tests.experiments.support import TINY, records, start_sni, stored, wait_for, write_odd_methods
+from tests.experiments.support import TINY, records, stored, wait_for
 
 pytestmark = pytest.mark.xdist_group("server")
 
@@ -56,33 +57,40 @@ def server(tmp_path_factory, empty_store):
     server.kill()
 
 
-def test_every_fit_is_recorded_once_though_the_server_is_killed(server, workdir, sni_command):
-    write_odd_methods(workdir)
+@pytest.mark.usefixtures("without_workers")
+def test_every_fit_is_recorded_once_though_the_server_goes_away(
+    server, workdir, sni_command, capsys
+):
     login = server.uri.replace("://", "://name:s3cret@")
-    waits = ["--config-dir", "conf", *TINY, f"tracking_uri={login}"]
+    places = [*TINY, f"tracking_uri={login}"]
     commands = {
-        "outputs": ["run", *waits, "method=waits", "method.rank=5"],
-        "multirun": ["run", "-m", *waits, "method=waits", "method.rank=2,3"],
-        "out": ["compare", *waits, "--method", "waits", "method.rank=4", "--data", "demo"],
+        "outputs": ["run", *places],
+        "multirun": ["run", "-m", *places, "method.rank=2,3"],
+        "out": ["compare", *places, "--data", "demo", "--method", "vbmf", "--results", "out"],
     }
-    commands["out"] += ["--seeds", 2, "--results", "out"]
-    with ExitStack() as stack:
-        processes = [stack.enter_context(start_sni(workdir, *c)) for c in commands.values()]
-        wait_for(lambda: len(list(workdir.glob("waiting-*"))) == 3, *processes)
-        assert "RUNNING" in {run.info.status for run in stored(server.uri)[1]}
-        server.kill()
-        (workdir / "go").touch()
-        for process, kept in zip(processes, commands, strict=True):
-            printed, complaints = process.communicate(timeout=240)
-            (line,) = [line for line in complaints.splitlines() if line.startswith("error")]
-            assert process.returncode == 1 and f"kept in {kept}" in line and "sni sync" in line
-            assert "s3cret" not in printed + complaints
+    commands["out"] += ["--seeds", 2]
+    evaluate = Job.evaluate
+
+    def refuse(session, request, **options):
+        raise ConnectionRefusedError(f"no answer from {request.url}")
+
+    for kept, command in commands.items():
+        with pytest.MonkeyPatch.context() as patch:
+
+            def cutting_the_line(*arguments, patch=patch):
+                patch.setattr("requests.Session.send", refuse)
+                return evaluate(*arguments)
+
+            patch.setattr(Job, "evaluate", cutting_the_line)
+            with pytest.raises(SystemExit, match=f"kept in {kept}.*sni sync") as ending:
+                sni_command(*command)
+            with pytest.raises(SystemExit, match="not logged"):
+                sni_command("sync")
+        assert "s3cret" not in str(ending.value) + "".join(capsys.readouterr())
+    assert [run.info.status for run in stored(server.uri)[1]] == ["RUNNING"]
 
     fits = records(workdir)
     assert len(fits) == 5 and all(fit["metrics"]["test_rmse"] for fit in fits)
-    with pytest.raises(SystemExit, match="5 not logged"):
-        sni_command("sync")
-    server.start()
     for _ in range(2):
         sni_command("sync")
     client, runs = stored(server.uri)
@@ -117,11 +125,11 @@ def test_artifacts_reach_the_store_or_the_run_is_refused_first(server, run, work
     assert len(records(workdir)) == 3
 
 
-def test_a_sweep_under_submitit_logs_to_the_server_and_ends_with_its_table(server, command):
+def test_a_sweep_under_submitit_logs_to_the_server(server, sni_command, capsys):
     pytest.importorskip("hydra_plugins.hydra_submitit_launcher", reason="needs the sweeps extra")
     places = [f"tracking_uri={server.uri}", "experiment_name=submitit"]
-    done = command("-m", "hydra/launcher=submitit_local", *TINY, *places, "method.rank=2,0")
-    assert done.returncode == 1 and "rank must be at least 1" in done.stderr
-    assert "validation RMSE" in done.stdout
+    with pytest.raises(SystemExit, match="rank must be at least 1"):
+        sni_command("run", "-m", "hydra/launcher=submitit_local", *TINY, *places, "method.rank=2,0")
+    assert "validation RMSE" in capsys.readouterr().out
     (run,) = Store.at(server.uri, "submitit").connect().runs()
     assert (run.info.status, run.data.tags["shared_cores"]) == ("FINISHED", "True")
