@@ -49,11 +49,12 @@ class Comparison:
 
         The runs are named as in `to_frame`. `relative_error` is the distance from the true matrix,
         and is NaN where that is not known, as `validation_rmse` is where nothing was held out.
+        `status` says how the run ended. One that failed has no rows, so count runs in `to_frame`.
         """
         runs = frames.runs_of(self._results, STUDY_NAME)
         curves = frames.curves_of(self._results, runs).set_index("run")
         figures = curves[["iteration", "seconds", "validation_rmse", "relative_error"]]
-        joined = _names(runs).join(figures, how="right").join(runs["shared_cores"])
+        joined = _names(runs).join(figures, how="right").join(runs[["status", "shared_cores"]])
         return joined.reset_index(drop=True)
 
     def __repr__(self) -> str:

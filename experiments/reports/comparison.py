@@ -33,7 +33,7 @@ def render(results: Results, study: str) -> str:
 
     runs, parts = _read(results, study)
     folder, charts = results.folder, {}
-    _remove_earlier_figures(folder)
+    _remove_earlier_files(folder)
     for part in parts:
         charts[part.name] = list(comparison_figures.charts(part.runs, part.curves, part.name))
         for table in part.tables:
@@ -87,10 +87,15 @@ def _as_text(runs: pd.DataFrame, parts: list[_Part]) -> str:
     return "\n\n".join([*texts, "\n".join(remarks.problems(runs))]).strip()
 
 
-def _remove_earlier_figures(folder: Path) -> None:
-    """Remove the figures that the last report showed, so that none outlives its runs."""
-    if (folder / "README.md").exists():
-        page = (folder / "README.md").read_text("utf-8")
-        for name in re.findall(r"\]\((figures/\w+)\.png\)$", page, re.MULTILINE):
-            for suffix in ("png", "pdf"):
-                (folder / f"{name}.{suffix}").unlink(missing_ok=True)
+def _remove_earlier_files(folder: Path) -> None:
+    """Remove the last report's figures and tables, so that none outlives its runs."""
+    page, section = (
+        path.read_text("utf-8") if path.exists() else ""
+        for path in (folder / "README.md", folder / "sni-section.tex")
+    )
+    for name in re.findall(r"\]\(figures/(\w+)\.png\)$", page, re.MULTILINE):
+        for suffix in ("png", "pdf"):
+            (folder / "figures" / f"{name}.{suffix}").unlink(missing_ok=True)
+    for name in re.findall(r"^\\label{tab:(\w+)}$", section, re.MULTILINE):
+        for suffix in ("md", "tex", "csv"):
+            (folder / "tables" / f"{name}.{suffix}").unlink(missing_ok=True)

@@ -27,8 +27,8 @@ class Chart(NamedTuple):
 
 def charts(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> Iterator[Chart]:
     """Draw each figure that these runs allow. The first is the main one."""
-    curves = curves.join(runs["timed"], on="run", how="inner")
-    axes = ["iteration", "seconds"] if curves["timed"].any() else ["iteration"]
+    is_timed = curves["run"].isin(_wholly_timed(runs).index).any()
+    axes = ["iteration", "seconds"] if is_timed else ["iteration"]
     has_curves = curves.dropna(subset="score")["run"].duplicated().any()
     settings, is_planted = varied(runs), runs["planted"].any()
     if not settings:
@@ -95,8 +95,7 @@ def scores(runs: pd.DataFrame) -> Figure:
 def against_setting(runs: pd.DataFrame, metric: str, key: str) -> Figure:
     """Draw a metric against one setting, with panels for some values of the other settings.
 
-    A marker is hollow if some seeds lack the figure or did not recover, and
-    the legend counts the failed runs.
+    A marker is hollow if some seeds lack the figure or did not recover.
     """
     slices = _slices(runs, [other for other in varied(runs) if other != key])
     figure, axes = figures.panels([where for where, _ in slices], 2.5, sharex=True, sharey=True)
@@ -165,8 +164,8 @@ def convergence(shown: list[tuple[str, pd.DataFrame, str]], curves: pd.DataFrame
     axes[0].set_ylim(low, high)
     styles = _styles(runs)
     for panel, (_, own, axis) in zip(axes, shown, strict=True):
-        counts = own["timed"] | own["failure"].ne("") | (axis == "iteration")
-        for method, seeds in own[counts].groupby("method", sort=False):
+        drawn = _wholly_timed(own) if axis == "seconds" else own
+        for method, seeds in drawn.groupby("method", sort=False):
             _draw_band(panel, seeds, curves, axis, styles[method])
         figures.plain_log_scale(panel, "x")
     score = labels.METRICS["relative_error" if is_true_error else "validation_rmse"]
@@ -184,9 +183,10 @@ def _draw_band(
     if points.empty:
         return
     by_run = dict(list(points.groupby("run")))
-    grid = np.geomspace(
-        points.groupby("run")[axis].min().max(), points[axis].max(), _POINTS_OF_A_CURVE
-    )
+    first, last = points.groupby("run")[axis].min().max(), points[axis].max()
+    grid = np.geomspace(first, last, _POINTS_OF_A_CURVE)
+    if seeds["failure"].ne("").any():  # The longest run may be one that failed.
+        grid = np.append(grid, 1.01 * last)
     floor = seeds["rounding"].max() if seeds["relative"].any() else 1e-300
     off_scale, lines = np.log(1e3 * panel.get_ylim()[1]), []
     for run, failure in seeds["failure"].items():
@@ -200,6 +200,11 @@ def _draw_band(
     low, middle, high = np.exp(np.quantile(lines, [0, 0.5, 1], axis=0, method="higher"))
     panel.plot(grid, middle, **style, markevery=[len(grid) - 1], markersize=5)
     panel.fill_between(grid, low, high, color=style["color"], alpha=0.15, linewidth=0)
+
+
+def _wholly_timed(runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep the families in which no seed lacks its times, since the rest might flatter a method."""
+    return runs[runs["untimed"].eq("").groupby(runs["family"]).transform("all")]
 
 
 def _centres(entries: pd.DataFrame, metric: str) -> pd.Series:

@@ -48,7 +48,6 @@ def _entries(runs: pd.DataFrame, metric: str, *, spread: bool = True) -> pd.Data
         most = entries.groupby("case")["recovered"].transform("max").clip(lower=1)
         entries["text"] = (counts + ", " + entries["note"]).str.removesuffix(", ")
         entries["text"] = entries["text"].where(entries["runs"] > 0, entries["note"])
-        entries[["capped", "cut_short"]] = False  # The errors bear these marks.
         entries["best"] = (entries["recovered"] == most) & (entries["method"].nunique() > 1)
     return entries.assign(heading="recovered" if metric == "recovered" else labels.METRICS[metric])
 

@@ -52,8 +52,8 @@ _PANELS_IN_A_ROW = 3
 def styles(methods: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Return the keywords with which Matplotlib draws and labels each of these methods."""
     names = list(dict.fromkeys(methods))
-    spare = {
-        name: (_SPARE_COLOURS[place % 7], ("-", "--", "-.")[place % 3], "p8Hx1"[place % 5])
+    spare = {  # Each of these markers has a face, so that it can be drawn hollow.
+        name: (_SPARE_COLOURS[place % 7], ("-", "--", "-.")[place % 3], "pDv^X"[place % 5])
         for place, name in enumerate(name for name in names if name not in _STYLES)
     }
     return {

@@ -74,9 +74,9 @@ def summarise(
     if geometric:
         logarithms = np.log(values.clip(lower=1e-17))  # An error may be exactly 0.
         entries = entries.assign(mean=np.exp(logarithms.groupby(runs["family"]).mean()), std=np.nan)
-    entries[["capped", "cut_short"]] = entries[["capped", "cut_short"]].where(
-        entries["runs"] > 0, False
-    )
+    # A limit that ends a run changes neither that it recovered, nor when.
+    is_limited = (entries["runs"] > 0) & (metric not in _OF_RECOVERY)
+    entries[["capped", "cut_short"]] = entries[["capped", "cut_short"]].where(is_limited, False)
     return entries.assign(
         metric=metric,
         geometric=geometric,

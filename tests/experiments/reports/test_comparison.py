@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.markers import MarkerStyle
 
 from sni.experiments.comparing.comparison import Comparison
 from sni.experiments.reports import comparison, comparison_figures, figures, frames
@@ -107,6 +108,42 @@ def test_a_run_that_failed_takes_its_band_off_the_scale(made_up):
     assert panel.lines[0].get_ydata()[-1] == pytest.approx(1e-9)
 
 
+def test_a_line_leaves_the_scale_if_all_its_seeds_diverge_at_once(made_up, drawn):
+    page_of(made_up({"a": [DIVERGED | {"score": 1e-6}] * 2}, planted=True))
+    for panel in drawn["convergence"].axes:
+        assert panel.lines[0].get_ydata()[-1] > panel.get_ylim()[1]
+
+
+def test_the_seeds_that_were_timed_do_not_stand_for_the_others(made_up, drawn):
+    stuck = BUSY | {"score": 0.5}
+    page_of(made_up({"a": [1e-9, stuck, stuck], "b": [1e-9] * 3}, planted=True))
+    assert [line.get_label()[0] for line in drawn["convergence"].axes[1].lines] == ["b"]
+
+
+def test_the_cost_to_recover_bears_no_mark_of_a_limit(made_up, drawn):
+    capped = {"status": "max_iter", "score": 1e-6}
+    results = made_up({"a": [capped, HUNG], "b": [capped] * 2}, planted=True, vary=GRID)
+    page_of(results)
+    cost, error = (
+        next(results.folder.glob(f"tables/*{metric}.md")).read_text("utf-8")
+        for metric in ("seconds_to_recover", "relative_error")
+    )
+    assert "(1/2)" in cost and not {"†", "‡"} & set(cost) and "†" in error
+
+
+def test_the_marker_of_any_new_method_can_be_drawn_hollow():
+    styles = figures.styles("abcdefg").values()
+    assert all(MarkerStyle(style["marker"]).is_filled() for style in styles)
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_the_rule_of_recovery_speaks_of_noise_only_if_there_is_some(made_up, noise):
+    results = made_up({"a": [1e-9]}, planted=True)
+    settings = results.record(results.cells["study"][0]).settings
+    settings["data"] = settings["data"] | {"noise": noise}
+    assert ("times the noise" in comparison.as_text(results, "study")) == bool(noise)
+
+
 @pytest.mark.parametrize(
     ("first", "axes"), [(BUSY, ["iterations"]), ({}, ["iterations", "seconds"])]
 )
@@ -167,6 +204,20 @@ def test_the_frames_have_a_row_for_each_run_and_for_each_iteration(made_up):
         ["a", condition, 0, *step] for condition in (1, 10) for step in ([1, 0.1, 1], [10, 1, 1e-9])
     ]
     assert curves.validation_rmse.isna().all()
+
+
+def test_a_curve_says_that_its_run_diverged(made_up):
+    curves = Comparison(made_up({"a": [1e-9, DIVERGED | {"score": 1e-9}]}, planted=True)).curves()
+    assert list(curves.groupby("seed").status.last()) == ["converged", "diverged"]
+
+
+def test_a_table_does_not_outlive_its_runs(made_up, drawn):
+    results = made_up({"a": [1e-9]}, planted=True, vary=GRID)
+    page_of(results)
+    assert len(list(results.folder.glob("tables/*seconds*"))) == 3
+    (results.folder / "tables" / "my_seconds.tex").touch()
+    page_of(made_up({"a": [BUSY | {"score": 0.5}]}, planted=True, vary=GRID))
+    assert [path.name for path in results.folder.glob("tables/*seconds*")] == ["my_seconds.tex"]
 
 
 def test_a_figure_does_not_outlive_its_runs(made_up):
