@@ -80,7 +80,12 @@ def _rows_to_fill(found: WideTable) -> tuple[Array, Array]:
     copied = [c for c in table.columns if c.position not in positions and pc.max(c.cells).as_py()]
     if copied:  # A row with neither a label nor a value is a spacer.
         has_label = pc.not_equal(copied[0].cells, "").to_numpy()[rows]
-        is_data = has_label | ~np.isnan(values).all(axis=1)
+        has_value = ~np.isnan(values).all(axis=1)
+        is_data = has_label | has_value
+        # Below the last value, the table ends at the first spacer. Footnotes may follow.
+        last = np.flatnonzero(has_value)[-1]
+        follows_on = is_data[last + 1 :] & (np.diff(table.lines[rows[last:]]) == 1)
+        is_data[last + 1 :] = np.logical_and.accumulate(follows_on)
         return rows[is_data], values[is_data]
     # With no labels to show otherwise, a blank row above the last one is a row of gaps.
     every = np.full((rows[-1] + 1, values.shape[1]), np.nan)

@@ -419,3 +419,10 @@ def test_groups_that_share_no_row_or_column_draw_a_warning(is_split, capsys):
         gappy[:10, :3], gappy[10:, 3:] = np.nan, np.nan
     impute(saved(lambda file: np.save(file, gappy)))
     assert ("share no row and no column" in capsys.readouterr().err) == is_split
+
+
+@pytest.mark.parametrize("spacer", [",,,", ""])
+def test_a_footnote_below_a_blank_row_is_not_filled(spacer):
+    filled = cells(impute(f"{TEXT}gus,,,\n{spacer}\nSource: our lab,,,\n"))
+    assert filled[-1] == ["Source: our lab", "", "", ""]
+    assert filled[7][0] == "gus" and all(filled[7])
