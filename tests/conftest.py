@@ -42,7 +42,7 @@ def pytest_configure():
 
 @pytest.fixture(scope="session", autouse=True)
 def configs_composed_once():
-    """Remember each config of the installed files, since Hydra takes a tenth of a second for one."""
+    """Remember each config of the installed files, since Hydra is slow to compose one."""
     import hydra
 
     compose, remembered = hydra.compose, {}
@@ -131,7 +131,10 @@ def sni_command(workdir, monkeypatch):
 def without_drawing(monkeypatch):
     """Leave each figure of a report as an empty file, since drawing is most of a report's time."""
     monkeypatch.setattr("sni.experiments.reports.figures._lay_out", lambda figure: None)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **options: path.touch())
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig",
+        lambda _, file, **options: file.touch() if isinstance(file, Path) else None,
+    )
 
 
 @pytest.fixture

@@ -46,26 +46,27 @@ def evaluate(
     fits: list[ValidationFit | FinalFit] = [fit for fit in (search, final) if fit is not None]
     first, last = fits[0], fits[-1]
     seconds = last.fit_seconds if isinstance(last, ValidationFit) else last.seconds
+    predicting = Clock()
     if isinstance(method, OutsideMethod) and final and final.predictor:
-        with Clock() as predicting:  # A function may have left its work to its predictor.
+        with predicting:  # A function may have left its work to its predictor.
             final.predictor.factors.predict(test.rows, test.cols)
-        seconds += predicting.seconds
+    history = [replace(step, seconds=step.seconds + predicting.seconds) for step in first.history]
     tested = scores.on_test_entries(final, test, ratings, protocol.is_for_ratings) if final else {}
     if truth:
-        tested |= scores.recovery(tested.get("relative_error"), last.history, ratings.best_rmse)
+        tested |= scores.recovery(tested.get("relative_error"), history, ratings.best_rmse)
     metrics = CompletionMetrics(
         best_rmse=ratings.best_rmse,
         validation_rmse=search.rmse if search else None,
         iterations=_iterations(last),
         rank=last.rank,
-        fit_seconds=seconds,
+        fit_seconds=seconds + predicting.seconds,
         timings=timings,
         select_seconds=search.seconds if search else 0.0,
         train_entries=train.nnz,
         **tested,
     )
     predictor = final.predictor if final else None
-    curve = curve_of(first.history, is_validated=search is not None)
+    curve = curve_of(history, is_validated=search is not None)
     return Outcome(last.status, metrics, curve, predictor)
 
 

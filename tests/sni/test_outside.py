@@ -124,7 +124,8 @@ def test_fitting_and_predicting_are_on_the_clock_and_the_limit_binds(monkeypatch
         return predict
 
     assert 1000 <= outcome_of(slow).metrics.fit_seconds < 2000
-    assert 1000 <= outcome_of(lazy).metrics.fit_seconds < 2000
+    outcome = outcome_of(lazy)
+    assert 1000 <= outcome.metrics.fit_seconds < 2000 and outcome.curve["seconds"][0] >= 1000
     late = outcome_of(slow, time_limit=500)
     assert (late.status, late.metrics.test_rmse) == ("timeout", None)
 

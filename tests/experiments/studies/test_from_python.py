@@ -88,7 +88,7 @@ def test_the_results_show_as_a_table(readmes):
 @in_one_process
 def test_the_same_cell_again_repeats_one_run_of_each_own_method(readmes, project, without_workers):
     assert run_as_a_notebook_cell(EXAMPLE).to_frame().equals(readmes.frame)
-    assert [task.cell.method for task in without_workers] == ["mine", "knn"]
+    assert sorted(task.cell.method for task in without_workers) == ["knn", "mine"]
 
 
 @in_one_process
