@@ -24,7 +24,7 @@ _MAGNIFYING_METHODS = ("geco", "lmafit", "lrgeomcg", "rp", "scgrass")
 _TOLERANCE_MAGNIFIED = 0.02
 # A relative error may be off by a share of itself, plus the rounding error of float64.
 _ERROR_SHARE, _ERROR_FLOOR = 0.02, 1e-13
-# Under the exact protocol, errors below these are rounding error, and any two of them agree.
+# Relative errors below these are rounding error, and any two of them agree.
 # Variational Bayes computes in float32, whatever the data's precision.
 _ROUNDING_LEVEL, _ROUNDING_LEVEL_FLOAT32 = 1e-12, 1e-5
 _FLOAT32_METHODS = ("vbmf", "vbmf_large")
@@ -167,7 +167,8 @@ def _exact_errors_agree(recorded: float, repeated: float, record: Record) -> boo
 
 def _tolerance(metric: str, recorded: float, record: Record) -> float:
     if metric == "relative_error":
-        return _ERROR_FLOOR + _ERROR_SHARE * recorded
+        is_rounding = recorded < _ROUNDING_LEVEL
+        return _ROUNDING_LEVEL if is_rounding else _ERROR_FLOOR + _ERROR_SHARE * recorded
     if _rounds_as_here(record):
         return _TOLERANCE_HERE
     method, protocol = record.settings["method"]["name"], record.settings["protocol"]["name"]

@@ -102,3 +102,9 @@ def test_exact_errors_must_agree_above_rounding_level(recorded, cpu, passes, fai
     record = replace(record, metrics={"relative_error": recorded}, environment=machine)
     assert verification._exact_errors_agree(recorded, passes, record)
     assert not verification._exact_errors_agree(recorded, fails, record)
+
+
+def test_two_approximations_at_rounding_level_agree():
+    record = PUBLISHED.records("spectra", method="svds")[0]
+    assert 1.5e-13 < verification._tolerance("relative_error", 2.6e-13, record) <= 1e-12
+    assert verification._tolerance("relative_error", 2e-11, record) < 1e-12
