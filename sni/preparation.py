@@ -121,15 +121,21 @@ class _Trials:
     def choose(self) -> tuple[Transform, Array]:
         """Return the best transform, and the entries to set aside under it."""
         plain, best = self._first_trials(self._forms[0])
+        has_suspects = False
         for form in self._forms[1:]:
+            has_suspects |= best is not plain
             rivals = self._first_trials(form)
-            if self._is_better(rivals[1], best):
+            # A form in which no value looks wrong need not win clearly over setting some aside.
+            explains = has_suspects and not _shows_gross_errors(rivals[0])
+            gain = np.sum((best.errors - rivals[1].errors) / self._units)
+            if (explains and gain > 0) or self._is_better(rivals[1], best):
                 plain, best = rivals
         is_outlier = plain.aside
         if best is not plain:
             best = self._refined(best)
             if self._is_better(best, plain):
-                is_outlier = best.distances > FAR
+                # Several errors make a short row look noisy, which must not excuse them.
+                is_outlier = np.where(best.aside, best.sizes, best.distances) > FAR
             elif not self._is_better(plain, best):
                 is_outlier = _typos(best)
         if best.form.transform.is_scaled:

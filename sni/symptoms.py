@@ -7,6 +7,7 @@ from numpy import ndarray as Array
 
 _MOST_LEVELS = 101  # of a discrete scale, as in 0 to 100
 _ENTRIES_PER_LEVEL = 3
+_STRAY = 10  # usual steps of a scale, between one level and the next
 _BLOCK_ENTRIES = 1 << 20
 _FEW = 4  # With fewer values, a column has no spread of its own.
 _ENOUGH = 10  # values of a column to show its size or its sign
@@ -82,7 +83,8 @@ def discrete_levels(values: Array) -> Array | None:
         levels = np.union1d(levels, block[~np.isin(block, levels)])
         if len(levels) > min(_MOST_LEVELS, len(values) / _ENTRIES_PER_LEVEL):
             return None
-    has_stray = len(levels) > 2 and np.diff(levels).max() > np.ptp(levels) / 2
+    steps = np.diff(levels)
+    has_stray = len(steps) > 1 and steps.max() > min(steps.sum() / 2, _STRAY * np.median(steps))
     return None if has_stray else levels
 
 

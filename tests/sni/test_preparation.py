@@ -180,3 +180,24 @@ def test_the_medians_of_groups_are_numpys():
     groups, values = rng.integers(7, size=200), rng.normal(size=200) * 10.0 ** rng.integers(9)
     expected = [np.median(values[groups == group]) for group in range(7)]
     assert_allclose(symptoms.medians(groups, values, 8), [*expected, 0], rtol=1e-5)
+
+
+@pytest.mark.parametrize("door", DOORS)
+def test_typos_of_several_sizes_do_not_pass_for_a_scale_of_ratings(door):
+    table = np.rint(30 + 3 * CLEAN)
+    table[np.flatnonzero(~IS_GAP[:, 0])[:3], 0] = 110, 200, 290
+    assert error(DOORS[door](table), 30 + 3 * TRUTH) < 0.5
+
+
+def test_gross_errors_do_not_pass_for_the_noise_of_a_short_row():
+    rng = np.random.default_rng(8)
+    is_wrong = (rng.random((150, 10)) < 0.03) & ~IS_GAP[:, :10]
+    outliers = fitted((CLEAN[:, :10] + 20 + 15 * is_wrong) * UNITS[:10]).outliers
+    assert len(outliers) == is_wrong.sum()
+
+
+def test_large_counts_are_logged_rather_than_set_aside():
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(np.exp(0.7 * TRUTH[:, :15] - 0.5))
+    model = fitted(np.where(IS_GAP[:, :15], np.nan, counts), missing=[])
+    assert "logarithms" in model.metadata["preparation"] and model.outliers.empty
