@@ -159,7 +159,6 @@ def without_workers(monkeypatch, without_drawing):
             job = pickle.loads(pickle.dumps(task.job))
             yield task, folder, workers._run(job, task.job.key, folder, self._group, True)
 
-    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 2)
     monkeypatch.setattr(workers.Workers, "start", lambda self, tasks: None)
     monkeypatch.setattr(workers.Workers, "run", run)
     monkeypatch.setattr(workers.watchdog, "watching", lambda folder, limit: nullcontext())

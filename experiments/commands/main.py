@@ -37,7 +37,7 @@ def main(arguments: list[str] | None = None) -> None:
     # What `predict` and `impute` print is their product, so a failure to print it must show.
     make_printing_safe(ignore_faults=command not in ("predict", "impute"))
     # Collecting among the objects of the imports, and again at exit, is a third of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     atexit.register(gc.freeze)
     with short_errors():
         import_module(f"sni.experiments.commands.{command}").main(argv)

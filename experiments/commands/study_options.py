@@ -1,11 +1,10 @@
 """The options that `sni compare`, `sni tables` and `sni tune` share, and how those commands end."""
 
 import argparse
-import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from sni.experiments.job.outcome import LEAST_TIMED_SECONDS
+from sni.experiments.job.outcome import FOR_COMPARING, FOR_PUBLISHING
 from sni.experiments.job.overrides import is_local, readable
 from sni.experiments.records.reuse import Reuse
 from sni.experiments.studies.options import LAUNCHERS, RunOptions, overrides_for_places
@@ -58,7 +57,7 @@ def run_options(
             retime=getattr(arguments, "retime", False),
             rerun=arguments.rerun,
         ),
-        timing_seconds=math.inf if is_published else LEAST_TIMED_SECONDS,
+        timing=FOR_PUBLISHING if is_published else FOR_COMPARING,
     )
 
 

@@ -13,7 +13,7 @@ from sni.experiments.comparing import folders
 from sni.experiments.comparing.comparison import Comparison
 from sni.experiments.comparing.given_data import GivenData
 from sni.experiments.comparing.given_methods import method_choices
-from sni.experiments.job.outcome import LEAST_TIMED_SECONDS
+from sni.experiments.job.outcome import FOR_COMPARING
 from sni.experiments.job.overrides import as_overrides, is_local
 from sni.experiments.records.reuse import Reuse
 from sni.experiments.reports import comparison as report
@@ -78,7 +78,7 @@ def compare(
         overrides=tuple(filter(is_local, given_overrides)),
         launcher=launcher,
         reuse=Reuse(rerun=rerun),
-        timing_seconds=LEAST_TIMED_SECONDS,
+        timing=FOR_COMPARING,
     )
     every_field = {
         "protocols": protocol,

@@ -23,12 +23,8 @@ def compiling_ahead(job: Job) -> Iterator[bool]:
     The block's end waits for that, so that no timed fit shares the cores. The second process only
     fills the cache: if it fails or leaves a kernel out, the real fit compiles what is missing.
     """
-    fit = TinyFit(job.method, job.data.arguments.get("dtype", "float64"))
-    # A user's method is never run more often than they asked, since it may have side effects.
-    is_ours = not job.method.uses_own_threads and "source_digest" not in job.settings["method"]
-    is_suited = is_ours and job.protocol and getattr(job.method, "rank", 0) <= _HIGHEST_RANK
-    can_help = thread_count() > 1 and code_cache.writable_folder()
-    if not (is_suited and can_help and fit.needs_compiling()):
+    fit = tiny_fit_for(job)
+    if not (fit and thread_count() > 1 and code_cache.writable_folder() and fit.needs_compiling()):
         yield False
         return
 
@@ -46,3 +42,14 @@ def compiling_ahead(job: Job) -> Iterator[bool]:
             process.wait()
         finally:
             process.kill()
+
+
+def tiny_fit_for(job: Job) -> TinyFit | None:
+    """Return a tiny fit that needs the kernels of a job, if it completes with one of our methods.
+
+    A user's method is never run more often than they asked, since it may have side effects.
+    """
+    is_ours = job.method_source.target.startswith("sni.") and not job.method.uses_own_threads
+    if is_ours and job.protocol and getattr(job.method, "rank", 0) <= _HIGHEST_RANK:
+        return TinyFit(job.method, job.data.arguments.get("dtype", "float64"))
+    return None

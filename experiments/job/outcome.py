@@ -130,3 +130,5 @@ class Timing:
 
 
 ONCE = Timing()
+FOR_PUBLISHING = Timing(5)
+FOR_COMPARING = Timing(3, LEAST_TIMED_SECONDS)

@@ -1,9 +1,9 @@
 """Where and how a study runs. Unlike the study itself, these options are not stored."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sni.experiments.job.outcome import FOR_PUBLISHING, Timing
 from sni.experiments.job.overrides import as_overrides
 from sni.experiments.records.reuse import Reuse
 
@@ -19,7 +19,7 @@ class RunOptions:
         overrides: Local overrides, such as `data_dir=…` and `hydra.launcher.n_jobs=…`.
         offline: Download nothing.
         launcher: One of `LAUNCHERS`. "basic" runs one job at a time.
-        timing_seconds: A short fit is timed no further once its timings add up to this.
+        timing: How often a timed study makes a short fit.
         trial_seed: If given, only the trials run, as in `sni tune`, and on this seed's split. They
             then run under any protocol, and even if winners are stored already.
     """
@@ -29,7 +29,7 @@ class RunOptions:
     offline: bool = False
     launcher: str = "basic"
     reuse: Reuse = field(default_factory=Reuse)
-    timing_seconds: float = math.inf
+    timing: Timing = FOR_PUBLISHING
     trial_seed: int | None = None
 
     def __post_init__(self) -> None:

@@ -20,8 +20,6 @@ from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import TRIALS_STUDY, Cell, Study
 from sni.experiments.studies.tuning import Trial, Tuning
 
-_TIMINGS = 5  # A short fit of a timed study is made up to this many times.
-
 
 @dataclass(frozen=True)
 class Task:
@@ -116,8 +114,7 @@ class Plan:
             for cell in family.cells:
                 job = family.planner.job(cell, chosen)
                 if family.planner.study.timed:
-                    timings, seconds = max(job.timings, _TIMINGS), self.options.timing_seconds
-                    job = replace(job, timings=timings, timing_seconds=seconds)
+                    job = self._timed(job)
                 tasks[cell] = self._task(cell, job)
         return [tasks[cell] for study in self.studies for cell in study.cells() if cell in tasks]
 
@@ -151,6 +148,12 @@ class Plan:
             return Family(planner, cells, known_tuning=stored)
         trials = tuning.plan_trials(planner, replace(cells[0], seed=self.options.trial_seed or 0))
         return Family(planner, cells, trials, known_tuning=Tuning())
+
+    def _timed(self, job: Job) -> Job:
+        timing = self.options.timing
+        if job.timings > timing.count:  # The study has asked for more.
+            return job
+        return replace(job, timings=timing.count, timing_seconds=timing.seconds)
 
     def _task(self, cell: Cell, job: Job) -> Task:
         return Task(cell, job, estimate(job, self.cache.size(job.data)))

@@ -24,10 +24,12 @@ from tqdm import tqdm
 
 from sni.boundary.checks import check_integer
 from sni.experiments.job import processes
+from sni.experiments.job.compiling_ahead import tiny_fit_for
 from sni.experiments.job.composition import parsed
 from sni.experiments.job.job import Job
 from sni.experiments.job.memory import available_bytes
 from sni.experiments.job.overrides import last_of_each_key
+from sni.experiments.records import environment
 from sni.experiments.records.hints import describe_error
 from sni.experiments.records.record import RunStatus
 from sni.experiments.records.run_folders import end_run, ended_record, locked
@@ -64,8 +66,8 @@ class Workers:
             self.close()
             threads = None if count == 1 else max(1, thread_count() // count)
             self._workers = [Worker(self._group, self._is_serial, threads) for _ in range(count)]
-        for worker in self._workers[: len(tasks)]:
-            worker.start()
+        for worker, task in zip(self._workers, tasks, strict=False):
+            worker.start(task.job)
 
     def run(self, placed: Sequence[Placed], show: Show) -> Iterator[Ended]:
         """Yield each task as it ends. Its worker stays idle until the caller has dealt with it."""
@@ -103,19 +105,19 @@ class Worker:
         self._executor: loky.ProcessPoolExecutor | None = None
         self._pid = 0
 
-    def start(self) -> loky.ProcessPoolExecutor:
-        """Start the process unless it is running, and do not wait for it."""
+    def start(self, job: Job) -> loky.ProcessPoolExecutor:
+        """Start the process unless it is running, and let it get ready for such a job."""
         if self._executor is None or not processes.is_alive(self._pid):
             self.kill()
             self._executor = loky.ProcessPoolExecutor(1, env=self._variables)
             with _children_ignoring_ctrl_c():
-                self._executor.submit(_prepare, os.getpid())
+                self._executor.submit(_prepare, os.getpid(), job)
                 [self._pid] = self._executor._processes
         return self._executor
 
     def submit(self, job: Job, key: str, folder: Path) -> None:
         """Begin a job, which must still have the key that it was planned with."""
-        self.future = self.start().submit(_run, job, key, folder, *self._context)
+        self.future = self.start(job).submit(_run, job, key, folder, *self._context)
 
     def has_ended(self) -> bool:
         if not processes.is_alive(self._pid):  # Its children would keep loky from noticing.
@@ -148,7 +150,7 @@ def jobs_that_fit(task: Task) -> int:
     return max(1, min(thread_count(), int(available_bytes() / 1e9 / task.estimate.gigabytes)))
 
 
-def _prepare(study_pid: int) -> None:
+def _prepare(study_pid: int, job: Job) -> None:
     """Set up a new worker, in its own process."""
     if hasattr(os, "setpgid"):
         os.setpgid(0, 0)  # Whatever a method starts can then be killed together with the worker.
@@ -158,6 +160,10 @@ def _prepare(study_pid: int) -> None:
     processes.end_with(study_pid)
     multiprocessing.set_start_method(None, force=True)  # A method's own pools do not know loky's.
     tqdm.set_lock(threading.RLock())  # Its default lock would be reported as leaked after a crash.
+    # The study is still importing MLflow, so this start-up costs it no time.
+    environment.describe()
+    if fit := tiny_fit_for(job):
+        fit.needs_compiling()  # It loads the kernels that are compiled already.
     gc.freeze()
 
 
