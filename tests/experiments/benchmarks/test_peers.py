@@ -21,7 +21,7 @@ FOLDER = Path("results")
 def bench(workdir, monkeypatch, without_workers):
     """Run a part with these methods in place of its studies. Return the tasks that were run."""
     monkeypatch.setenv("SNI_DATA_DIR", str(workdir))
-    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 1)
+    monkeypatch.setattr("sni.experiments.studies.plan.Plan._timed", lambda plan, job: job)
 
     def bench(part, methods, *flags):
         tiny = {"methods": methods, "data": ["demo"], "overrides": TINY, "seeds": 1, "trials": 2}
@@ -92,7 +92,7 @@ def test_the_ratio_uses_the_first_iterate_that_is_as_good(rmse, ratio):
 
 
 def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_workers, monkeypatch):
-    monkeypatch.setattr("sni.experiments.studies.plan._TIMINGS", 1)
+    monkeypatch.setattr("sni.experiments.studies.plan.Plan._timed", lambda plan, job: job)
     profile, study = recovery.study(quick=True)
     study = replace(
         study, methods=study.methods[:2], overrides=(*study.overrides, "protocol.max_iter=150")
