@@ -23,7 +23,7 @@ tracking_uri: ${oc.env:MLFLOW_TRACKING_URI,sqlite:///mlflow.db}
 experiment_name: sni
 memory_limit_gb: null  # refuse a job estimated to need more; null is the memory available
 skip_finished: false  # reuse a finished run with the same code, settings and data
-sample_entries: null  # for tuning: keep random rows with about this many training entries
+sample_entries: null  # for tuning: keep a random submatrix with about this many training entries
 
 hydra:
   callbacks:

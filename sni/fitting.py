@@ -21,6 +21,7 @@ from sni.offsets import Offsets
 from sni.predictor import Predictor
 from sni.protocol import Protocol
 from sni.solver import Result, Status, Step, solve
+from sni.starts import spectral_start
 from sni.transform import Transform
 
 Scale = tuple[float, float]
@@ -169,6 +170,7 @@ class Fitter:
                 training.data,
                 watch,
                 seed=self.seed,
+                start=training.start,
                 time_limit=self.time_limit,
                 validation=lambda model: training.predictor(model).rmse(held_out),
                 patience=protocol.patience if self._selects else None,
@@ -214,6 +216,7 @@ class Fitter:
                 training.data,
                 self.watch,
                 seed=self.seed,
+                start=training.start,
                 time_limit=self.time_limit,
                 validation=(lambda model: score(training.predictor(model))) if score else None,
                 stop=_Stall(training.data, stall) if stall else None,
@@ -273,6 +276,13 @@ def solve_watched(
         return solve(method, data, progress=advance, **options)
 
 
+def _shared_start(data: Observations, fitter: Fitter) -> LowRank:
+    """Return SNI's own start, which depends only on the data, the rank and the seed."""
+    if not hasattr(fitter.method, "rank"):
+        raise ValueError("protocol.shared_start=true needs a method that has a rank")
+    return spectral_start(data, fitter.method.rank, np.random.default_rng(fitter.seed))
+
+
 def _has_even_noise(model: LowRank, data: Observations) -> bool:
     squares = np.square(model.predict(data.rows, data.cols) - data.values, dtype=np.float64)
     return bool(np.mean(squares**2) <= _MOST_KURTOSIS * np.mean(squares) ** 2)
@@ -319,6 +329,9 @@ class _Training:
             self.data = offsets.remove(entries) if self._centred else entries
         # Offsets count as part of a fit only if the method depends on them.
         self.seconds = clock.seconds if self._centred else 0.0
+        self.start: LowRank | None = None
+        if protocol.shared_start:  # The clock then leaves out all that the methods share.
+            self.start, self.seconds = _shared_start(self.data, fitter), 0.0
         self.offsets_only = Predictor(
             factors=LowRank.zeros(entries.shape, entries.dtype),
             offsets=offsets,

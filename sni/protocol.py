@@ -26,6 +26,7 @@ class Protocol:
     patience: int | None = 20
     offsets_fallback: bool = True
     true_rank: bool = False
+    shared_start: bool = False
     stall: int | None = None
     max_iter: int | None = 2000
     tol: float | None = 0.0

@@ -1,6 +1,7 @@
 """A job's data: what its config names, how it is loaded, and what is known about it."""
 
 import gc
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -95,30 +96,57 @@ class DataSource:
 
 
 @dataclass(frozen=True)
-class RowSample:
-    """Random whole rows of a seed's training entries, on which a large set is tuned."""
+class Sample:
+    """Random rows and columns of a seed's training entries, on which a large set is tuned."""
 
     entries: int
     test_fraction: float
     seed: int
 
     def take_from(self, ratings: Ratings) -> Ratings:
-        """Return rows with about `entries` entries in all, and an empty test set."""
+        """Return a submatrix with about `entries` entries, and an empty test set."""
         train = train_and_test(ratings, self.test_fraction, self.seed).train
+        has_col = np.ones(train.shape[1], bool)
+        if (share := self.share_of_columns(train.shape, train.nnz)) < 1:
+            has_col = _random_lines(train.col_counts(), share * train.nnz, [self.seed, 3])
+            train = train.select(has_col[train.cols])
         counts = train.row_counts()
-        order = np.random.default_rng([self.seed, 2]).permutation(len(counts))
-        rows_needed = 1 + np.searchsorted(np.cumsum(counts[order]), self.entries)
-        is_chosen = np.zeros(len(counts), bool)
-        is_chosen[order[:rows_needed]] = True
-        kept = train.select(np.repeat(is_chosen, counts))
-        indptr = np.concatenate([[0], np.cumsum(counts[is_chosen])])
-        shape = (len(indptr) - 1, train.shape[1])
-        sample = Observations.from_csr(indptr, kept.cols, kept.values, shape)
-        no_entries = sample.select(np.zeros(sample.nnz, bool))
-        row_ids = (
-            np.flatnonzero(is_chosen) if ratings.row_ids is None else ratings.row_ids[is_chosen]
+        has_row = _random_lines(counts, self.entries, [self.seed, 2])
+        kept = train.select(np.repeat(has_row, counts))
+
+        indptr = np.concatenate([[0], np.cumsum(counts[has_row])])
+        cols = (np.cumsum(has_col) - 1)[kept.cols]
+        shape = (int(has_row.sum()), int(has_col.sum()))
+        sample = Observations.from_csr(indptr, cols, kept.values, shape)
+        return replace(
+            ratings,
+            observations=sample,
+            test=sample.select(np.zeros(sample.nnz, bool)),
+            row_ids=_ids_of(has_row, ratings.row_ids),
+            col_ids=_ids_of(has_col, ratings.col_ids),
         )
-        return replace(ratings, observations=sample, test=no_entries, row_ids=row_ids)
+
+    def share_of_columns(self, shape: tuple[int, int], entries: int) -> float:
+        """Return the share that leaves the fewest rows plus columns, which an iteration pays for.
+
+        That makes the sample square, unless it would need more rows or columns than there are.
+        """
+        rows, cols = shape
+        share = self.entries / entries
+        return min(1.0, max(share, math.sqrt(share * rows / cols)))
+
+
+def _random_lines(counts: np.ndarray, entries: float, seed: list[int]) -> np.ndarray:
+    """Mark random rows or columns, until their counts add up to so many entries."""
+    order = np.random.default_rng(seed).permutation(len(counts))
+    needed = 1 + np.searchsorted(np.cumsum(counts[order]), entries)
+    is_chosen = np.zeros(len(counts), bool)
+    is_chosen[order[:needed]] = True
+    return is_chosen
+
+
+def _ids_of(is_chosen: np.ndarray, ids: np.ndarray | None) -> np.ndarray:
+    return np.flatnonzero(is_chosen) if ids is None else ids[is_chosen]
 
 
 @dataclass(frozen=True)
@@ -138,7 +166,7 @@ class DataCache:
         self._value_notes: tuple[Note, ...] | None = None
         self._facts: dict[str, DataFacts] = {}
 
-    def load(self, source: DataSource, sample: RowSample | None = None) -> Data:
+    def load(self, source: DataSource, sample: Sample | None = None) -> Data:
         """Return a data set, or a sample of it."""
         request = repr((source, sample))  # As text, because a setting of NaN equals nothing.
         if self._data is None or self._request != request:

@@ -23,7 +23,7 @@ PEER_LIBRARIES = ("cmfrec", "scikit-surprise", "myfm")
 # A setting that was added later is left out while it has the value that all earlier runs had, so
 # that the published records still match their cells.
 _LATER_SETTINGS: dict[str, dict[str, Any]] = {
-    "protocol": {"clip": True, "stall": None, "prepare": False},
+    "protocol": {"clip": True, "stall": None, "prepare": False, "shared_start": False},
     "data": {"cover": False},
 }
 _EVALUATION = ("approximation", "completion", "data", "job", "method_source", "outcome", "scores")

@@ -9,7 +9,7 @@ from sni import Method
 from sni.boundary.checks import check_flag, check_integer, check_number
 from sni.data_scripts.datasets import Ratings
 from sni.experiments.job import approximation, completion, identity
-from sni.experiments.job.data import Data, DataCache, DataSource, RowSample
+from sni.experiments.job.data import Data, DataCache, DataSource, Sample
 from sni.experiments.job.method_source import MethodSource
 from sni.experiments.job.outcome import Outcome, Timing
 from sni.fitting import Watcher
@@ -95,7 +95,7 @@ class Job:
         """Load the job's data, or the sample of it that a trial uses."""
         sample = None
         if self.sample_entries and self.protocol:
-            sample = RowSample(self.sample_entries, self.protocol.test_fraction, self.seed)
+            sample = Sample(self.sample_entries, self.protocol.test_fraction, self.seed)
         return (cache or DataCache()).load(self.data, sample)
 
     def evaluate(self, data: Data, watch: Watcher | None = None) -> Outcome:

@@ -146,7 +146,8 @@ class Plan:
             return Family(planner, cells)
         if not tunes_only and (stored := tuning.stored_winners(planner, cells[0])):
             return Family(planner, cells, known_tuning=stored)
-        trials = tuning.plan_trials(planner, replace(cells[0], seed=self.options.trial_seed or 0))
+        seed = self.options.trial_seed or cells[0].seed
+        trials = tuning.plan_trials(planner, replace(cells[0], seed=seed))
         return Family(planner, cells, trials, known_tuning=Tuning())
 
     def _timed(self, job: Job) -> Job:

@@ -97,6 +97,7 @@ class Cell:
         study, method, data, protocol: Their names, as reports show them.
         point: The values of the settings that the study varies.
         overrides: All that it has besides its config files, its point and its seed.
+        is_tuned_alone: Its settings are chosen on its own split, and not on the first seed's.
     """
 
     study: str
@@ -107,6 +108,7 @@ class Cell:
     seed: int
     config_files: ConfigFiles
     overrides: tuple[str, ...]
+    is_tuned_alone: bool = False
 
     @property
     def is_trial(self) -> bool:
@@ -119,8 +121,8 @@ class Cell:
 
     @cached_property
     def family(self) -> str:
-        """The label without the seed. The cells of one family are tuned together."""
-        return label_of(self._all_but_the_seed())
+        """The label of the cells that are tuned together, which usually lacks only the seed."""
+        return self.label if self.is_tuned_alone else label_of(self._all_but_the_seed())
 
     @property
     def value(self) -> Value:
@@ -148,6 +150,7 @@ class Study:
     seeds_by_data: Mapping[str, int] = field(default_factory=dict)
     trials: int = 12
     tuning_entries: int = 12_000_000
+    tune_each_seed: bool = False
     time_limit: float = 3600.0
     timed: bool = True
     config_dir: str | None = None
@@ -159,6 +162,7 @@ class Study:
         check_integer("tuning_entries", self.tuning_entries)
         check_number("time_limit", self.time_limit, positive=True)
         check_flag("timed", self.timed)
+        check_flag("tune_each_seed", self.tune_each_seed)
         for list_name in GROUP_OF_LIST:
             names = [choice.name for choice in getattr(self, list_name)]
             for name in names:
@@ -258,6 +262,7 @@ class Study:
                     seed=seed,
                     config_files=config_files,
                     overrides=tuple(overrides.values()),
+                    is_tuned_alone=self.tune_each_seed,
                 )
 
 

@@ -77,7 +77,7 @@ def stored_winners(planner: Planner, cell: Cell) -> Tuning | None:
     """Return what `sni tune` stored for a cell, if the cell's own trials would be the same ones."""
     study, job = planner.study, planner.job(cell)
     stored = tuned.find(job.tuned_file, study.config_dir) if job.tuned_file else None
-    if stored is None or job.data.is_user_file or not is_plainly_fair(job):
+    if stored is None or cell.seed != 0 or job.data.is_user_file or not is_plainly_fair(job):
         return None
 
     # The file does not say which settings, sample or version of a user's code it was made with.

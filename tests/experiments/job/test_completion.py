@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import sni
+from sni.data_scripts.official.sets import RATING_SETS
 from sni.data_scripts.sizes import is_available
 from sni.experiments.job.completion import evaluate
 from sni.experiments.job.configs import job_for
-from sni.experiments.job.data import RowSample
+from sni.experiments.job.data import Sample
 from sni.experiments.job.outcome import Timing
 from sni.holdout import split
+from sni.starts import spectral_start
 
 AS_A_TRIAL_ON_A_FILE = ["protocol.score_test=false", "protocol.offsets_fallback=true"]
 
@@ -110,14 +112,36 @@ def test_a_search_that_ends_in_time_has_its_refit_however_long_that_takes(monkey
     assert outcome.metrics.test_rmse is not None
 
 
-def test_a_sample_for_tuning_holds_whole_rows_and_no_test_entry():
+def test_a_sample_of_a_tall_set_holds_whole_rows_and_no_test_entry():
     ratings = job_of().load_data()
     numbered = ratings.observations.with_values(np.arange(ratings.observations.nnz))
-    sample = RowSample(5000, 0.2, 0).take_from(replace(ratings, observations=numbered)).observations
+    sample = Sample(25_000, 0.2, 0).take_from(replace(ratings, observations=numbered)).observations
     train = split(numbered, 0.2, 0)[0]
     rows = np.unique(train.rows[np.isin(train.values, sample.values)])
     assert np.array_equal(sample.values, train.values[np.isin(train.rows, rows)])
-    assert 5000 <= sample.nnz < 5400 and sample.shape == (len(rows), 400)
+    assert 25_000 <= sample.nnz < 25_400 and sample.shape == (len(rows), 400)
+
+
+@pytest.mark.parametrize(("entries", "shape"), [(4000, (200, 200)), (30_000, (400, 750))])
+def test_a_sample_of_a_wide_set_is_a_submatrix_with_the_fewest_rows_plus_columns(entries, shape):
+    is_known = np.random.default_rng(0).random((400, 2500)) < 0.125
+    places = np.arange(is_known.size, dtype=float).reshape(is_known.shape)
+    wide = sni.Observations.from_dense(np.where(is_known, places, np.nan))
+    sample = Sample(entries, 0.2, 0).take_from(replace(job_of().load_data(), observations=wide))
+    train, taken = split(wide, 0.2, 0)[0], sample.observations
+    is_inside = np.isin(train.rows, sample.row_ids) & np.isin(train.cols, sample.col_ids)
+    assert np.array_equal(taken.values, train.values[is_inside])
+    assert np.array_equal(
+        taken.values, places[sample.row_ids[taken.rows], sample.col_ids[taken.cols]]
+    )
+    assert (taken.nnz, *taken.shape) == pytest.approx((entries, *shape), rel=0.05)
+
+
+@pytest.mark.parametrize(("name", "share"), [("ml10m", 1), ("netflix", 1), ("yahoo", 0.306)])
+def test_of_the_papers_sets_only_yahoo_loses_columns(name, share):
+    size = RATING_SETS[name]
+    found = Sample(12_000_000, 0.2, 0).share_of_columns(size.shape, 0.8 * size.entries)
+    assert found == pytest.approx(share, abs=1e-3)
 
 
 def test_tuning_runs_never_score_the_test_set():
@@ -188,3 +212,45 @@ def test_a_short_fit_gets_the_median_of_its_timings(seconds, timing, fits, kept)
     made = (sni.Result(model, "converged", s, (sni.Step(1, s, None, 0.0, None),)) for s in seconds)
     fit, count = timing.repeated(next(made), lambda: next(made))
     assert (count, fit.seconds, fit.history[0].seconds) == (fits, kept, kept)
+
+
+@pytest.mark.parametrize(
+    "name", ["sni", "sni_ls", "soft_impute", "als", "lmafit", "scgrass", "lrgeomcg"]
+)
+def test_a_shared_start_is_snis_own_and_is_off_the_clock(name, monkeypatch):
+    job = job_of(
+        f"method={name}", "method.rank=4", "method.max_iter=2", "+protocol.shared_start=true"
+    )
+    calls, iterate = [], type(job.method).iterate
+
+    def spy(method, data, start, rng):
+        calls.append((data, start))
+        return iterate(method, data, start, rng)
+
+    def slow_start(*arguments):
+        time.sleep(0.3)
+        return spectral_start(*arguments)
+
+    monkeypatch.setattr(type(job.method), "iterate", spy)
+    monkeypatch.setattr("sni.fitting.spectral_start", slow_start)
+    outcome = outcome_of(job, job.load_data())
+    assert len(calls) == 2 and outcome.curve["seconds"][0] < 0.3
+    for data, start in calls:
+        own = spectral_start(data, 4, np.random.default_rng(job.seed))
+        assert start.distance(own) <= 1e-6 * own.norm()
+
+    # Each method begins there, and draws nothing else that matters.
+    (data, start), _ = calls
+    method = replace(job.method, **{"lam_decay": 0.0} if hasattr(job.method, "lam") else {})
+    moved = sni.LowRank(start.U, 2 * start.S, start.V)
+    first, again, other = (
+        sni.solve(method, data, start=given, seed=seed).model
+        for given, seed in [(start, 0), (start, 1), (moved, 0)]
+    )
+    assert first.distance(again) < 1e-5 * first.norm() < 0.1 * first.distance(other)
+
+
+def test_a_shared_start_needs_a_rank():
+    job = job_of("method=offsets", "+protocol.shared_start=true")
+    with pytest.raises(ValueError, match="needs a method that has a rank"):
+        outcome_of(job, job.load_data())

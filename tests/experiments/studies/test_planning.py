@@ -37,6 +37,13 @@ def test_a_large_set_is_tuned_on_a_sample(tmp_path):
     assert samples == {"demo": None, "yahoo_twin": 12_000_000}
 
 
+def test_each_seed_can_be_tuned_on_its_own_split(tmp_path):
+    plan = plan_of(tmp_path, methods=["sni"], data=["ml100k"], seeds=3, tune_each_seed=True)
+    # The first seed has the winners that `sni tune` stored.
+    assert [task.job.seed for task in plan.trial_tasks(plan.families)] == [1] * 12 + [2] * 12
+    assert [len(family.cells) for family in plan.families] == [1, 1, 1]
+
+
 def test_a_large_set_asks_a_cluster_for_more(tmp_path):
     plan = plan_of(tmp_path, methods=["sni"], data=["demo", "yahoo_twin"], seeds=1, trials=0)
     small, large = (resources_for(task)._asdict() for task in plan.work_left())
