@@ -8,7 +8,6 @@ from sni.experiments.reports.summaries import counted, paired, summarise, varied
 from sni.experiments.reports.table import Table, written
 
 _OTHER_ERRORS = ("test_rmse", "test_mae", "test_nmae")
-_COUNT_RECOVERED = r", \d+ of \d+ recovered|^\d+ of \d+ recovered, "
 
 
 def tables(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> list[Table]:
@@ -42,7 +41,10 @@ def _entries(runs: pd.DataFrame, metric: str, *, spread: bool = True) -> pd.Data
     centre = "median" if runs["planted"].any() else "mean"
     number_format = ranking.format_of(metric, runs)
     compete = not metric.startswith("iterations")  # An iteration may be of any size.
+    notes = entries["note"]  # Only the CSV file counts the recovered matrices in every entry.
+    entries = entries.assign(note=entries["short_note"])
     entries = written(entries, number_format, centre, spread=spread, compete=compete)
+    entries["note"] = notes
     if metric == "recovered":
         counts = entries["recovered"].astype(str) + " of " + entries["runs"].astype(str)
         most = entries.groupby("case")["recovered"].transform("max").clip(lower=1)
@@ -54,9 +56,10 @@ def _entries(runs: pd.DataFrame, metric: str, *, spread: bool = True) -> pd.Data
 
 def _by_setting(runs: pd.DataFrame, metric: str, name: str) -> Table:
     entries = _entries(runs, metric, spread=False)
-    if metric != "recovered":  # The caption explains these shorter notes, which keep it narrow.
-        texts = entries["text"].str.replace(r", (\d+) of (\d+) recovered$", r" (\1/\2)", regex=True)
-        entries["text"] = texts.str.replace(r"^0 of \d+ recovered$", "–", regex=True)
+    # The caption explains these short counts, which keep the table narrow.
+    counts = " (" + entries["recovered"].astype(str) + "/" + entries["seeds"].astype(str) + ")"
+    with_counts = (entries["text"] + counts).where(entries["text"] != "", "–")
+    entries["text"] = entries["text"].where(entries["note"] == entries["short_note"], with_counts)
     return Table(
         name=name,
         entries=entries,
@@ -73,7 +76,6 @@ def _by_method(runs: pd.DataFrame, curves: pd.DataFrame, name: str) -> Table:
     for entries in others:  # The first column has said what went wrong.
         is_void = entries.index.isin(first.index[first["runs"] == 0])
         entries["text"] = entries["text"].mask(is_void, "")
-        entries["text"] = entries["text"].str.replace(_COUNT_RECOVERED, "", regex=True)
     return Table(
         name=name,
         entries=pd.concat([first, *others]),

@@ -50,7 +50,8 @@ def summarise(
     """Return an entry for each family of seeds, indexed by the family.
 
     An entry has the `FIGURES` over its `runs`, and is `complete` if those are all its `seeds`. If
-    a run ended without a result, the entry has no figures. Its `note` says what is missing.
+    a run ended without a result, the entry has no figures. Its `note` says what is missing, and
+    its `short_note` does so without counting the matrices that were recovered.
 
     Args:
         geometric: Take the geometric mean, for errors that span orders of magnitude.
@@ -81,7 +82,10 @@ def summarise(
         metric=metric,
         geometric=geometric,
         complete=entries["runs"] == entries["seeds"],
-        note=[_note(entry, metric, if_none) for entry in entries.itertuples()],
+        note=[
+            _note(entry, metric, if_none, metric != "recovered") for entry in entries.itertuples()
+        ],
+        short_note=[_note(entry, metric, if_none, False) for entry in entries.itertuples()],
     )
 
 
@@ -132,18 +136,25 @@ def with_race(runs: pd.DataFrame, curves: pd.DataFrame, slack: Any = 0.0) -> pd.
     has_searched = (may_iterate | (by_run.size().reindex(runs.index) > 1)) & ~runs["cut_short"]
     worst = best.where(has_searched).groupby(seeds).transform("max")
     targets = worst.fillna(best.groupby(seeds).transform("max")) + slack
+    return runs.assign(target=targets, seconds_to_target=seconds_to(targets, curves))
 
-    # A stored curve skips iterations, so the first to reach the target may lie between two rows.
-    target, before = curves["run"].map(targets), by_run[["iteration", "seconds", "score"]].shift()
+
+def seconds_to(targets: pd.Series, curves: pd.DataFrame) -> pd.Series:
+    """Return when each run first had its target score, leaving out those that never had.
+
+    A stored curve skips iterations, so the first to reach the target may lie between two rows.
+    """
+    target = curves["run"].map(targets)
+    before = curves.groupby("run")[["iteration", "seconds", "score"]].shift()
     steps = curves["iteration"] - before["iteration"]
     share_of_gain = (before["score"] - target) / (before["score"] - curves["score"])
     share_of_time = np.ceil(share_of_gain * steps) / steps
     seconds = before["seconds"] + share_of_time * (curves["seconds"] - before["seconds"])
     reached = seconds.fillna(curves["seconds"])[curves["score"] <= target]
-    return runs.assign(target=targets, seconds_to_target=reached.groupby(curves["run"]).first())
+    return reached.groupby(curves["run"]).first()
 
 
-def _note(entry: Any, metric: str, if_none: str) -> str:
+def _note(entry: Any, metric: str, if_none: str, counts_recovered: bool) -> str:
     """Say which of an entry's seeds have no figure, or did not recover."""
     failures = Counter(filter(None, entry.failure))
     if not (entry.made or failures):
@@ -156,7 +167,7 @@ def _note(entry: Any, metric: str, if_none: str) -> str:
     ]
     is_cost = metric in _OF_RECOVERY and metric != "recovered"
     is_mixed = entry.recovered < entry.seeds and (entry.recovered > 0 or is_cost)
-    if is_mixed and metric != "recovered":
+    if is_mixed and counts_recovered:
         notes.append(f"{entry.recovered} of {entry.seeds} recovered")
     is_explained = failures and metric not in _OF_RECOVERY
     if entry.runs < (entry.recovered if is_cost else entry.seeds) and not is_explained:
