@@ -81,13 +81,10 @@ def _time_steps(iterates: Iterator[sni.LowRank]) -> tuple[float, sni.LowRank]:
 
 
 def section(results: Path) -> str:
-    rows = shared.load(results, "iteration")
-    if rows.empty:
+    if not measurements.exists(results, "iteration"):
         return ""
+    measured = measurements.load(results, "iteration")
+    rows = pd.DataFrame(measured["rows"])
     return shared.render(
-        "iteration",
-        measured=measurements.load(results, "iteration"),
-        rows=rows,
-        rank=_RANK,
-        iterations=_ITERATIONS,
+        "iteration", measured=measured, rows=rows, rank=_RANK, iterations=_ITERATIONS
     )

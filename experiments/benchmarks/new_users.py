@@ -134,8 +134,14 @@ def _speed(ratings: pd.DataFrame, count: int) -> Row:
 
 
 def section(results: Path) -> str:
-    rows = shared.load(results, "new_users")
-    if rows.empty:
+    if not measurements.exists(results, "new_users"):
         return ""
-    command = measurements.load(results, "new_users")["command"]
-    return shared.render("new_users", rows=rows, command=command, timed_ratings=_TIMED_RATINGS)
+    measured = measurements.load(results, "new_users")
+    rows = pd.DataFrame(measured["rows"])
+    return shared.render(
+        "new_users",
+        rows=rows,
+        csv=shared.export(results, "new_users", rows),
+        command=measured["command"],
+        timed_ratings=_TIMED_RATINGS,
+    )

@@ -5,7 +5,6 @@ from statistics import median
 
 import pandas as pd
 
-from sni.data_scripts.published_splits import U1_TEST_LINES
 from sni.experiments.benchmarks import shared
 from sni.experiments.job.composition import CONF_DIR
 from sni.experiments.records import measurements
@@ -91,8 +90,9 @@ def section(results: Path, part: str) -> str:
         if part == "ratings":
             _draw(rows, results / "figures" / "peers_ratings.png")
         command = f"sni bench peers --only {part}" + (" --quick" if quick else "")
+        csv = shared.export(results, f"peers_{part}", rows.drop(columns="curve"))
         return shared.render(
-            part, rows=rows, lacking=lacking, command=command, speedup=speedup, u1=U1_TEST_LINES
+            part, rows=rows, csv=csv, lacking=lacking, command=command, speedup=speedup
         )
     return ""
 

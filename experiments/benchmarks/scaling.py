@@ -18,11 +18,15 @@ from sni.experiments.studies.study import Study
 
 _TWINS = ("ml10m_twin", "netflix_twin", "yahoo_twin")
 _TUNED = (*paper.METHODS, "offsets", "starting_svd", "sni_ls")
-_DRAWN = (*paper.METHODS, "vbmf")
+_AS_RELEASED = (*paper.METHODS, "vbmf")
 # Each table's `protocol`, with its overrides, its methods and its twins.
 _TABLES = {
     "fair": ("protocol=fair", ("sni",), _TWINS),
-    "as_released": ("protocol=as_released protocol.validation_fraction=0", _DRAWN, _TWINS[:2]),
+    "as_released": (
+        "protocol=as_released protocol.validation_fraction=0",
+        _AS_RELEASED,
+        _TWINS[:2],
+    ),
     "fair, short run": (
         "protocol=fair protocol.max_iter=10",
         (*(method for method in _TUNED if method != "geco"), "vbmf", "vbmf_large"),
@@ -35,13 +39,13 @@ _TABLES = {
         _TWINS[2:],
     ),
 }
-_PARTS = {"whole": list(_TABLES)[:2], "short": list(_TABLES)[2:]}
+_PARTS = {"whole": list(_TABLES)[:2], "short": list(_TABLES)[2:], "trials": list(_TABLES)[4:]}
 
 
 def main(argv: list[str]) -> None:
     parser = shared.parser("scaling", __doc__)
     parser.add_argument("--data", action="append", choices=_TWINS, help="repeatable (default: all)")
-    parser.add_argument("--only", choices=_PARTS, help="the short runs or the whole fits")
+    parser.add_argument("--only", choices=_PARTS, help="the whole fits, the rest, or its trials")
     options = parser.parse_args(argv)
     results = shared.results_folder(options)
     frame = measure(options.quick, options.data or list(_TWINS), options.only)
@@ -80,7 +84,7 @@ def _run(method: str, twin: str, protocol: str, further_overrides: list[str]) ->
         record = json.loads(path.read_text("utf-8")) if path.exists() else {}
     if record.get("metrics"):
         row |= {key: record[key] for key in ("command", "status", "shared_cores")}
-        row |= record["metrics"] | times_of_search(record)
+        row |= record["metrics"] | times_of_search(record) | {"shape": record["data"]["shape"]}
         row["estimated_memory_mb"] = _estimated_bytes(overrides) / 1e6
     return row
 
@@ -116,25 +120,4 @@ def section(results: Path) -> str:
     if rows.empty:
         return ""
     rows = rows.sort_values("data", kind="stable")  # The twins' names sort by size.
-    released = rows[rows["protocol"] == "as_released"]
-    has_figure = "ns" in released and released["data"].nunique() > 1
-    if has_figure:
-        _draw(released, results / "figures" / "scaling.png")
-    return shared.render("scaling", rows=rows, has_figure=has_figure)
-
-
-def _draw(rows: pd.DataFrame, path: Path) -> None:
-    """Draw the time of an iteration, which no cap or stop rule affects, and the peak memory."""
-    points = rows.assign(
-        x=rows["train_entries"] / 1e6,
-        time=rows["ns"] * rows["train_entries"] / 1e9,
-        memory=rows["peak_memory_mb"] / 1e3,
-    ).melt(["method", "x"], ["time", "memory"], var_name="panel", value_name="y")
-    ticks = dict(zip(rows["train_entries"] / 1e6, rows["data"], strict=True))
-    labels = [f"{at:.3g}\n{twin}" for at, twin in ticks.items()]
-    across = {"xlabel": "training entries, in millions", "xticks": [*ticks], "xticklabels": labels}
-    panels = {
-        "time": across | {"ylabel": "seconds for one iteration", "yscale": "log"},
-        "memory": across | {"ylabel": "peak memory, GB", "ylim": (0, None)},
-    }
-    shared.draw(points, path, "The methods as released, on synthetic twins", panels)
+    return shared.render("scaling", rows=rows, csv=shared.export(results, "scaling", rows))

@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sni.experiments.records import measurements, paper
+from sni.experiments.records.files import write_atomically
 from sni.experiments.records.measurements import Row
 
 _METHODS = paper.METHODS | {
@@ -61,6 +62,14 @@ def store(
 def load(results: Path, name: str) -> pd.DataFrame:
     """Read a benchmark's rows, which are none if it has not been run."""
     return pd.DataFrame(measurements.stored_rows(results, name))
+
+
+def export(results: Path, name: str, rows: pd.DataFrame) -> str:
+    """Write rows as tables/NAME.csv, and return its address for a link."""
+    rows = rows.dropna(axis="columns", how="all")
+    text = rows.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    write_atomically(results / "tables" / f"{name}.csv", text)
+    return f"tables/{name}.csv"
 
 
 def render(template: str, **context: Any) -> str:

@@ -176,8 +176,7 @@ def speedup(solvers: dict[str, Row]) -> float:
 
 
 def section(results: Path) -> str:
-    rows = shared.load(results, "peers_svd")
-    if rows.empty:
+    if not measurements.exists(results, "peers_svd"):
         return ""
     measured = measurements.load(results, "peers_svd")
     grid = [
@@ -186,7 +185,8 @@ def section(results: Path) -> str:
     return shared.render(
         "svd",
         measured=measured,
-        rows=rows,
+        rows=pd.DataFrame(measured["rows"]),
+        csv=shared.export(results, "peers_svd", pd.json_normalize(measured["rows"])),
         grid=grid,
         mean_speedup=geometric_mean(row["speedup"] for row in grid) if grid else None,
         reference_tol=_REFERENCE_TOL,

@@ -11,15 +11,13 @@ from pathlib import Path
 
 from sni.boundary.progress import time_bar
 from sni.data_scripts.locations import DataUnavailable
+from sni.experiments import benchmarks
 from sni.experiments.reports.paper.page import render
 from sni.experiments.studies import verification
 from sni.experiments.studies.options import RunOptions, overrides_for_places
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.verification import PublishedCell, Verifier
-
-# The pages that follow from the records alone. The others also hold benchmarks.
-_PAGES = ("README.md", "claims.md", "sensitivity.md", "details.md", "gap.md")
 
 
 @dataclass
@@ -52,7 +50,7 @@ def main(argv: list[str]) -> None:
     if findings.differences or findings.checked == 0:
         heading = f"error: {len(findings.differences)} differences in {findings.checked} cells"
         raise SystemExit("\n  ".join([heading, *findings.differences]))
-    print(f"all {findings.checked} cells agree with their records, and the tables with the records")
+    print(f"all {findings.checked} cells agree with their records, and the pages with the records")
 
 
 def _edited_pages(results: Results, profile: Profile) -> Iterator[str]:
@@ -62,8 +60,9 @@ def _edited_pages(results: Results, profile: Profile) -> Iterator[str]:
         for part in ("runs", "benchmarks"):
             if (results.folder / part).is_dir():
                 shutil.copytree(results.folder / part, scratch / part)
-        render(Results(scratch, profile.studies(), profile.name), profile, {})
-        for rendered in sorted([*scratch.glob("tables/*"), *(scratch / page for page in _PAGES)]):
+        again = Results(scratch, profile.studies(), profile.name)
+        render(again, profile, benchmarks.sections(scratch))
+        for rendered in sorted([*scratch.glob("tables/*"), *scratch.glob("*.md")]):
             path = results.folder / rendered.relative_to(scratch)
             if not path.is_file() or path.read_text("utf-8") != rendered.read_text("utf-8"):
                 yield f"{path} is not what the records give"
@@ -145,7 +144,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sni verify",
         description="Repeat a random sample of the published runs, and check that they give the "
-        "recorded figures. Also check that the published tables follow from the records.",
+        "recorded figures. Also check that the pages and tables follow from the records.",
     )
     add = parser.add_argument
     add("--all", action="store_true", help="repeat every run, which takes hours")

@@ -45,7 +45,11 @@ def load(results: Path, name: str) -> dict[str, Any]:
 
 def stored_rows(results: Path, name: str) -> list[Row]:
     """Return a benchmark's rows, which are none if it has not been run."""
-    return load(results, name)["rows"] if _path(results, name).exists() else []
+    return load(results, name)["rows"] if exists(results, name) else []
+
+
+def exists(results: Path, name: str) -> bool:
+    return _path(results, name).exists()
 
 
 def provenance(described: dict[str, Any] | None = None) -> Row:

@@ -81,7 +81,8 @@ def runs_of(results: Results, *studies: str) -> pd.DataFrame:
     # A run that failed has no record to say what it was run on.
     for name in ("synthetic", "approximation", "planted", "relative"):
         runs[name] = runs.groupby("part")[name].transform("any")
-    runs["mixed_settings"] = runs.groupby("family")["digest"].transform("nunique") > 1
+    digests = runs["digest"].mask(runs["is_tuned_alone"]).groupby(runs["family"])
+    runs["mixed_settings"] = digests.transform("nunique") > 1
     runs["data_label"] = list(map(labels.data_set, runs["data"], runs["synthetic"]))
     several = runs.groupby("study")["protocol"].transform("nunique") > 1
     runs["title"] = runs["data_label"].mask(several, runs["data_label"] + ", " + runs["rules"])
@@ -103,19 +104,16 @@ def curves_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     return curves.astype({"run": int, "iteration": int})
 
 
-def paces_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each family of timed runs, with what the rule on drift says of its seeds."""
+def repeats_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each family of timed runs, with the repeats made and due for drift."""
     log, rows = RepeatLog(results), {}
     for _, family in runs[runs["timed"]].groupby("family"):
         paced = [c for c in family["cell"] if (run := results.record(c)) and drift.has_a_pace(run)]
         seeds = [log.runs_of(cell) for cell in paced]
-        rows[family.index[0]] = [
-            drift.paces([drift.run_to_keep(repeats) for repeats in seeds]),
-            sum(len(repeats) - 1 for repeats in seeds),
-            len(drift.seeds_to_repeat(seeds)),
-        ]
-    paces = pd.DataFrame(list(rows.values()), list(rows), ["paces", "repeats", "repeats_due"])
-    return runs.join(paces, how="inner")
+        made = sum(len(repeats) - 1 for repeats in seeds)
+        rows[family.index[0]] = [made, len(drift.seeds_to_repeat(seeds))]
+    counts = pd.DataFrame(list(rows.values()), list(rows), ["repeats", "repeats_due"])
+    return runs.join(counts, how="inner")
 
 
 def _row(results: Results, cell: Cell) -> dict[str, Any]:
@@ -136,6 +134,7 @@ def _row(results: Results, cell: Cell) -> dict[str, Any]:
         "study_is_timed": study.timed,
         "no_data": cell.data in results.unavailable,
         "tuning": tuning and asdict(tuning),
+        "is_tuned_alone": cell.is_tuned_alone,
         "tuned_on_sample": bool(tuning and tuning.sample_entries),
         "failed_trials": tuning.planned - tuning.trials if tuning else 0,
         **_ending(record, results.failed.get(cell.label)),

@@ -20,6 +20,7 @@ METHODS = paper.METHODS | {
     "sni_with_penalty": "SNI with the penalty",
     "unrelaxed_lmafit": "LMaFit without over-relaxation",
     "soft_impute_without_penalty": "Soft-Impute without the penalty",
+    "als_without_penalty": "ALS without the penalty",
     "vbmf": "variational Bayes",
     "vbmf_large": "large variational Bayes",
     "gauss_newton": "Gauss–Newton",

@@ -30,8 +30,8 @@ def problems(runs: pd.DataFrame) -> list[str]:
     return [*lines, *dict.fromkeys(warning for own in runs["warnings"] for warning in own)]
 
 
-def tuning_table(runs: pd.DataFrame) -> str:
-    """Tabulate what tuning chose for each method and data set. Empty if nothing was tuned."""
+def tunings(runs: pd.DataFrame) -> pd.DataFrame:
+    """List what tuning chose for each method and data set."""
     rows = []
     for _, run in runs[runs["tuning"].notna() & (runs["seed"] == 0)].iterrows():
         if run["made"] or run["tuning"]["planned"]:
@@ -39,7 +39,13 @@ def tuning_table(runs: pd.DataFrame) -> str:
             rows.append(
                 [_place(run), run["method_label"], chosen, sentences("tuning", run["tuning"])]
             )
-    return markdown_table([["Data", "Method", "Chosen", "How"], *rows]) if rows else ""
+    return pd.DataFrame(rows, columns=["Data", "Method", "Chosen", "How"])
+
+
+def tuning_table(runs: pd.DataFrame) -> str:
+    """Return the same as Markdown, which is empty if nothing was tuned."""
+    table = tunings(runs)
+    return "" if table.empty else markdown_table([table.columns, *table.to_numpy()])
 
 
 def machines_table(runs: pd.DataFrame) -> str:

@@ -4,11 +4,10 @@ import pandas as pd
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
-from sni.experiments.reports.pages import markdown_table
 from sni.experiments.reports.summaries import summarise
 
 PRODUCTS = 250  # the budget of Table 1
-MARGIN = 2  # errors, and amounts of work, within this factor of each other are level
+MARGIN = 2  # errors within this factor of each other are level
 ROUNDING = 1e-13  # errors below this are equal
 CONVERGING = 1e-6  # above this, two starts are alike only in being far from the answer
 RIVALS = {"power": "the power method", "rsvd": "RSVD", "dlra": "DLRA"}
@@ -20,13 +19,13 @@ class Matrices:
 
     Attributes:
         runs: They have a `name` for their case.
-        errors, products: The mean of each method that has a result in every seed, by that name.
+        errors: The mean error of each method that has a result in every seed, by that name.
     """
 
     def __init__(self, runs: pd.DataFrame) -> None:
         self.runs = runs
         self.cases = runs.drop_duplicates("case").set_index("name")
-        self.errors, self.products = self._means("relative_error"), self._means("products")
+        self.errors = self._mean_errors()
 
     @classmethod
     def of_table_1(cls, runs: pd.DataFrame) -> "Matrices":
@@ -48,7 +47,7 @@ class Matrices:
             [spectrum.map(list(labels.SPECTRA).index), -sine, products], axis="columns"
         )
         order = order.sort_values(list(order), na_position="first")
-        named = runs.assign(matrix=matrix, ending=ending, name=matrix + ", " + ending.astype(str))
+        named = runs.assign(matrix=matrix, name=matrix + ", " + ending.astype(str))
         return cls(named.loc[order.index])
 
     def reaches_printed(self) -> pd.DataFrame:
@@ -63,22 +62,16 @@ class Matrices:
         ours = self.errors["sni"].mask(self.errors["sni"] > CONVERGING)
         return self.errors["sni_complement"] <= MARGIN * ours.clip(ROUNDING)
 
-    def takes_similar_work(self) -> pd.Series:
-        products = self.products[[*RIVALS, "sni"]]
-        most, least = products.max(axis="columns"), products.min(axis="columns")
-        return (most <= MARGIN * least).astype("boolean").mask(products.isna().any(axis="columns"))
+    def starts_that_serve(self) -> pd.Series:
+        """Tell for each kind of start whether SNI reaches its printed error in every run."""
+        runs = self.runs
+        printed = runs["data"].map(paper.ERROR["sni"]).astype(float)
+        reaches = runs["relative_error"].astype("Float64") <= MARGIN * printed
+        starts = runs["method"].map({"sni": "random starts", "sni_complement": "an orthogonal one"})
+        return reaches.groupby(starts, sort=False).all(skipna=False)
 
-    def table_of_outcomes(self, outcomes: pd.Series) -> str:
-        """Tabulate where a claim holds, with a row for each ending and a column for each matrix."""
-        words = self.cases.assign(word=outcomes.map({True: "holds", False: "fails"}))
-        endings, matrices = words["ending"].unique(), words["matrix"].unique()
-        grid = words.pivot(index="ending", columns="matrix", values="word").fillna("–")
-        header = ["Each run ends at", *(f"Singular values: {name}" for name in matrices)]
-        rows = [[ending, *grid.loc[ending, matrices]] for ending in endings]
-        return markdown_table([header, *rows]) if outcomes.count() else ""
-
-    def _means(self, metric: str) -> pd.DataFrame:
-        entries = summarise(self.runs, metric)
+    def _mean_errors(self) -> pd.DataFrame:
+        entries = summarise(self.runs, "relative_error")
         means = entries[entries["complete"]].pivot(index="case", columns="method", values="mean")
         means = means.reindex(
             index=self.cases["case"], columns=[*TABLE_1_METHODS, "sni_complement"]

@@ -14,7 +14,8 @@ from sni.experiments.records.files import write_atomically
 from sni.experiments.reports import comparison_figures, frames, pages, remarks
 from sni.experiments.reports.escaping import for_markdown
 from sni.experiments.reports.figures import as_text, save
-from sni.experiments.reports.paper import figures, matrices, ratings, tables, verdicts
+from sni.experiments.reports.paper import equal_terms, figures, matrices, ratings, tables, verdicts
+from sni.experiments.reports.paper.equal_terms import EqualTerms
 from sni.experiments.reports.paper.matrices import Matrices
 from sni.experiments.reports.paper.ratings import Ratings
 from sni.experiments.reports.table import Table
@@ -23,19 +24,23 @@ from sni.experiments.studies.results import Results
 from sni.experiments.theory import flows, orders, signs, theorems
 
 # Each page, with the texts by which it is known to be ours. Any one of them will do.
+_EARLIER_FRONT_PAGES = [
+    "from the records in [runs](runs), each of which",
+    "The records are in [runs](runs)",
+]
 _PAGES = {
-    "README": [
-        "from the records in [runs](runs), each of which",
-        "The records are in [runs](runs)",
-    ],
-    "claims": ["# The rule and the evidence for each verdict\n", "# The paper's claims\n"],
-    "gap": ["# How SNI relates to its rivals\n"],
-    "sensitivity": ["# What the paper leaves open, varied\n", "The paper states no protocol, so"],
-    "details": ["# Behind Tables 2 and 3\n"],
+    "README": ["`sni tables` writes them all from the [runs](runs)", *_EARLIER_FRONT_PAGES],
+    "details": ["# Behind the verdicts\n", "# Behind Tables 2 and 3\n"],
     "beyond": ["# Beyond the paper\n"],
     "recovery": ["# Recovering a generated matrix\n"],
     "performance": ["# Speed and memory\n"],
 }
+_RETIRED_PAGES = {
+    "claims": ["# The rule and the evidence for each verdict\n", "# The paper's claims\n"],
+    "gap": ["# How SNI relates to its rivals\n"],
+    "sensitivity": ["# What the paper leaves open, varied\n", "The paper states no protocol, so"],
+}
+_EARLIER_CSV_HEADERS = ["row,column,mean,std,runs,paper,note", ",runs,seeds,paper,note,row,column"]
 _TOPICS = {
     "theory": "Theory",
     "approximation": "Approximating a known matrix",
@@ -48,13 +53,12 @@ _PEERS = ("peers", "imputers")  # the benchmarks that belong with the methods be
 def check_can_write(folder: Path) -> None:
     """Refuse a folder in which a page would replace a file that `sni tables` did not write."""
     for name, signatures in _PAGES.items():
-        if (path := folder / f"{name}.md").exists():
-            text = path.read_text("utf-8", errors="replace")
-            if not any(signature in text for signature in signatures):
-                raise FileExistsError(
-                    f"sni tables would replace {path}, which it did not write: "
-                    "choose another folder with --results"
-                )
+        path = folder / f"{name}.md"
+        if path.exists() and not _has_any(path, signatures):
+            raise FileExistsError(
+                f"sni tables would replace {path}, which it did not write: "
+                "choose another folder with --results"
+            )
 
 
 def render(results: Results, profile: Profile, sections: dict[str, str]) -> None:
@@ -63,6 +67,7 @@ def render(results: Results, profile: Profile, sections: dict[str, str]) -> None
     `sections` holds, by name, the Markdown of the benchmarks that have been run.
     """
     check_can_write(results.folder)
+    _remove_retired_files(results.folder)
     context = context_of(results, profile)
     context["topics"] = topics(context)
     benchmarks = {
@@ -82,14 +87,23 @@ def context_of(results: Results, profile: Profile) -> dict[str, Any]:
     study = {name: runs[runs["study"] == name] for name in results.studies}
     completion = study["completion"]
     fair, as_released = (completion[completion["protocol"] == it] for it in ("fair", "as_released"))
-    modules = (comparison_figures, figures, matrices, ratings, remarks, tables, verdicts)
+    modules = (
+        comparison_figures,
+        equal_terms,
+        figures,
+        matrices,
+        ratings,
+        remarks,
+        tables,
+        verdicts,
+    )
     return {
         **{it.__name__.rpartition(".")[2]: it for it in (*modules, flows, orders, signs, theorems)},
         "profile": profile,
         "runs": runs,
         "curves": curves,
         "study": study,
-        "paces": frames.paces_of(results, completion),
+        "repeats": frames.repeats_of(results, completion),
         "measured": partial(measurements.stored_rows, results.folder),
         "table_1": Matrices.of_table_1(runs),
         "other_matrices": Matrices.varied(runs),
@@ -99,6 +113,9 @@ def context_of(results: Results, profile: Profile) -> dict[str, Any]:
         "both_protocols": Ratings(completion, curves),
         "alternatives": Ratings(pd.concat([as_released, study["sensitivity"]]), curves),
         "gap": Ratings(study["gap"], curves, name="set"),
+        "retuned": Ratings(study["retuned"], curves, name="set"),
+        "equal": EqualTerms(study["equal_terms"], curves),
+        "csv": partial(_publish_csv, results.folder),
         "table": partial(_publish_table, results.folder, runs),
         "figure": partial(_publish_figure, results.folder),
     }
@@ -112,6 +129,24 @@ def topics(context: dict[str, Any]) -> list[verdicts.Topic]:
     return found
 
 
+def _remove_retired_files(folder: Path) -> None:
+    """Remove what an earlier release wrote and this one does not, lest it outlive its records."""
+    for name, signatures in _RETIRED_PAGES.items():
+        if _has_any(folder / f"{name}.md", signatures):
+            (folder / f"{name}.md").unlink()
+    # Those releases wrote each table in three formats. Later files of these names are the user's.
+    if _has_any(folder / "README.md", _EARLIER_FRONT_PAGES):
+        for table in folder.glob("tables/*.csv"):
+            if _has_any(table, _EARLIER_CSV_HEADERS):
+                table.with_suffix(".md").unlink(missing_ok=True)
+                table.with_suffix(".tex").unlink(missing_ok=True)
+
+
+def _has_any(path: Path, texts: list[str]) -> bool:
+    content = path.read_text("utf-8", errors="replace") if path.is_file() else ""
+    return any(text in content for text in texts)
+
+
 def _publish_table(
     folder: Path, runs: pd.DataFrame, table: Table, number: int | None = None, *, caller: Any
 ) -> str:
@@ -120,7 +155,21 @@ def _publish_table(
     methods = {*entries["method"], *entries.get("reference", [])}
     own = runs[runs["case"].isin(entries["case"]) & runs["method"].isin(methods)]
     caption = f"{pages.one_line(caller(own))} {pages.sentences('commits', own)}".strip()
-    return f"\n{replace(table, caption=caption, number=number).publish(folder)}\n"
+    table = replace(table, caption=caption, number=number)
+    if number:  # The paper's own tables come in every format.
+        table.publish(folder)
+    caption, _, body = table.to_markdown().partition("\n")
+    return f"\n{caption} [CSV]({_publish_csv(folder, table)})\n{body}\n"
+
+
+def _publish_csv(folder: Path, table: Table | pd.DataFrame, name: str = "") -> str:
+    """Write a table, or a frame under a name, as CSV. Return its address for a link."""
+    if isinstance(table, Table):
+        name, text = table.name, table.to_csv()
+    else:
+        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    write_atomically(folder / "tables" / f"{name}.csv", text)
+    return f"tables/{name}.csv"
 
 
 def _publish_figure(

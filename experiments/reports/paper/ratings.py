@@ -12,9 +12,7 @@ import pandas as pd
 
 from sni.data_scripts.official.sets import RATING_SETS
 from sni.experiments.records import paper
-from sni.experiments.reports import labels
-from sni.experiments.reports.pages import markdown_table
-from sni.experiments.reports.summaries import paired, summarise, with_race
+from sni.experiments.reports.summaries import paired, seconds_to, summarise, with_race
 from sni.experiments.studies import drift
 
 METHODS = list(paper.METHODS)
@@ -139,6 +137,20 @@ class Ratings:
         ratios[["case", "allowance"]] = runs.groupby("family")[["whole_case", "allowance"]].first()
         return {it: ratios[ratios["allowance"] == it] for it in ALLOWANCES}
 
+    @cached_property
+    def course_of_sni(self) -> pd.DataFrame:
+        """The median shares of SNI's time to its best RMSE: the `start`, and the `tail`.
+
+        The first includes one iteration. The second begins once SNI is level with its best.
+        """
+        runs = self.runs[self.runs["timed"] & self.runs["method"].eq("sni")]
+        curves = self.curves[self.curves["run"].isin(runs.index)]
+        first, best = curves.groupby("run")["seconds"].first(), curves.groupby("run")["score"].min()
+        whole, level = (seconds_to(best + it * runs["unit"], curves) for it in (0, RMSE_MARGIN))
+        shares = pd.DataFrame({"start": first / whole, "tail": 1 - level / whole})
+        medians = shares.groupby(runs["case"]).median().reindex(self.cases["case"])
+        return medians.set_axis(self.cases.index)
+
     def rmse_signs(self, margin: float = RMSE_MARGIN) -> pd.DataFrame:
         gaps = self._decisive(self.rmse_gaps, "mean").div(self.cases["unit"], axis="index")
         return (gaps > margin).astype("Int64") - (gaps < -margin).astype("Int64")
@@ -174,18 +186,6 @@ def beats(needed: int, signs: pd.DataFrame) -> pd.Series:
     """Tell whether SNI is ahead of so many baselines. It is NA if missing results decide that."""
     won, unknown = wins(signs).fillna(0), signs.isna().sum(axis="columns")
     return (won >= needed).mask((won < needed) & (won + unknown >= needed))
-
-
-def table_of_signs(signs: pd.DataFrame) -> str:
-    """Tabulate, for each case, the baselines that SNI is ahead of, level with and behind."""
-    headings = {1: "SNI is ahead of", 0: "level with", -1: "behind"}
-    if signs.isna().any(axis=None):
-        headings[2] = "not compared with"
-    rows = [
-        [case, *(", ".join(map(labels.method, row.index[row == it])) or "–" for it in headings)]
-        for case, row in signs.fillna(2).iterrows()
-    ]
-    return markdown_table([["Case", *headings.values()], *rows]) if rows else ""
 
 
 def copes(runs: pd.DataFrame, by: str) -> pd.Series:

@@ -15,7 +15,6 @@ from sni.experiments.reports.formats import listed
 
 VERDICTS = ("Holds", "Holds in part", "Does not hold", "Not tested")
 _MOST_NAMED = 3  # more cases than this are only counted
-_RULE = "*Rule.*"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +24,12 @@ class Claim:
     Attributes:
         headline: The outcomes under the headline protocol. These alone decide the verdict.
         survival: How often the claim holds under the other protocols. Empty if none was run.
-        figure: The sentences with the figure that decides the verdict.
-        evidence: The rule, and further paragraphs and tables.
+        evidence: The sentences with the rule, and the figure that decides the verdict.
     """
 
     text: str
     headline: pd.Series
     survival: str = ""
-    figure: str = ""
     evidence: str = ""
 
     @property
@@ -71,20 +68,19 @@ class Topic:
         *,
         caller: Callable[[], str],
     ) -> str:
-        """Add a claim. The caller's text gives the deciding figure, and then the rule.
+        """Add a claim. The caller's text is its evidence.
 
         `without_margin` holds the headline outcomes if any lead counted, however small.
         """
         headline = pd.Series(headline, dtype="boolean")
-        figure, _, evidence = caller().partition(_RULE)
+        evidence = caller()
         if without_margin is not None and without_margin.sum() > headline.sum():
-            figure += pages.sentences("without_margin", _where_met(without_margin))
+            evidence += pages.sentences("without_margin", _where_met(without_margin))
         claim = Claim(
             text=text,
             headline=headline,
             survival="" if alternatives is None else share_met(alternatives),
-            figure=pages.one_line(figure),
-            evidence=_RULE + evidence,
+            evidence=pages.one_line(evidence),
         )
         self.claims.append(claim)
         return ""
