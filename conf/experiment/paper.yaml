@@ -20,12 +20,15 @@ gap_sets: [ml100k, ml1m]
 small_sets: [demo]
 small_matrices: [synthetic_a]
 recovery_sets: [low_rank]
-recovery_size: 2000
-recovery_conditions: [1, 10, 100, 1000]
-recovery_seeds: 1
-recovery_timed_conditions: [1, 10, 100, 1000]
+recovery_size: 1000
+recovery_oversamplings: [1.3, 1.5, 2, 2.5, 3, 4, 5]
+recovery_conditions: [10, 100000]
+recovery_seeds: 10
+recovery_timed_conditions: [1, 10, 1000, 100000]
 recovery_timed_seeds: 3
+recovery_large_sizes: [10000, 100000]
+gauss_newton_sets: [ml100k, ml1m, ml10m]
 theorem_problems: 200
 phase_size: 200
 phase_grid: 4
-phase_trials: 3
+phase_trials: 10

@@ -18,6 +18,8 @@ recovery_sets: [low_rank]
 recovery_size: 150
 recovery_conditions: [100]
 recovery_timed_conditions: [100]
+recovery_large_sizes: [1000]
+gauss_newton_sets: [demo]
 theorem_problems: 40
 phase_size: 60
 phase_grid: 3

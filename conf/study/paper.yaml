@@ -148,44 +148,55 @@ gap:
   trials: ${profile.trials}
   timed: false
 
-# Planted matrices of rank 10. Nothing is tuned: under exact, 10 is the default of every method that
-# needs a rank, and GECO and variational Bayes keep the higher caps that serve them better.
+# Planted matrices, under protocol=recovery: from how few entries does each method recover them?
 recovery:
-  methods: [sni, sni_ls, soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, vbmf, vbmf_large]
+  methods: [gauss_newton, sni, sni_ls, soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, vbmf,
+    vbmf_large]
   data: ${profile.recovery_sets}
-  protocols: [exact]
+  protocols: [recovery]
   vary:
-    data.noise: [0, 0.01]
-    data.oversampling: [3, 5]
+    data.oversampling: ${profile.recovery_oversamplings}
     data.condition: ${profile.recovery_conditions}
-  overrides: ["data.rows=${profile.recovery_size}", "data.cols=${profile.recovery_size}"]
-  seeds: ${profile.recovery_seeds}
-  trials: 0
-  timed: false
-
-# `sni bench peers --only recovery` runs this one.
-recovery_times:
-  methods: [sni, sni_ls, lmafit, lrgeomcg, rp]
-  data: ${profile.recovery_sets}
-  protocols: [exact]
-  vary: {data.condition: "${profile.recovery_timed_conditions}"}
   overrides: ["data.rows=${profile.recovery_size}", "data.cols=${profile.recovery_size}",
-    data.oversampling=5, protocol.max_iter=2500]
-  seeds: ${profile.recovery_timed_seeds}
-  trials: 0
-
-# Near the threshold of recovery a tenth of the entries matters, so none is held out here.
-phase:
-  methods: [sni, sni_ls, lmafit, lrgeomcg]
-  data: [low_rank]
-  protocols: [exact]
-  vary: {data.rank: "${profile.phase_ranks}", data.oversampling: "${profile.phase_oversamplings}"}
-  overrides: ["data.rows=${profile.phase_size}", "data.cols=${profile.phase_size}",
-    'method.rank=\${data.rank}', protocol.max_iter=2000,
-    protocol.select_iterations=false, protocol.validation_fraction=0]
-  seeds: ${profile.phase_trials}
-  trials: 0
+    data.rank=5, data.cover=true]
+  seeds: ${profile.recovery_seeds}
   timed: false
+
+phase:
+  methods: [gauss_newton, sni, sni_ls, lrgeomcg]
+  data: [low_rank]
+  vary: {data.rank: "${profile.phase_ranks}", data.oversampling: "${profile.phase_oversamplings}"}
+  overrides: ["data.rows=${profile.phase_size}", "data.cols=${profile.phase_size}", data.cover=true]
+  seeds: ${profile.phase_trials}
+  timed: false
+
+# The same method on ratings, for which it was not made.
+gauss_newton:
+  methods: [gauss_newton]
+  data: ${profile.gauss_newton_sets}
+  overrides: ${profile.rating_overrides}
+  seeds: ${profile.rating_seeds}
+  trials: ${profile.trials}
+  timed: false
+
+# `sni bench peers --only recovery` runs these two.
+recovery_times:
+  methods: [gauss_newton, sni, sni_ls, lmafit, rp, scgrass, lrgeomcg]
+  data: ${profile.recovery_sets}
+  protocols: [recovery]
+  vary: {data.condition: "${profile.recovery_timed_conditions}"}
+  overrides: [data.oversampling=5, "data.rows=${profile.recovery_size}",
+    "data.cols=${profile.recovery_size}", data.rank=5, data.cover=true]
+  seeds: ${profile.recovery_timed_seeds}
+
+recovery_scaling:
+  methods: [gauss_newton]
+  data: ${profile.recovery_sets}
+  protocols: [recovery]
+  vary: {data.rows: "${profile.recovery_large_sizes}"}
+  overrides: ['data.cols=\${data.rows}', data.rank=5, data.cover=true, data.oversampling=2.5,
+    data.condition=10]
+  seeds: ${profile.recovery_timed_seeds}
 
 # The tests rerun these, so that a change to a method shows that its published cells are stale.
 small_completion:

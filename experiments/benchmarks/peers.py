@@ -28,8 +28,8 @@ def main(argv: list[str]) -> None:
         if part == "svd":
             shared.store(folder, "peers_svd", svd.measure(quick))
         elif part == "recovery":
-            profile, study = recovery.study(quick)
-            problems += _run(folder, [study], profile, how)
+            profile, studies = recovery.studies(quick)
+            problems += _run(folder, studies, profile, how)
         else:
             problems += _run(folder / ratings.FOLDER, ratings.studies(part, quick), "peers", how)
         print(_section_of(folder, part), end="\n\n", flush=True)

@@ -1,4 +1,4 @@
-"""The time to recover a noiseless matrix: the study `recovery_times` of conf/study/paper.yaml."""
+"""The time to recover a noiseless matrix: two studies of conf/study/paper.yaml."""
 
 import math
 from pathlib import Path
@@ -12,32 +12,30 @@ from sni.experiments.records.record import read_records
 from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.study import Study
 
-_STUDY = "recovery_times"
-_TARGET = 1e-8
+_STUDIES = ("recovery_times", "recovery_scaling")
+_TARGET = 1e-10
 
 
-def study(quick: bool) -> tuple[str, Study]:
-    """Return the name of a profile, and the study at its scale."""
+def studies(quick: bool) -> tuple[str, list[Study]]:
+    """Return the name of a profile, and the studies at its scale."""
     profile = Profile.load("quick" if quick else "paper")
-    return profile.name, next(study for study in profile.studies() if study.name == _STUDY)
+    return profile.name, [study for study in profile.studies() if study.name in _STUDIES]
 
 
-def runs(results: Path) -> pd.DataFrame:
-    """Return a row for each run, with its least `error` and what it took to reach the target."""
+def runs(results: Path, study: str) -> pd.DataFrame:
+    """Return a row for each run, with its data's settings and what it took to reach the target."""
     return pd.DataFrame(
         {
+            **record.settings["data"],
             "method": record.settings["method"]["name"],
-            "condition": record.settings["data"]["condition"],
-            "seed": record.settings["seed"],
-            "error": min(record.curve["validation_rmse"]),
+            "protocol": record.settings["protocol"]["name"],
+            "error": record.metrics.get("relative_error"),
+            "memory": record.metrics.get("peak_memory_mb"),
             **cost_of_target(record.curve),
             "shared_cores": record.shared_cores,
-            "settings": record.settings,
-            "curve": record.curve,
             **measurements.provenance(record.environment),
         }
-        for record in read_records(results / "runs" / f"{_STUDY}.jsonl")
-        if record.curve.get("validation_rmse")
+        for record in read_records(results / "runs" / f"{study}.jsonl")
     )
 
 
@@ -47,41 +45,25 @@ def cost_of_target(curve: dict[str, list[float]]) -> Row:
     A stored curve skips iterations. Between two of its rows, the error is taken to fall by a
     constant factor.
     """
-    errors = curve["validation_rmse"]
+    errors = curve.get("relative_error") or curve.get("validation_rmse", [])
     row = next((row for row, error in enumerate(errors) if error <= _TARGET), None)
     if row is None:
         return {"iterations": math.nan, "seconds": math.nan}
     before, share = max(row - 1, 0), 1.0
-    if row > 0 and errors[row] > 0:
+    steps = curve["iteration"][row] - curve["iteration"][before]
+    if steps and errors[row] > 0:
         share = math.log(errors[before] / _TARGET) / math.log(errors[before] / errors[row])
+        share = math.ceil(share * steps) / steps  # Part of an iteration gives no model.
     iterations, seconds = (
         curve[name][before] + share * (curve[name][row] - curve[name][before])
         for name in ("iteration", "seconds")
     )
-    return {"iterations": math.ceil(iterations), "seconds": seconds}
+    return {"iterations": round(iterations), "seconds": seconds}
 
 
 def section(results: Path) -> str:
-    rows = runs(results)
+    rows, large = (runs(results, study) for study in _STUDIES)
     if rows.empty:
         return ""
-    first_seeds = rows.sort_values(["condition", "method", "seed"]).drop_duplicates(
-        ["condition", "method"]
-    )
-    _draw(first_seeds, results / "figures" / "peers_recovery.png")
-    return shared.render("recovery", rows=rows, first_seeds=first_seeds, target=_TARGET)
-
-
-def _draw(rows: pd.DataFrame, path: Path) -> None:
-    points = pd.DataFrame(
-        {"panel": run.condition, "method": run.method, "x": seconds, "y": error}
-        for run in rows.itertuples()
-        for seconds, error in zip(run.curve["seconds"], run.curve["validation_rmse"], strict=True)
-    )
-    limits = {"xlim": points["x"].agg(["min", "max"]) * [0.7, 1.5], "ylim": (1e-17, 10)}
-    panels = {
-        condition: {"title": f"Condition {condition:,g}", "xlabel": "seconds", "yscale": "log"}
-        | limits
-        for condition in rows["condition"]
-    }
-    shared.draw(points, path, "Validation RMSE on synthetic matrices, first seed", panels)
+    latest = rows[rows["protocol"] == rows["protocol"].iloc[-1]]  # Earlier releases had another.
+    return shared.render("recovery", rows=latest, large=large, target=_TARGET)

@@ -17,6 +17,7 @@ _METHODS = paper.METHODS | {
     "offsets": "offsets alone",
     "starting_svd": "starting SVD alone",
     "sni_ls": "SNI with line search",
+    "gauss_newton": "Gauss–Newton",
     "vbmf": "variational Bayes",
     "vbmf_large": "large variational Bayes",
     "vbmf_plain": "variational Bayes, features=0",

@@ -83,7 +83,7 @@ def _runnable_cells(
         elif item.cell.data in absent_data:
             findings.skipped[f"no data for {item.cell.data}"] += 1
         elif not verification.is_repeatable(item.record):
-            reason = "their path from an orthogonal start depends on this machine's rounding"
+            reason = "where they end depends on the rounding of the machine that made them"
             findings.skipped[reason] += 1
         else:
             runnable.append(item)

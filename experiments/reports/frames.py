@@ -103,6 +103,22 @@ def curves_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     return curves.astype({"run": int, "iteration": int})
 
 
+def earlier_recoveries(results: Results, *studies: str) -> pd.DataFrame:
+    """Return a row for each record of these studies of planted matrices that is in no cell.
+
+    An earlier release designed them otherwise.
+    """
+    labelled = {cell.label for study in studies for cell in results.cells[study]}
+    return pd.DataFrame(
+        {key: record.settings["data"].get(key) for key in _PLANTED_SETTINGS}
+        | {"method": record.settings["method"]["name"], "recovered": _has_recovered(record)}
+        | {"error": record.metrics.get("relative_error")}
+        for study in studies
+        for record in results.stored(study)
+        if record.cell not in labelled
+    )
+
+
 def paces_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each family of timed runs, with what the rule on drift says of its seeds."""
     log, rows = RepeatLog(results), {}

@@ -47,10 +47,13 @@ class Profile:
     small_matrices: list[str] = field(default_factory=list)
     recovery_sets: list[str] = field(default_factory=list)
     recovery_size: int = 2000
+    recovery_oversamplings: list[float] = field(default_factory=lambda: [3, 5])
     recovery_conditions: list[float] = field(default_factory=list)
     recovery_seeds: int = 1
     recovery_timed_conditions: list[float] = field(default_factory=list)
     recovery_timed_seeds: int = 1
+    recovery_large_sizes: list[int] = field(default_factory=list)
+    gauss_newton_sets: list[str] = field(default_factory=list)
 
     @classmethod
     def load(cls, name: str) -> "Profile":

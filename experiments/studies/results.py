@@ -80,10 +80,14 @@ class Results:
         found = (self.record(cell) for cell in self.select(study, **wanted))
         return [record for record in found if record is not None]
 
+    def stored(self, study: str) -> list[Record]:
+        """Return all records in a study's file, whether or not it still has their cells."""
+        return list(self._records_of(study).values())
+
     def every_record(self, studies: Iterable[str]) -> Iterator[Record]:
         """Yield the records of these studies, and those of all runs that have ended in `jobs/`."""
         for study in studies:
-            yield from self._records_of(study).values()
+            yield from self.stored(study)
         yield from filter(None, map(ended_record, self.jobs_folder.glob("*/")))
 
     def add(self, cell: Cell, record: Record) -> None:

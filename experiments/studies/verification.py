@@ -1,5 +1,6 @@
 """Running published cells again, with no store and no reuse, to compare them with their records."""
 
+import math
 import random
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -14,6 +15,7 @@ from sni.experiments.studies.options import RunOptions
 from sni.experiments.studies.planner import Planner
 from sni.experiments.studies.results import Results
 from sni.experiments.studies.study import Cell
+from sni.kernels.threads import useful_threads
 
 # How far an RMSE may be from its record. On another processor, rounding can move the iteration
 # that validation chooses.
@@ -28,8 +30,6 @@ _ERROR_SHARE, _ERROR_FLOOR = 0.02, 1e-13
 # Variational Bayes computes in float32, whatever the data's precision.
 _ROUNDING_LEVEL, _ROUNDING_LEVEL_FLOAT32 = 1e-12, 1e-5
 _FLOAT32_METHODS = ("vbmf", "vbmf_large")
-# There, on another processor, a run that has not converged may end this many times as far away.
-_UNCONVERGED_FACTOR = 3
 _SECONDS_PER_ENTRY = 2e-8  # To generate or to split the data.
 
 
@@ -134,7 +134,7 @@ class Verifier:
                 continue  # The record is older than this metric.
             if then is None or now is None:
                 agree = then is now
-            elif record.settings.get("protocol", {}).get("name") == "exact":
+            elif _aims_at_exactness(record):
                 agree = _exact_errors_agree(then, now, record)
             else:
                 agree = abs(now - then) <= _tolerance(name, then, record)
@@ -145,24 +145,28 @@ class Verifier:
 def is_repeatable(record: Record) -> bool:
     """Return whether this machine can repeat a run.
 
-    Only rounding error leads away from the complement start, so such a run needs its own machine.
-    So does a completion that ends further from the matrix than zero is, since its path is chaotic.
+    Rounding error decides where some runs end, so these need their own machine: one from the
+    complement start, and a recovery that has stopped short of the matrix.
     """
-    has_run_away = "protocol" in record.settings and (record.metrics.get("relative_error") or 0) > 1
-    needs_its_machine = has_run_away or record.settings.get("start") == "complement"
-    return not needs_its_machine or _rounds_as_here(record)
+    error, noise = record.metrics.get("relative_error"), record.settings["data"].get("noise", 0)
+    has_converged = error is not None and error < max(_rounding_level(record), noise)
+    is_short = _aims_at_exactness(record) and not has_converged
+    return not (is_short or record.settings.get("start") == "complement") or _rounds_as_here(record)
+
+
+def _aims_at_exactness(record: Record) -> bool:
+    return record.settings.get("protocol", {}).get("name") in ("exact", "recovery")
+
+
+def _rounding_level(record: Record) -> float:
+    in_float32 = record.settings["method"]["name"] in _FLOAT32_METHODS
+    return _ROUNDING_LEVEL_FLOAT32 if in_float32 else _ROUNDING_LEVEL
 
 
 def _exact_errors_agree(recorded: float, repeated: float, record: Record) -> bool:
-    """Compare two errors under the exact protocol, which span many orders of magnitude."""
-    in_float32 = record.settings["method"]["name"] in _FLOAT32_METHODS
-    level = _ROUNDING_LEVEL_FLOAT32 if in_float32 else _ROUNDING_LEVEL
-    lower, higher = sorted(max(each, level) for each in (recorded, repeated))
-    # A run that converged on noisy data ends below the noise, and at the same point anywhere.
-    error, noise = record.metrics.get("relative_error"), record.settings["data"].get("noise", 0)
-    has_converged = error is not None and error < noise
-    is_stable = has_converged or _rounds_as_here(record)
-    return higher <= lower * (1 + _ERROR_SHARE if is_stable else _UNCONVERGED_FACTOR)
+    """Compare two errors of a recovery, which span many orders of magnitude."""
+    lower, higher = sorted(max(each, _rounding_level(record)) for each in (recorded, repeated))
+    return higher <= lower * (1 + _ERROR_SHARE)
 
 
 def _tolerance(metric: str, recorded: float, record: Record) -> float:
@@ -182,5 +186,7 @@ def _rounds_as_here(record: Record) -> bool:
     then, now = record.environment, environment.describe()
     libraries = ("numpy", "scipy", "numba")
     same_versions = all(then["versions"].get(k) == now["versions"].get(k) for k in libraries)
-    same_machine = all(then.get(key) == now[key] for key in ("cpu", "threads", "arithmetic"))
-    return same_versions and same_machine
+    same_machine = all(then.get(key) == now[key] for key in ("cpu", "arithmetic"))
+    entries = record.metrics.get("train_entries", math.prod(record.data["shape"]))
+    same_threads = then["threads"] in (now["threads"], useful_threads(entries))
+    return same_versions and same_machine and same_threads

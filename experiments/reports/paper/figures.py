@@ -115,16 +115,6 @@ def map_of_protocols(varied: Ratings, shown: pd.Series, pattern: str, met: pd.Se
     return figure
 
 
-def worst_errors(runs: pd.DataFrame) -> Figure:
-    """Draw each method's largest error over the seeds, by condition number and oversampling."""
-    entries = summarise(runs, "relative_error")
-    texts = entries["max"].map("{:.0e}".format).where(entries["runs"] > 0, entries["note"])
-    squares = entries.assign(value=entries["max"].clip(lower=1e-17), text=texts)
-    return figures.phase_diagram(
-        squares, "data.condition", "data.oversampling", "relative error", "log"
-    )
-
-
 def stored_phase_diagram(rows: list[Row]) -> Figure:
     """Draw the phase diagram of an older results folder, which has it in benchmarks/phase.json."""
     stored = pd.DataFrame(rows)

@@ -90,6 +90,7 @@ def context_of(results: Results, profile: Profile) -> dict[str, Any]:
         "curves": curves,
         "study": study,
         "paces": frames.paces_of(results, completion),
+        "earlier_recoveries": frames.earlier_recoveries(results, "recovery", "phase"),
         "measured": partial(measurements.stored_rows, results.folder),
         "table_1": Matrices.of_table_1(runs),
         "other_matrices": Matrices.varied(runs),

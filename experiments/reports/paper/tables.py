@@ -8,7 +8,7 @@ from sni.experiments.records import paper
 from sni.experiments.reports import formats, labels
 from sni.experiments.reports.paper.matrices import TABLE_1_METHODS, Matrices
 from sni.experiments.reports.paper.ratings import Ratings
-from sni.experiments.reports.summaries import paired, summarise, varied
+from sni.experiments.reports.summaries import counted, paired, summarise, varied
 from sni.experiments.reports.table import Table, written
 
 _MATRICES = {
@@ -128,7 +128,7 @@ def varied_matrices(matrices: Matrices, metric: str) -> Table:
 
 
 def recovery(runs: pd.DataFrame) -> Table:
-    """Tabulate each method's error on each kind of planted matrix."""
+    """Tabulate each method's median error on each kind of planted matrix."""
     entries = summarise(runs, "relative_error", geometric=True)
     return Table(
         name="recovery",
@@ -136,6 +136,27 @@ def recovery(runs: pd.DataFrame) -> Table:
         rows={key: labels.setting(key).capitalize() for key in varied(runs)},
         column="method_label",
     )
+
+
+def least_oversampling(runs: pd.DataFrame, error: float, share: float) -> pd.DataFrame:
+    """Return, by method and condition number, the least oversampling that is enough, or NaN.
+
+    It is enough if this share of the seeds ends below this error. A failed run does not.
+    """
+    is_below = counted(runs, "relative_error") < error
+    keys = ["method_label", "data.condition", "data.oversampling"]
+    shares = runs.assign(share=is_below).groupby(keys, sort=False)["share"].mean().reset_index()
+    shares["enough"] = shares["data.oversampling"].where(shares["share"] >= share)
+    return shares.groupby(keys[:2], sort=False)["enough"].min().unstack(sort=False)
+
+
+def beside_gauss_newton(runs: pd.DataFrame, completion: pd.DataFrame) -> Table:
+    """Tabulate Gauss–Newton's test RMSE beside that of three methods of the completion study."""
+    rivals = completion[completion["data"].isin(runs["data"]) & completion["protocol"].eq("fair")]
+    both = pd.concat([runs, _of_methods(rivals, ["sni", "als", "vbmf"])])
+    both["case"] = both.groupby("data").ngroup()
+    entries = written(summarise(both, "test_rmse"), formats.rmse, compete=True)
+    return _by_data_set("gauss_newton", entries)
 
 
 def _of_methods(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:

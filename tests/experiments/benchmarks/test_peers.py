@@ -93,18 +93,18 @@ def test_the_ratio_uses_the_first_iterate_that_is_as_good(rmse, ratio):
 
 def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_workers, monkeypatch):
     monkeypatch.setattr("sni.experiments.studies.plan.Plan._timed", lambda plan, job: job)
-    profile, study = recovery.study(quick=True)
+    profile, (study, large) = recovery.studies(quick=True)
     study = replace(
         study, methods=study.methods[:2], overrides=(*study.overrides, "protocol.max_iter=150")
     )
-    monkeypatch.setattr(recovery, "study", lambda quick: (profile, study))
+    monkeypatch.setattr(recovery, "studies", lambda quick: (profile, [study, large]))
     peers.main(["--quick", "--results", "out", "--only", "recovery"])
-    seconds = recovery.runs(workdir / "out").set_index("method")["seconds"]
-    assert seconds["sni_ls"] > 0 and pd.isna(seconds["sni"])
-    assert (workdir / "out" / "figures" / "peers_recovery.png").is_file()
+    seconds = recovery.runs(workdir / "out", study.name).set_index("method")["seconds"]
+    assert seconds["gauss_newton"] > 0 and pd.isna(seconds["sni"])
+    section = recovery.section(workdir / "out")
+    assert "| SNI | 0 of 1 |" in section and "| 1,000 × 1,000 |" in section
 
 
 def test_the_cost_of_the_target_is_interpolated_between_stored_iterations():
-    curve = {"iteration": [1, 10, 30], "seconds": [1, 2, 6], "validation_rmse": [1, 1e-7, 1e-11]}
-    cost = recovery.cost_of_target(curve)
-    assert cost["iterations"] in (15, 16) and cost["seconds"] == pytest.approx(3)
+    curve = {"iteration": [1, 10, 30], "seconds": [1, 2, 6], "relative_error": [1, 1e-9, 1e-12]}
+    assert recovery.cost_of_target(curve) == {"iterations": 17, "seconds": pytest.approx(3.4)}

@@ -93,15 +93,27 @@ def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, mon
 
 
 @pytest.mark.parametrize(
-    ("recorded", "cpu", "passes", "fails"),
-    [(1e-15, None, 5e-13, 1e-11), (1e-4, None, 1.01e-4, 1.1e-4), (1e-4, "other", 2e-4, 4e-4)],
+    ("recorded", "passes", "fails"), [(1e-15, 5e-13, 1e-11), (1e-4, 1.01e-4, 1.1e-4)]
 )
-def test_exact_errors_must_agree_above_rounding_level(recorded, cpu, passes, fails):
-    [record] = PUBLISHED.records("recovery", method="sni")[:1]
-    machine = environment.describe() | ({"cpu": cpu} if cpu else {})
-    record = replace(record, metrics={"relative_error": recorded}, environment=machine)
+def test_exact_errors_must_agree_above_rounding_level(recorded, passes, fails):
+    record = PUBLISHED.records("recovery", method="sni")[0]
     assert verification._exact_errors_agree(recorded, passes, record)
     assert not verification._exact_errors_agree(recorded, fails, record)
+
+
+@pytest.mark.parametrize(
+    ("error", "machine", "repeatable"),
+    [
+        (1e-14, {"cpu": "other"}, True),
+        (1e-4, {"cpu": "other"}, False),
+        (1e-4, {"threads": 1}, True),
+    ],
+)
+def test_a_recovery_that_stopped_short_needs_its_machine(error, machine, repeatable):
+    record = PUBLISHED.records("recovery", method="sni")[0]
+    metrics = record.metrics | {"relative_error": error}
+    record = replace(record, metrics=metrics, environment=environment.describe() | machine)
+    assert verification.is_repeatable(record) == repeatable
 
 
 def test_two_approximations_at_rounding_level_agree():
