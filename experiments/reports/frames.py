@@ -104,6 +104,22 @@ def curves_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     return curves.astype({"run": int, "iteration": int})
 
 
+def earlier_recoveries(results: Results, *studies: str) -> pd.DataFrame:
+    """Return a row for each record of these studies of planted matrices that is in no cell.
+
+    An earlier release designed them otherwise.
+    """
+    labelled = {cell.label for study in studies for cell in results.cells[study]}
+    return pd.DataFrame(
+        {key: record.settings["data"].get(key) for key in _PLANTED_SETTINGS}
+        | {"method": record.settings["method"]["name"], "recovered": _has_recovered(record)}
+        | {"error": record.metrics.get("relative_error")}
+        for study in studies
+        for record in results.stored(study)
+        if record.cell not in labelled
+    )
+
+
 def repeats_of(results: Results, runs: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each family of timed runs, with the repeats made and due for drift."""
     log, rows = RepeatLog(results), {}
