@@ -17,6 +17,8 @@ sensitivity_sets: [ml100k, ml1m]
 sensitivity_ranks: [2, 3, 5, 7, 10]
 sensitivity_seeds: 3
 gap_sets: [ml100k, ml1m]
+retuned_sets: [ml100k]
+equal_terms_sets: [ml100k, ml1m, ml10m]
 small_sets: [demo]
 small_matrices: [synthetic_a]
 recovery_sets: [low_rank]

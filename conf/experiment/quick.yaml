@@ -14,6 +14,8 @@ rating_overrides: []
 rank_sets: [demo]
 ranks: [2, 4, 8]
 gap_sets: [demo]
+retuned_sets: [demo]
+equal_terms_sets: [demo]
 recovery_sets: [low_rank]
 recovery_size: 150
 recovery_conditions: [100]

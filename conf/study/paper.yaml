@@ -148,6 +148,46 @@ gap:
   trials: ${profile.trials}
   timed: false
 
+# Tuning sees entries that are test entries of the later seeds. Here each seed is tuned by itself.
+retuned:
+  methods: ${sensitivity.methods}
+  data: ${profile.retuned_sets}
+  overrides: ${profile.rating_overrides}
+  seeds: ${profile.rating_seeds}
+  trials: ${profile.trials}
+  tune_each_seed: true
+  timed: false
+
+# Speed on equal terms: the methods of fixed rank minimise one objective, at the same ranks and from
+# the same start. Only the validation fit is made, since its curve has every time.
+#
+# These rules were fixed before the first run, and reports/paper/equal_terms.py applies them.
+# - The targets are the median of the best RMSEs of SNI and its five rivals in that split, plus 0.01,
+#   0.005 or 0.001. A method that misses one takes infinitely long. sni_ls is only shown.
+# - Times within a factor of 1.25, as a median over the seeds, are level.
+# - "An iteration is cheap" holds for a set and a rank if no rival's is cheaper than SNI's.
+# - "SNI is sooner" holds for a set, a rank and a target if it beats four of the five rivals.
+equal_terms:
+  methods:
+    - name: soft_impute_without_penalty
+      overrides: [method=soft_impute, method.lam_fraction=0.0, method.lam_decay=0.0]
+    - name: als_without_penalty
+      overrides: [method=als, method.lam_fraction=0.0, method.lam_decay=0.0]
+    - lmafit
+    - scgrass
+    - lrgeomcg
+    - sni
+    - sni_ls
+  data: ${profile.equal_terms_sets}
+  protocols:
+    - name: equal terms
+      overrides: [protocol=fair, protocol.shared_start=true, protocol.score_test=false]
+  vary: {method.rank: [5, 10, 20]}
+  overrides: ${profile.rating_overrides}
+  seeds: ${profile.rating_seeds}
+  seeds_by_data: {ml10m: 3}
+  trials: 0
+
 # Planted matrices, under protocol=recovery: from how few entries does each method recover them?
 recovery:
   methods: [gauss_newton, sni, sni_ls, soft_impute, als, geco, lmafit, rp, scgrass, lrgeomcg, vbmf,

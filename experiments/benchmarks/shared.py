@@ -68,7 +68,9 @@ def load(results: Path, name: str) -> pd.DataFrame:
 def export(results: Path, name: str, rows: pd.DataFrame) -> str:
     """Write rows as tables/NAME.csv, and return its address for a link."""
     rows = rows.dropna(axis="columns", how="all")
-    text = rows.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    places = {"data": -2, "method": -1, "commit": 1, "code": 2, "hardware": 3}
+    rows = rows[sorted(rows, key=lambda column: places.get(column, 0))]
+    text = rows.to_csv(index=False, float_format="%.9g", lineterminator="\n")
     write_atomically(results / "tables" / f"{name}.csv", text)
     return f"tables/{name}.csv"
 

@@ -43,6 +43,8 @@ class Profile:
     sensitivity_ranks: list[int] = field(default_factory=list)
     sensitivity_seeds: int = 1
     gap_sets: list[str] = field(default_factory=list)
+    retuned_sets: list[str] = field(default_factory=list)
+    equal_terms_sets: list[str] = field(default_factory=list)
     small_sets: list[str] = field(default_factory=list)
     small_matrices: list[str] = field(default_factory=list)
     recovery_sets: list[str] = field(default_factory=list)

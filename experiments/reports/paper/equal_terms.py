@@ -7,7 +7,7 @@ the seeds of the method's time divided by SNI's, or NA unless every seed has bot
 import numpy as np
 import pandas as pd
 
-from sni.experiments.reports.paper.ratings import TIME_MARGIN, beats, rating_unit
+from sni.experiments.reports.paper.ratings import TIME_MARGIN, beats, rating_unit, signs_of_ratios
 from sni.experiments.reports.summaries import seconds_to
 
 RIVALS = ["soft_impute_without_penalty", "als_without_penalty", "lmafit", "scgrass", "lrgeomcg"]
@@ -15,6 +15,8 @@ RIVALS = ["soft_impute_without_penalty", "als_without_penalty", "lmafit", "scgra
 ALLOWANCES = (0.01, 0.005, 0.001)
 _JUDGED = [*RIVALS, "sni"]
 _RACES = {allowance: f"seconds_to_{allowance:g}" for allowance in ALLOWANCES}
+# The columns of the runs that hold times, by their headings.
+TIMES = {"one step": "seconds_an_iteration"} | {f"{it:g}": name for it, name in _RACES.items()}
 
 
 class EqualTerms:
@@ -46,7 +48,7 @@ class EqualTerms:
             runs[column] = runs[column].where(
                 runs["median_rmse"].notna() & runs["best_rmse"].notna()
             )
-        for column in ("seconds_an_iteration", *_RACES.values()):
+        for column in TIMES.values():
             runs[column] = runs[column].where(runs["timed"] & ~runs["cut_short"])
         self.runs = runs
 
@@ -83,14 +85,12 @@ class EqualTerms:
     def to_frame(self) -> pd.DataFrame:
         """Return each run's figures."""
         names = ["data", "method.rank", "method", "seed"]
-        figures = ["best_rmse", "median_rmse", "seconds_an_iteration", *_RACES.values()]
+        figures = ["best_rmse", "median_rmse", *TIMES.values()]
         return self.runs[names + figures]
 
 
 def signs(ratios: pd.DataFrame, margin: float = TIME_MARGIN) -> pd.DataFrame:
-    """Return 1 where SNI is ahead of a rival, 0 where they are level, and -1 where it is behind."""
-    ratios = ratios[RIVALS]
-    return (ratios > margin).astype("Int64") - (ratios < 1 / margin).astype("Int64")
+    return signs_of_ratios(ratios[RIVALS], margin)
 
 
 def is_never_behind(signs: pd.DataFrame) -> pd.Series:

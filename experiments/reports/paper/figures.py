@@ -10,7 +10,15 @@ from matplotlib.patches import Patch
 from sni.experiments.records import paper
 from sni.experiments.records.measurements import Row
 from sni.experiments.reports import figures, formats, labels
-from sni.experiments.reports.paper.ratings import ALLOWANCES, BASELINES, METHODS, Ratings, wins
+from sni.experiments.reports.paper import equal_terms
+from sni.experiments.reports.paper.equal_terms import EqualTerms
+from sni.experiments.reports.paper.ratings import (
+    ALLOWANCES,
+    BASELINES,
+    METHODS,
+    Ratings,
+    signs_of_ratios,
+)
 from sni.experiments.reports.summaries import summarise
 
 _BLUE, _PALE_BLUE = "#0072B2", "#9CCBEA"
@@ -78,21 +86,37 @@ def rmse_against_time(runs: pd.DataFrame, curves: pd.DataFrame, rough: float) ->
 
 def races(fair: Ratings) -> Figure:
     """Draw who wins the race between SNI and each baseline, at each allowance."""
-    signs = {it: fair.time_signs(ratios) for it, ratios in fair.races.items()}
-    medians = {it: fair.wide(ratios, "median") for it, ratios in fair.races.items()}
-    cases = fair.cases[wins(signs[0.0]).notna()]
-    figure, axes = figures.panels(list(cases["data_label"]), 3.5, len(cases), sharey=True)
+    medians = {
+        it: fair.wide(ratios[~ratios["cut_short"]], "median") for it, ratios in fair.races.items()
+    }
+    grids = {
+        title: pd.DataFrame({it: medians[it].loc[case, BASELINES] for it in ALLOWANCES})
+        for case, title in fair.cases["data_label"].items()
+        if medians[0].loc[case, BASELINES].count()
+    }
+    return _ratios_of_times(grids, 3.2, len(grids))
+
+
+def on_equal_terms(equal: EqualTerms) -> Figure:
+    """Draw whose iteration is cheaper and who wins each race, for each data set and rank."""
+    ratios = {heading: equal.ratios(column) for heading, column in equal_terms.TIMES.items()}
+    grids = {
+        case: pd.DataFrame({heading: own.loc[case] for heading, own in ratios.items()})
+        for case in equal.runs["name"].unique()
+    }
+    return _ratios_of_times(grids, 2.0, equal.runs["where"].nunique())
+
+
+def _ratios_of_times(grids: dict[str, pd.DataFrame], row_inches: float, in_a_row: int) -> Figure:
+    """Draw a panel for each grid of the methods' times divided by SNI's."""
+    figure, axes = figures.panels(list(grids), row_inches, in_a_row, sharey=True)
     colours = ListedColormap(list(_RACE_COLOURS.values()))
-    for panel, case in zip(axes, cases.index, strict=True):
-        values, ratios = (
-            pd.DataFrame({it: frames[it].loc[case, BASELINES].astype(float) for it in ALLOWANCES})
-            for frames in (signs, medians)
-        )
-        texts = ratios.map(formats.two_digits).where(ratios.notna(), "–")
-        texts.loc["SNI's wins"] = (values == 1).sum().astype(str)
-        values = values.reindex(texts.index).rename(labels.method)
-        figures.draw_grid(panel, values, texts, cmap=colours, vmin=-1, vmax=1)
-        panel.set_xlabel("allowance in RMSE")
+    for panel, grid in zip(axes, grids.values(), strict=True):
+        ratios = grid.astype("Float64").rename(labels.method)
+        texts = ratios.astype(float).map(formats.two_digits).replace({"inf": "∞", "0.00": "0"})
+        signs = signs_of_ratios(ratios).astype(float)
+        figures.draw_grid(panel, signs, texts.replace("nan", "–"), cmap=colours, vmin=-1, vmax=1)
+    figures.label_axes(figure, "allowance in RMSE", "")
     figures.add_legend(
         figure, [Patch(color=it, label=words) for words, it in _RACE_COLOURS.items()]
     )

@@ -87,18 +87,10 @@ def context_of(results: Results, profile: Profile) -> dict[str, Any]:
     study = {name: runs[runs["study"] == name] for name in results.studies}
     completion = study["completion"]
     fair, as_released = (completion[completion["protocol"] == it] for it in ("fair", "as_released"))
-    modules = (
-        comparison_figures,
-        equal_terms,
-        figures,
-        matrices,
-        ratings,
-        remarks,
-        tables,
-        verdicts,
-    )
+    modules = [comparison_figures, equal_terms, figures, matrices, ratings, remarks, tables]
+    modules += [verdicts, flows, orders, signs, theorems]
     return {
-        **{it.__name__.rpartition(".")[2]: it for it in (*modules, flows, orders, signs, theorems)},
+        **{it.__name__.rpartition(".")[2]: it for it in modules},
         "profile": profile,
         "runs": runs,
         "curves": curves,

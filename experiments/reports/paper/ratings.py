@@ -156,8 +156,7 @@ class Ratings:
         return (gaps > margin).astype("Int64") - (gaps < -margin).astype("Int64")
 
     def time_signs(self, ratios: pd.DataFrame, margin: float = TIME_MARGIN) -> pd.DataFrame:
-        medians = self._decisive(ratios, "median")
-        return (medians > margin).astype("Int64") - (medians < 1 / margin).astype("Int64")
+        return signs_of_ratios(self._decisive(ratios, "median"), margin)
 
     def race_signs(self, margin: float = TIME_MARGIN) -> pd.DataFrame:
         """Judge the races. Each data set with each allowance is one case."""
@@ -175,6 +174,11 @@ class Ratings:
 def rating_unit(data: str) -> float:
     """Return what one star is worth in a data set's ratings: 20 if they go up to 100."""
     return RATING_SETS[data].scale[1] / _STARS if data in RATING_SETS else 1.0
+
+
+def signs_of_ratios(ratios: pd.DataFrame, margin: float = TIME_MARGIN) -> pd.DataFrame:
+    """Judge the rivals' times divided by SNI's."""
+    return (ratios > margin).astype("Int64") - (ratios < 1 / margin).astype("Int64")
 
 
 def wins(signs: pd.DataFrame) -> pd.Series:

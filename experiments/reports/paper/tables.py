@@ -66,6 +66,11 @@ def range_of_times(runs: pd.DataFrame) -> Table:
     return _by_data_set("fit_range", entries)
 
 
+def retuned(runs: pd.DataFrame) -> Table:
+    """Tabulate the test RMSE when each seed is tuned on its own split."""
+    return _by_data_set("retuned", written(summarise(runs, "test_rmse"), formats.rmse))
+
+
 def paired_rmse(ratings: Ratings) -> Table:
     """Tabulate each baseline's difference from SNI in RMSE."""
     entries = written(_with_case(ratings.rmse_gaps, ratings.runs, "name"), "{:+.4f}".format)
