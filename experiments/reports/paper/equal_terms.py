@@ -14,9 +14,9 @@ RIVALS = ["soft_impute_without_penalty", "als_without_penalty", "lmafit", "scgra
 # The targets lie this far above the median of the best RMSEs that SNI and the rivals reach.
 ALLOWANCES = (0.01, 0.005, 0.001)
 _JUDGED = [*RIVALS, "sni"]
-_RACES = {allowance: f"seconds_to_{allowance:g}" for allowance in ALLOWANCES}
+RACES = {allowance: f"seconds_to_{allowance:g}" for allowance in ALLOWANCES}
 # The columns of the runs that hold times, by their headings.
-TIMES = {"one step": "seconds_an_iteration"} | {f"{it:g}": name for it, name in _RACES.items()}
+TIMES = {"one step": "seconds_an_iteration"} | {f"{it:g}": name for it, name in RACES.items()}
 
 
 class EqualTerms:
@@ -42,7 +42,7 @@ class EqualTerms:
             splits.transform("count") == len(_JUDGED)
         )
         unit = runs["data"].map(rating_unit).astype(float)
-        for allowance, column in _RACES.items():
+        for allowance, column in RACES.items():
             seconds = seconds_to(runs["median_rmse"] + allowance * unit, curves)
             runs[column] = seconds.reindex(runs.index, fill_value=np.inf)
             runs[column] = runs[column].where(
@@ -70,7 +70,7 @@ class EqualTerms:
         """Each data set with each rank and each target is one case."""
         return pd.concat(
             self.ratios(column).add_suffix(f" to {allowance:g}", axis="index")
-            for allowance, column in _RACES.items()
+            for allowance, column in RACES.items()
         )
 
     def medians(self, column: str) -> pd.DataFrame:

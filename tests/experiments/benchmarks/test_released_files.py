@@ -41,9 +41,10 @@ FIGURES = {
 
 
 @pytest.mark.parametrize("release", FOLDERS)
-def test_the_files_render(release, monkeypatch):
+def test_the_files_render(release, monkeypatch, tmp_path):
     monkeypatch.setattr(shared, "draw", lambda *_: None)
-    sections = benchmarks.sections(FOLDERS[release])
+    shutil.copytree(FOLDERS[release] / "benchmarks", tmp_path / "benchmarks")
+    sections = benchmarks.sections(tmp_path)
     for name, figures in FIGURES[release].items():
         assert [figure for figure in figures if figure not in sections[name]] == []
 

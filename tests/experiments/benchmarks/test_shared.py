@@ -28,14 +28,3 @@ def test_rows_that_are_kept_still_name_their_own_commit(tmp_path):
 def test_a_folder_without_measurements_has_no_section(tmp_path):
     (tmp_path / "benchmarks").mkdir()
     assert benchmarks.sections(tmp_path) == {}
-
-
-def test_the_published_sections_are_those_of_the_committed_measurements(monkeypatch):
-    monkeypatch.setattr(shared, "draw", lambda *_: None)
-    results = ROOT / "results"
-    pages = "".join(
-        (results / f"{name}.md").read_text("utf-8") for name in ("beyond", "performance")
-    )
-    sections = benchmarks.sections(results)
-    assert list(sections) == list(benchmarks.BENCHMARKS)
-    assert [name for name, text in sections.items() if text not in pages] == []

@@ -18,8 +18,9 @@ def committed():
 
 @pytest.fixture(scope="session")
 def published(committed):
-    """The frames of the committed results."""
-    return page.context_of(committed, Profile.load("paper"))
+    """The frames of the committed results. Templates that are filled with them write no file."""
+    unwritten = dict.fromkeys(["csv", "table", "figure"], lambda *_, **__: "")
+    return page.context_of(committed, Profile.load("paper")) | unwritten
 
 
 @pytest.fixture(scope="session")

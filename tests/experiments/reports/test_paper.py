@@ -1,5 +1,6 @@
 """The results pages follow from the records, and judge SNI and its rivals alike."""
 
+import re
 import shutil
 
 import pandas as pd
@@ -15,7 +16,7 @@ from sni.experiments.studies.profile import Profile
 from sni.experiments.studies.results import Results
 from tests.conftest import ROOT
 
-PAGES_OF_RECORDS = ("README", "claims", "gap", "sensitivity", "details", "recovery")
+RESULTS = ROOT / "results"
 
 
 @pytest.fixture
@@ -37,19 +38,56 @@ def one_row(published):
 
 def verdicts(published, fair, template):
     """Judge one topic's claims with only this row of Table 2."""
-    topic, changes = Topic(""), {"fair": fair, "study": {"completion": fair.runs}}
+    topic, changes = (
+        Topic(""),
+        {"fair": fair, "study": published["study"] | {"completion": fair.runs}},
+    )
     pages.fill(f"paper/claims/{template}.md", **published | changes, claim=topic.claim)
     return [claim.verdict_in_words for claim in topic.claims]
 
 
-def test_rendering_the_committed_records_changes_no_table(tmp_path, sni_command, undrawn):
-    for name in ("runs", "benchmarks"):
-        shutil.copytree(ROOT / "results" / name, tmp_path / "again" / name)
+def texts_in(folder):
+    paths = [*folder.glob("*.md"), *folder.glob("tables/*")]
+    return {path.relative_to(folder).as_posix(): path.read_text("utf-8") for path in paths}
+
+
+def test_the_records_give_every_published_page_and_table(tmp_path, sni_command, without_drawing):
     sni_command("tables", "--render-only", "--results", tmp_path / "again")
-    of_records = [ROOT / "results" / f"{name}.md" for name in PAGES_OF_RECORDS]
-    for path in [*of_records, *(ROOT / "results" / "tables").iterdir()]:
-        again = tmp_path / "again" / path.relative_to(ROOT / "results")
-        assert again.read_text("utf-8") == path.read_text("utf-8"), path.name
+    again, committed = texts_in(tmp_path / "again"), texts_in(RESULTS)
+    assert again.keys() == committed.keys()
+    for name, text in committed.items():
+        assert again[name] == text, name
+
+
+def test_every_link_leads_somewhere_and_every_derived_file_is_used():
+    linked = set()
+    for path in RESULTS.glob("*.md"):
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)", path.read_text("utf-8")):
+            assert (RESULTS / target).exists(), f"{path.name} links to {target}"
+            linked.add(target)
+            if anchor and not target.startswith(".."):
+                headings = re.findall(r"^#+ (.*)", (RESULTS / target).read_text("utf-8"), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    files = [*RESULTS.glob("tables/*"), *RESULTS.glob("figures/*.png")]
+    unused = {path.stem for path in files if path.relative_to(RESULTS).as_posix() not in linked}
+    assert unused == {"table1", "table2_fair", "table3_fair"}
+
+
+def test_the_published_verdicts(topics):
+    """The pages' reasons were written for these. If one changes, read its sentences again."""
+    found = {claim.text: claim.verdict_in_words for topic in topics for claim in topic.claims}
+    expected = {
+        "Algorithm 1 converges as printed": "Does not hold",
+        "Theorem 3: the errors of U and V fall, from any start": "Does not hold",
+        "Theorem 3, from the second step on": "Holds",
+        "SNI reaches its printed error": "Holds",
+        "SNI is more accurate than the power method": "Does not hold",
+        "SNI is insensitive to its start": "Holds only for random starts",
+        "The four methods take a similar time": "Not tested",
+        "SNI reaches its printed RMSE": "Holds",
+        "SNI has a lower RMSE than most baselines": "Does not hold",
+    }
+    assert {text: found[text] for text in expected} == expected
 
 
 def test_each_published_table_names_its_commits_and_has_a_label():
@@ -63,7 +101,9 @@ def test_a_folder_without_runs_has_its_pages_and_an_older_phase_diagram(tmp_path
     shutil.copytree(ROOT / "tests/released/6e1201b/benchmarks", tmp_path / "benchmarks")
     profile = Profile.load("tiny")
     page.render(Results(tmp_path, profile.studies(), "tiny"), profile, {"scaling": "## Scaling"})
-    assert "| – | – | – | 7 |" in (tmp_path / "README.md").read_text("utf-8")
+    front = (tmp_path / "README.md").read_text("utf-8")
+    assert set(re.findall(r"\| \*\*(.*?)\*\*", front.partition("## Approx")[2])) == {"Not tested"}
+    assert front.count("The experiment has not been run.") == 2
     assert "200 × 200 matrices to 0.001" in (tmp_path / "recovery.md").read_text("utf-8")
     assert (tmp_path / "performance.md").read_text("utf-8").endswith("\n\n## Scaling\n")
     page.check_can_write(tmp_path)
@@ -76,6 +116,31 @@ def test_a_page_that_sni_did_not_write_is_left_alone(tmp_path, name):
     with pytest.raises(FileExistsError, match=name):
         page.render(Results(tmp_path, profile.studies(), "tiny"), profile, {})
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_only_our_retired_files_are_removed_from_an_older_folder(tmp_path, undrawn):
+    folder = shutil.copytree(ROOT / "tests/released/b8e0200/results-tiny", tmp_path / "old")
+    ours = {"gap.md": "# How SNI relates to its rivals\n", "tables/races.md": ""}
+    theirs = {"claims.md": "# Mine", "tables/mine.csv": "a,b", "tables/mine.tex": ""}
+    for name, text in {"README.md": "The records are in [runs](runs)", **ours, **theirs}.items():
+        (folder / name).write_text(text)
+    profile = Profile.load("tiny")
+    page.render(Results(folder, profile.studies(), "tiny"), profile, {})
+    assert not ours.keys() & texts_in(folder).keys()
+
+    theirs["tables/races.tex"] = "Made from the CSV file since"
+    (folder / "tables/races.tex").write_text(theirs["tables/races.tex"])
+    page.render(Results(folder, profile.studies(), "tiny"), profile, {})
+    assert theirs.items() <= texts_in(folder).items()
+
+
+def test_the_page_says_what_tuning_each_seed_moves(published, one_row):
+    runs = one_row("ml100k", is_tuned_alone=True).runs
+    shifts = runs.method.map({"sni": 0.0004, "geco": -0.007}).fillna(0)
+    retuned = Ratings(runs.assign(test_rmse=runs.test_rmse + shifts), published["curves"], "set")
+    text = pages.page("paper/details.md", **published | {"retuned": retuned})
+    assert "RMSE by +0.0004, and the baselines' by -0.0070 to +0.0000" in text
+    assert "SNI then beats 2 of them, and not 3." in text
 
 
 @pytest.mark.parametrize(
@@ -158,7 +223,7 @@ def test_table_3_shows_the_median_time_and_iteration_count(one_row):
 def test_runs_on_yahoo_get_their_verdicts(published, one_row):
     row = one_row("yahoo", cut_short=lambda runs: runs.method == "geco")
     assert verdicts(published, row, "accuracy")[:2] == ["Holds", "Holds"]
-    assert verdicts(published, row, "speed")[2:] == [
+    assert verdicts(published, row, "speed")[4:] == [
         "Holds (no result for Netflix)",
         "Holds only for GECO",
     ]
@@ -173,7 +238,7 @@ def test_a_row_that_has_only_sni_compares_it_with_nobody(one_row):
 def test_generated_ratings_cannot_stand_in_for_a_real_set(published, one_row):
     row = one_row("netflix", synthetic=True)
     assert row.reaches_printed[METHODS].isna().all(axis=None)
-    assert verdicts(published, row, "speed")[2] == "Not tested"
+    assert verdicts(published, row, "speed")[4] == "Not tested"
     context = published | {"study": {"completion": row.runs}, "has_benchmarks": False}
     warning = pages.page("paper/performance.md", **context).split("\n\n")[1]
     assert warning.startswith("**Synthetic ratings stand in for Netflix")

@@ -84,6 +84,12 @@ def test_it_fails_when_a_record_or_a_method_is_altered(workdir, sni_command, mon
         with pytest.raises(SystemExit, match=r"method=lmafit.*test_rmse is"):
             sni_command(*verify)
 
+    for page in ("recovery.md", "beyond.md", "performance.md"):
+        with (workdir / "results" / page).open("a") as file:
+            file.write("An edit.")
+    with pytest.raises(SystemExit, match=r"(?s)beyond.md is not.*performance.md.*recovery.md"):
+        sni_command(*verify)
+
     for path in (workdir / "results" / "runs").iterdir():
         fields = json.loads(path.read_text("utf-8"))
         fields["metrics"]["test_rmse"] -= 0.002
