@@ -83,6 +83,8 @@ def _pace_of_curve(run: Record, seeds: Sequence[Record], iterations: float) -> f
 
 def _pace_of_final_fit(run: Record, seeds: Sequence[Record]) -> float:
     """A final fit has no curve, so it is compared with the others by way of the run's own."""
+    if run.is_trial:  # It has no final fit.
+        return _pace_of_curve(run, seeds, _last_iteration(run))
     count = run.metrics["iterations"]
     against_own_curve = run.metrics["fit_seconds"] / _seconds_for(count, run)
     return against_own_curve * _pace_of_curve(run, seeds, count)

@@ -95,7 +95,7 @@ def context_of(results: Results, profile: Profile) -> dict[str, Any]:
         "runs": runs,
         "curves": curves,
         "study": study,
-        "repeats": frames.repeats_of(results, completion),
+        "repeats": frames.repeats_of(results, pd.concat([completion, study["equal_terms"]])),
         "earlier_recoveries": frames.earlier_recoveries(results, "recovery", "phase"),
         "measured": partial(measurements.stored_rows, results.folder),
         "table_1": Matrices.of_table_1(runs),

@@ -44,17 +44,17 @@ def test_a_missing_library_costs_only_its_own_cells(bench, monkeypatch):
     with pytest.raises(SystemExit, match=r"cannot import surprise.*pip install"):
         bench("ratings", ["surprise", "vbmf"])
     text = peers.section(FOLDER)
-    assert "\n| `vbmf` | 1 |" in text and "Runs without a result yet: 1." in text
+    assert "\n| variational Bayes | 0." in text and "Runs without a result yet: 1." in text
 
 
 @pytest.mark.parametrize(
-    ("part", "line"), [("ratings", "| cmfrec, implicit features | 1 | "), ("record", "| cmfrec | ")]
+    ("part", "line"), [("ratings", "| cmfrec, implicit features | "), ("record", " scores ")]
 )
 def test_a_peers_figure_is_that_of_its_record(bench, part, line):
     pytest.importorskip("cmfrec", reason="cmfrec is in the peers extra")
     bench(part, [{"name": "cmfrec_implicit", "overrides": ["method.iterations=2"]}])
     [record] = read_records(FOLDER / "benchmarks/peers/runs/tiny.jsonl")
-    assert f"{line}{record.metrics['test_rmse']:.4f} |" in peers.section(FOLDER)
+    assert f"{line}{record.metrics['test_rmse']:.4f}" in peers.section(FOLDER)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_only_some_methods_recover_an_ill_conditioned_matrix(workdir, without_wo
     seconds = recovery.runs(workdir / "out", study.name).set_index("method")["seconds"]
     assert seconds["gauss_newton"] > 0 and pd.isna(seconds["sni"])
     section = recovery.section(workdir / "out")
-    assert "| SNI | 0 of 1 |" in section and "| 1,000 × 1,000 |" in section
+    assert "| SNI | 0 of 1 " in section and "| 1,000 × 1,000 |" in section
 
 
 def test_the_cost_of_the_target_is_interpolated_between_stored_iterations():

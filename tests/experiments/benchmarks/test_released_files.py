@@ -23,15 +23,15 @@ FIGURES = {
     "c556705": {"iteration": ["5.5"], "peers": ["| 3.16 | 7.1e-11 |"], "profiles": ["| sni |"]},
     "6e1201b": {
         "commands": ["| `sni run method=sni data=ml1m` |"],
-        "scaling": ["| 10.46 | 10.20 | 331 | 3.1 | 0.68 | 0.7622 |"],
+        "scaling": ["| 10.46 | 10.20 | 331 | 0.7 |", ",0.76219"],
         "peers": ["1.99 times as fast", "| 0.878234 |", "| 0.77665 |", "| 1303 | 2.12422 |"],
     },
     "b8e0200": {
-        "iteration": ["| 41.00 | 5.9 |", "| 205,443,388 | float32 | 1307.8 |"],
+        "iteration": ["41.00 ms, which is 5.9 times", "| 205,443,388 | float32 | 1307.8 |"],
         "commands": ["| 117.7 | 106.7 | 117.9 | 5 |"],
-        "scaling": ["(rank 62) | 10 | 243 | 15.13 | 81.8 | 15.18 | 19.43 |", "limit of 600 s"],
+        "scaling": ["(rank 62) | 243 | 15.13 | 15.2 |", "time_limit=600,timeout"],
         "imputers": ["| **0.674 ± 0.040** | 1.022 ± 0.033 | 0 of 5 |"],
-        "new_users": ["| All | 0.9671 | 0.8432 | 0.8542 | -0.0110 | – |", "8.7 ms"],
+        "new_users": ["0.9671", "| 0.8432 (0.8542) |", "8.7 ms"],
         "rehearsal": ["| 1214.53 |"],
         "costs": ["| 374.356 |"],
         "readers": ["| 20000000 |"],
@@ -46,7 +46,8 @@ def test_the_files_render(release, monkeypatch, tmp_path):
     shutil.copytree(FOLDERS[release] / "benchmarks", tmp_path / "benchmarks")
     sections = benchmarks.sections(tmp_path)
     for name, figures in FIGURES[release].items():
-        assert [figure for figure in figures if figure not in sections[name]] == []
+        tables = "".join(path.read_text("utf-8") for path in tmp_path.glob(f"tables/{name}*"))
+        assert [figure for figure in figures if figure not in sections[name] + tables] == []
 
 
 @pytest.mark.parametrize("release", FOLDERS)

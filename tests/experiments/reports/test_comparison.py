@@ -85,6 +85,12 @@ def test_rounding_errors_are_drawn_alike_and_their_cost_is_not(made_up, drawn):
     assert errors == [1e-12, 1e-12] and costs == [1, 3]
 
 
+def test_a_table_by_setting_counts_the_recovered_matrices_briefly(made_up):
+    outcomes = {"a": [1e-14, 0.5], "b": [0.5, 0.5], "c": [1e-14, 1e-14]}
+    results = made_up(outcomes, planted=True, vary={"data.condition": [1, 10]})
+    assert "| 10 | 10 (1/2) | – | 10 |" in page_of(results)
+
+
 def test_two_varied_settings_give_shares_a_phase_diagram_and_a_tidy_table(made_up, drawn):
     results = made_up({"a": [harder, 1e-14], "b": [0.5, 0.5]}, planted=True, vary=GRID)
     page = page_of(results)

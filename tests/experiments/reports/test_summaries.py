@@ -33,6 +33,11 @@ def test_no_mean_hides_a_failure(runs, outcomes, note):
         assert np.isnan(entry["mean"]) and entry["note"] == note
 
 
+def test_seeds_that_are_tuned_alone_may_differ_in_their_settings(runs):
+    made = runs({"a": [0.9, {"method": {"rank": 3}}]}, tune_each_seed=True)
+    assert summarise(made, "test_rmse").complete.all()
+
+
 @pytest.mark.parametrize(
     ("disturbed", "reason"),
     [
