@@ -62,6 +62,9 @@ if hasattr(os, "register_at_fork"):
 def run_blocks(kernel: Callable[..., Any], bounds: Any, *args: Any) -> None:
     """Call `kernel(first, last, *args)` for each pair of consecutive bounds, on all threads."""
     check_time_limit()
+    if len(bounds) == 2:  # On small data, sharing the work out would cost as much as doing it.
+        kernel(int(bounds[0]), int(bounds[1]), *args)
+        return
     blocks = iter([(int(bounds[k]), int(bounds[k + 1])) for k in range(len(bounds) - 1)])
 
     def work() -> None:
