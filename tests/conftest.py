@@ -5,8 +5,6 @@ import os
 import pickle
 import shutil
 import signal
-import subprocess
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -100,19 +98,6 @@ def run(workdir):
         return json.loads((output / "metrics.json").read_text())
 
     return run
-
-
-@pytest.fixture
-def command(workdir):
-    """Run `python experiments/run.py ...` as a user would."""
-
-    def command(*arguments):
-        script = ROOT / "experiments" / "run.py"
-        return subprocess.run(
-            [sys.executable, script, *arguments], capture_output=True, text=True, timeout=240
-        )
-
-    return command
 
 
 @pytest.fixture
