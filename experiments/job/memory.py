@@ -11,7 +11,9 @@ import psutil
 from sni.bayes.vbmf import VBMF, VBMFLarge, size_within
 from sni.data_scripts.sizes import Size
 from sni.experiments.job.job import Job
+from sni.gauss_newton import GaussNewton
 from sni.kernels import cgroup
+from sni.kernels.simd import lane_width
 
 _BASE_BYTES = 0.5e9  # The interpreter and its libraries.
 _INDEX_BYTES = 4
@@ -26,12 +28,15 @@ _ASSUMED_RANK = 30  # For a method that finds its own rank.
 
 def estimate_bytes(job: Job, size: Size) -> float:
     """Estimate the peak memory of a job on data of this size."""
-    value_bytes = np.dtype(job.data.arguments.get("dtype", "float64")).itemsize
+    dtype = np.dtype(job.data.arguments.get("dtype", "float64"))
+    value_bytes = dtype.itemsize
     if isinstance(job.method, VBMF):  # Its rank and features can follow the size of the data.
         rank, features = job.method.size(size.shape, size.entries)
     else:
         rank, features = min(getattr(job.method, "rank", _ASSUMED_RANK), *size.shape), 0
     bytes_per_row = _FACTOR_COPIES * rank * value_bytes + _FEATURE_BYTES * features
+    if isinstance(job.method, GaussNewton):  # It keeps a block for each row and column.
+        bytes_per_row += (rank + 2) * lane_width(rank + 2, dtype) * value_bytes
     factor_bytes = (size.rows + size.cols) * bytes_per_row
     if job.protocol is None:
         bytes_per_entry = 1.1 * value_bytes

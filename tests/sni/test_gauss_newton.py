@@ -1,5 +1,7 @@
 """Gauss–Newton completion, on planted matrices."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -29,6 +31,15 @@ def test_mostly_recovers_from_few_entries_and_says_when(condition):
     assert sum(recovered) >= 4
 
 
+def test_spare_and_renewed_components_lead_out_of_most_local_minima():
+    # Without either of the two, at most 10 of these are recovered.
+    errors = []
+    for seed, condition in itertools.product(range(200, 208), [10, 1e5]):
+        data, truth = planted(rows=300, cols=300, oversampling=1.3, condition=condition, seed=seed)
+        errors.append(error(sni.solve(GaussNewton(rank=4, max_iter=80), data), truth))
+    assert sum(each < 1e-9 for each in errors) >= 12
+
+
 def least_squares_from(truth, data):
     (m, _), rank = truth.shape, truth.rank
 
@@ -54,7 +65,9 @@ def test_stops_at_the_noise_as_near_the_truth_as_least_squares(noise):
 @pytest.mark.parametrize(("noise", "limit"), [(0, 1e-10), (0.01, 0.02)])
 def test_too_high_a_rank_does_little_harm(noise, limit):
     data, truth = planted(noise=noise)
-    assert error(sni.solve(GaussNewton(rank=6, max_iter=100), data), truth) < limit
+    result = sni.solve(GaussNewton(rank=6, max_iter=100), data)
+    assert error(result, truth) < limit
+    assert noise or result.model.rank == 4
 
 
 @pytest.mark.parametrize(
@@ -68,6 +81,23 @@ def test_a_failure_is_not_called_converged(rank, oversampling, max_iter):
     assert error(result, truth) > 0.01
     assert result.status == Status.MAX_ITER
     assert result.model.rank <= rank
+
+
+@pytest.mark.parametrize(("rank", "status"), [(3, Status.MAX_ITER), (4, Status.CONVERGED)])
+def test_one_full_row_does_not_hide_a_missing_component(rank, status):
+    data, truth = planted(rows=400, cols=400, noise=0.01)
+    dense = np.full(data.shape, np.nan)
+    dense[data.rows, data.cols], dense[0] = data.values, truth.to_dense()[0]
+    result = sni.solve(GaussNewton(rank=rank, max_iter=60), Observations.from_dense(dense))
+    assert result.status == status
+
+
+def test_empty_rows_and_columns_change_nothing():
+    data, _ = planted(noise=0.1)
+    padded = Observations.from_triplets(data.rows, data.cols, data.values, (900, 900))
+    alone, among = (sni.solve(GaussNewton(rank=4), each) for each in (data, padded))
+    assert alone.status == among.status == Status.CONVERGED
+    assert among.history[-1].train_rmse == pytest.approx(alone.history[-1].train_rmse, rel=0.01)
 
 
 @pytest.mark.parametrize(
