@@ -30,6 +30,8 @@ _COMPLETE_TAG = "sni.logged"  # Set last, when nothing is missing.
 _ATTACHED_FILES = ("convergence.png", "model.npz")
 _LONGEST_TEXT = 5000  # MLflow refuses or cuts values that are not much longer.
 _LONGEST_NAME = 250
+# Storing a point can take longer than its iteration, so the tail of a long curve is thinned.
+_WHOLE_STEPS, _LATER_SPACING = 300, 50
 
 
 class Mirror:
@@ -72,9 +74,10 @@ class Mirror:
         from mlflow.entities import Metric
 
         points = [(name, value, 0) for name, value in (metrics or {}).items()]
-        for name in sorted(curve.keys() - {"iteration"}):
-            rows = zip(curve[name], curve["iteration"], strict=True)
-            points += [(f"curve/{name}", value, int(step)) for value, step in rows]
+        steps = [int(step) for step in curve.get("iteration", [])]
+        for row, step in enumerate(steps):
+            if step <= _WHOLE_STEPS or step % _LATER_SPACING == 0 or step == steps[-1]:
+                points += [(f"curve/{k}", curve[k][row], step) for k in curve if k != "iteration"]
         now = int(1000 * time.time())
         batch = [
             Metric(name, float(value), now, step)

@@ -46,6 +46,15 @@ def test_a_run_records_its_settings_provenance_metrics_and_curve(run):
     assert len(client.get_metric_history(logged.info.run_id, "curve/validation_rmse")) == 10
 
 
+def test_mlflow_gets_a_long_curve_thinned_and_the_record_all_of_it(run, workdir):
+    run("protocol=as_released", "method.tol=0", "method.max_iter=420")
+    client, (logged,) = stored()
+    steps = [point.step for point in client.get_metric_history(logged.info.run_id, "curve/seconds")]
+    assert sorted(steps) == [*range(1, 301), 350, 400, 420]
+    curve = json.loads((workdir / "run0" / "record.json").read_text("utf-8"))["curve"]
+    assert len(curve["seconds"]) == 420
+
+
 def test_the_help_opens_with_examples_that_are_valid_settings(sni_command, capsys):
     with pytest.raises(SystemExit):
         sni_command("run", "--help")
