@@ -41,7 +41,10 @@ def test_a_protocol_leaves_out_all_other_cells(folder, sni_command, capsys):
     [
         (["--protocol", "fiar"], "there is no protocol fiar; did you mean fair"),
         (["--protocol", "fair", "--table", "1"], "no such cells under fair"),
-        (["--protocol", "exact", "--data", "netflix"], "no such cells on netflix under exact"),
+        (
+            ["--protocol", "recovery", "--data", "netflix"],
+            "no such cells on netflix under recovery",
+        ),
     ],
 )
 def test_a_protocol_without_cells_is_refused(folder, arguments, message):
