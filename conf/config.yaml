@@ -14,7 +14,7 @@ timings: 1  # a fit under a second is made so many times, and the median time is
 save_model: false  # write model.npz, and log it to MLflow
 
 # Approximation only.
-max_products: 250
+max_products: 250  # with the matrix or its transpose
 start: default  # or complement: orthogonal to the answer's singular vectors
 
 data_dir: ${default_data_dir:}

@@ -1,4 +1,5 @@
 # Generated ratings from 1 to 5. Needs no download, and is the same for every seed.
+# They are offsets, a matrix of rank 5 and noise, rounded. Some users and items have far more ratings.
 name: demo
 problem: completion
 _target_: sni.data_scripts.generated.demo.load

@@ -1,12 +1,12 @@
-# Your own matrix. docs/own-data.md describes the formats and every key; null means "detect it".
+# Your own matrix. docs/data.md describes the formats; null means "detect it".
 name: file
-problem: completion
+problem: completion # or approximation, for the truncated SVD of a fully known matrix
 _target_: sni.data_scripts.user_files.load
 
 path: null
 test_path: null # without it, a random part of the entries is the test set
 overlap: drop # test pairs that are also in the training file: drop (from the test set) or keep
-scale: null # [lowest, highest] for clipping predictions; null: the range of the training values
+scale: null # [lowest, highest] for clipping predictions; null: the bounds that the values show
 
 layout: null # triples or wide
 user_column: null # a name from the header, or a position counted from 1

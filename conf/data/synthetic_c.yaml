@@ -4,5 +4,5 @@ problem: approximation
 _target_: sni.data_scripts.generated.matrices.load
 size: 20000
 rank_fraction: 0.01  # of size; the rank is at least 20
-spectrum: harmonic  # or geometric, gaussian
+spectrum: harmonic  # σᵢ = 1/i; or geometric, 0.9ⁱ⁻¹; or gaussian, as flat as a Gaussian matrix's
 seed: ${seed}

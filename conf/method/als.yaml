@@ -5,7 +5,12 @@
 # Validation may stop on the way down; all smaller values of lam_fraction then tie.
 #
 # Under exact, λ falls slowly and without end, since any λ above 0 biases the answer. Validation
-# alone stops it, so the search is over the ranks that the other methods try.
+# alone stops it, so the search is over the ranks that the other methods try. A faster fall loses
+# weak components, and a slower one ends too high: 0.5% lies between the 0.3% and 0.7% that we tried
+# on a seed that no study uses.
+#
+# Under as_released, λ is constant, as in the R package. That has no usable default, so the fraction
+# was chosen on held-out training entries.
 name: als
 _target_: sni.baselines.SoftImputeALS
 rank: 10

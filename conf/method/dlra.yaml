@@ -1,4 +1,5 @@
-# Euler steps on Koch and Lubich's equations. The step is the best of 0.01, 0.1, 0.5 and 1.
+# Euler steps on Koch and Lubich's equations. The step is the best of 0.01, 0.1, 0.5 and 1 after 250
+# products on five 500 × 500 matrices. A step of 1 is faster from some starts, but fails from others.
 name: dlra
 _target_: sni.baselines.DLRA
 rank: 10

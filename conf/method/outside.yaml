@@ -1,4 +1,4 @@
 # A function or an imputer from outside sni, as in: method._target_=mine.py:mine +method.rank=5
-# `sni compare --method mine.py:mine` chooses this config. docs/your-method.md has the details.
+# `sni compare --method mine.py:mine` chooses this config. docs/comparing.md has the details.
 name: outside
 _target_: ???

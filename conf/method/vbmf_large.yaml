@@ -1,4 +1,6 @@
 # Variational Bayes whose size follows the data. Not in the paper, and not tuned.
+# Its size rule, start and tolerance were chosen on MovieLens validation entries of seed 0, with a
+# tenth of each set put aside for testing. `VBMFLarge().size(shape, entries)` gives the size.
 name: vbmf_large
 _target_: sni.baselines.VBMFLarge
 rank: 126  # at most

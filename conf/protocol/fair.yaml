@@ -8,8 +8,8 @@ score_test: true  # false stops after validation, as tuning does
 # bounds that the values show. Ratings are left as they are, and a study never prepares.
 prepare: ${is_user_file:}
 remove_offsets: true
-damping: 5.0
-sweeps: 5
+damping: 5.0  # an offset is the sum of its n residuals over n + damping
+sweeps: 5  # how often the items' and the users' offsets are fitted in turn
 clip: true  # predictions, to the rating scale
 select_iterations: true
 # Iterations without a gain that end the search. One that is over 0.1% worse than the best counts

@@ -17,13 +17,13 @@ in_one_process = pytest.mark.xdist_group("manuals_comparison")
 
 @pytest.fixture(scope="module")
 def manuals(tmp_path_factory, empty_store):
-    """The comparison of docs/adding-a-method.md, on a user's file and with less effort."""
+    """The comparison of a class in docs/comparing.md, on a user's file and with less effort."""
     folder = new_project(tmp_path_factory, empty_store)
     write_ratings(folder / "my cost${x}.csv")
     (folder / "hard_impute.py").write_text(blocks("python")[0], "utf-8")
     (folder / "my_conf" / "method").mkdir(parents=True)
     (folder / "my_conf" / "method" / "hard_impute.yaml").write_text(blocks("yaml")[0], "utf-8")
-    documented = shlex.split(blocks("sh")[1].replace("\\\n", " "))[2:]
+    documented = shlex.split(blocks("sh")[0].splitlines()[1])[2:]
     arguments = ["my cost${x}.csv" if word == "ml100k" else word for word in documented]
     less_effort = ["--trials", 2, "--seeds", 2, "protocol.max_iter=6"]
     done = run_sni(folder, *arguments, *less_effort, "--results", "out")
