@@ -1,7 +1,7 @@
 """`sni.svd`: the leading singular triplets of a fully known matrix, by the cheapest sound route.
 
 The fast routes find eigenvectors of MᵀM or MMᵀ. Where squaring would cost accuracy,
-`KrylovSNI`, which never squares, takes over. docs/svd.md has the reasons.
+`KrylovSNI`, which never squares, takes over. docs/library.md has the reasons.
 """
 
 import warnings

@@ -1,4 +1,4 @@
-"""The model file: a NumPy archive without pickles. docs/models.md lists its arrays."""
+"""The model file: a NumPy archive without pickles. docs/contributing.md describes it."""
 
 import json
 import zipfile
