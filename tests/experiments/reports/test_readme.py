@@ -1,11 +1,12 @@
 """The README's findings are written as prose. These tests hold them to the committed records."""
 
+import json
 import re
 
 import pytest
 
 from sni.experiments.records import paper
-from sni.experiments.reports import formats, labels
+from sni.experiments.reports import labels
 from sni.experiments.reports.paper.ratings import (
     ALMOST_ALL,
     BASELINES,
@@ -17,8 +18,8 @@ from sni.experiments.reports.paper.ratings import (
     wins,
 )
 from sni.experiments.reports.summaries import summarise
+from sni.presets import CONF_DIR
 from tests.conftest import ROOT
-from tests.experiments.support import write_ratings
 
 README = (ROOT / "README.md").read_text("utf-8")
 PROSE = " ".join(README.replace("*", "").split())
@@ -31,12 +32,7 @@ def fair(published):
     return published["fair"]
 
 
-@pytest.fixture
-def seconds(fair):
-    return fair.wide(summarise(fair.runs, "fit_seconds"), "median")
-
-
-def test_the_table_repeats_the_recorded_figures(fair, seconds):
+def test_the_table_repeats_the_recorded_figures(fair):
     capped = fair.wide(summarise(fair.runs, "test_rmse"), "capped")
 
     def line(method):
@@ -45,12 +41,12 @@ def test_the_table_repeats_the_recorded_figures(fair, seconds):
             printed = f" ({paper.RMSE[data][method]})" if method in METHODS else ""
             mark = "†" if capped.loc[case, method] else ""
             cells.append(f"{fair.means.loc[case, method]:.4f}{mark}{printed}")
-        return f"| {' | '.join(cells)} | {formats.seconds(seconds.loc['10M', method])} |"
+        return f"| {' | '.join(cells)} |"
 
     section = README.replace("*", "").partition("## Results")[2].partition("\n## ")[0]
     header, _, *lines = re.findall(r"^\|.*", section, re.MULTILINE)
     sets = " | ".join(fair.cases.data_label)
-    assert header == f"| Method | How it works | {sets} | Seconds on 10M |"
+    assert header == f"| Method | How it works | {sets} |"
     lines = [re.sub(r"(\| [^|]*)\| [^|]*", r"\1", text, count=1) for text in lines]
     assert lines == [line(method) for method in (*METHODS, "vbmf")]
 
@@ -93,24 +89,18 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(published):
 
 
 def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(fair):
-    signs = fair.race_signs()
-    rough, finished = wins(signs)[["10M at 0.01", "10M at 0"]]
-    assert f"the first to reach it in only {NUMBERS[finished]}." in PROSE
-    assert f"within 0.01 of the target in {NUMBERS[rough]} of the seven pairs" in PROSE
-    assert signs.loc["10M at 0.01"].min() == 0 and finished < MOST <= rough
+    rough, finished = wins(fair.race_signs())[["10M at 0.01", "10M at 0"]]
+    assert f"the first to come within 0.01 against {NUMBERS[rough]} rivals" in PROSE
+    assert f"the first to arrive against only {NUMBERS[finished]}," in PROSE
+    assert finished < MOST <= rough
 
 
-def test_the_lead_in_speed_fades_as_the_data_grow(fair):
-    counts = list(wins(fair.time_signs(fair.fit_ratios)))
+def test_sni_is_faster_than_almost_all_only_on_the_smallest_set(fair):
+    signs = fair.time_signs(fair.fit_ratios)
     sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
-    assert sentence.format(*(NUMBERS[count] for count in counts)) in PROSE
-    assert "lead in speed fades as the data grow" in PROSE
-    assert counts[0] > counts[1] > counts[2]
-
-
-def test_most_fits_on_100k_are_too_short_to_time_well(seconds):
-    assert "on 100K, where most fits take under a tenth of a second" in PROSE
-    assert (seconds.loc["100K", METHODS] < 0.1).mean() > 0.5
+    assert sentence.format(*(NUMBERS[count] for count in wins(signs))) in PROSE
+    assert "not faster than almost all rivals, except on the smallest set" in PROSE
+    assert list(beats(ALMOST_ALL, signs)) == [True, False, False]
 
 
 def test_the_margin_decides_the_verdict_on_the_races(fair):
@@ -120,28 +110,27 @@ def test_the_margin_decides_the_verdict_on_the_races(fair):
     assert list(beats(ALMOST_ALL, fair.time_signs(fair.races[0.01], 1))) == [False, True, True]
 
 
-def test_the_two_slowest_rivals_pass_snis_rmse_first(fair):
-    assert "Soft-Impute and ALS take longer than SNI only because they go on to a lower" in PROSE
-    assert list(fair.time_signs(fair.fit_ratios).loc["10M", ["soft_impute", "als"]]) == [1, 1]
-    assert list(fair.time_signs(fair.races[0]).loc["10M", ["soft_impute", "als"]]) == [-1, -1]
-
-
 def test_the_margin_decides_the_verdict_on_accuracy_for_100k(fair):
     assert f"RMSEs within {RMSE_MARGIN} as a tie" in PROSE
     won, tied = (NUMBERS[fair.rmse_signs().loc["100K"].eq(sign).sum()] for sign in (1, 0))
     assert f"On 100K, SNI then beats {won} rivals and ties with {tied}." in PROSE
     assert "it would beat most rivals on that set" in PROSE
+    assert "it is not more accurate than most rivals" in PROSE
     assert not beats(MOST, fair.rmse_signs()).any()
     assert list(beats(MOST, fair.rmse_signs(0))) == [True, False, False]
 
 
 def test_the_two_errors_are_the_failed_checks_of_the_theory(topics):
-    claims = [claim for claim in topics[0].claims if claim.verdict == "Does not hold"]
-    failed = [" ".join(claim.text.split()[:2]).rstrip(":") for claim in claims]
-    assert re.search(
-        "Its {} has a wrong sign.*? Its {}, .*? a counterexample".format(*failed), PROSE
-    )
-    assert len(failed) == 2
+    doubted = [claim.text for claim in topics[0].claims if claim.verdict != "Holds"]
+    numbered = [re.match(r"(Algorithm|Theorem) \d", text) for text in doubted]
+    algorithm, theorem = (match[0] for match in numbered if match)
+    assert f"Its {algorithm} has a wrong sign" in PROSE
+    assert re.search(f"Its {theorem}, [^.]* can fail at the first step, though it holds", PROSE)
+
+
+def test_theorem_3_fails_only_at_the_first_step():
+    checks = json.loads((ROOT / "results" / "benchmarks" / "theorems.json").read_text("utf-8"))
+    assert [row["quantity"] for row in checks["rows"] if row["rises"]] == ["left_from_best"]
 
 
 def test_the_two_largest_sets_are_untested(topics):
@@ -161,16 +150,34 @@ def test_raw_ratings_miss_the_papers_rmse_on_1m(published):
     assert set(published["varied"].reaches_printed.sni[biased]) == {False}
 
 
-def test_untuned_rivals_often_lose(published):
-    assert "If no method is tuned, SNI is often more accurate than most rivals" in PROSE
-    assert 1 / 3 < beats(MOST, published["varied"].rmse_signs()).mean() < 2 / 3
+def test_the_verdict_on_accuracy_turns_on_tuning(published):
+    assert "If no method is tuned, SNI beats most rivals in about half of the setups" in PROSE
+    won = beats(MOST, published["varied"].rmse_signs())
+    assert 0.4 < won.mean() < 0.6
+    assert "Nearly all of those stop no fit on held-out ratings" in PROSE
+    assert published["varied"].cases.protocol[won].str.contains("validation").mean() < 0.15
 
 
-def test_the_example_of_completing_a_matrix_runs(workdir):
+def test_three_rivals_have_a_second_grid():
+    assert "Soft-Impute, ALS and GECO got a second grid on 10M" in PROSE
+    configs = {method: CONF_DIR / "method" / f"{method}.yaml" for method in METHODS}
+    found = [
+        method for method, path in configs.items() if "search_large" in path.read_text("utf-8")
+    ]
+    assert found == ["soft_impute", "als", "geco"]
+
+
+def test_the_first_run_prints_what_is_shown(sni_command, capsys):
+    [shown] = re.findall(r"```text\n(.*?)  …\n```", README, re.S)
+    sni_command("run")
+    assert shown in capsys.readouterr().out
+
+
+def test_the_example_of_completing_a_matrix_runs():
     [example] = [
         code for code in re.findall(r"```python\n(.*?)```", README, re.S) if ".fit(" in code
     ]
-    write_ratings(workdir / "ratings.csv")
     names = {}
     exec(example, names)
-    assert len(names["model"].recommend(names["user"], n=10)) == 10
+    assert float(names["model"].predict("user 1", 2)) == pytest.approx(3, abs=0.5)
+    assert len(names["model"].recommend("user 1", n=10)) == 10

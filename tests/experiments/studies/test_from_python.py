@@ -6,6 +6,7 @@ import threading
 from contextlib import chdir
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from sklearn.impute import KNNImputer
 
@@ -26,19 +27,19 @@ in_one_process = pytest.mark.xdist_group("readmes_comparison")
     for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     if "sni.compare" in block
 ]
-EXAMPLE = EXAMPLE.replace("grids=", "seeds=2, grids=")
+EXAMPLE = EXAMPLE.replace("grids=", "seeds=2, grids=").replace('"demo"', "frame")
 FUNCTION = "import numpy as np\n" + re.search(r"def item_means.*?\n\n", EXAMPLE, re.S)[0]
 
 
 def run_as_a_notebook_cell(source):
-    namespace = {"__name__": "__main__"}
+    namespace = {"__name__": "__main__", "frame": pd.read_csv("ratings.csv")}
     exec(source, namespace)
     return namespace["results"]
 
 
 @pytest.fixture(scope="module")
 def readmes(tmp_path_factory, empty_store):
-    """The example on two seeds, with its fits in a real worker."""
+    """The example on a small table and two seeds, with its fits in a real worker."""
     folder = new_project(tmp_path_factory, empty_store)
     write_ratings(folder / "ratings.csv")
     with chdir(folder):
