@@ -1,4 +1,4 @@
-"""`sni compare`: tune methods with equal effort, run them on several seeds, and write a report."""
+"""`sni compare`: tune methods alike, run them on several seeds, and write a report."""
 
 import argparse
 import sys
@@ -103,7 +103,7 @@ def _default_folder(study_file: Path | None, fields: dict[str, Any]) -> Path:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sni compare",
-        description="Tune methods with equal effort, score them on the same random splits of the "
+        description="Tune methods alike, score them on the same random splits of the "
         "data, and write a report. Repeat the command to resume it.",
         epilog="Example: sni compare --data ratings.csv --method sni --method vbmf",
     )

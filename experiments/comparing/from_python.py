@@ -41,7 +41,7 @@ def compare(
     rerun: bool = False,
     **reading: Any,
 ) -> Comparison:
-    """Tune methods with equal effort, score them on the same random splits, and write a report.
+    """Tune methods alike, score them on the same random splits, and write a report.
 
     Each run is logged to MLflow. A second call reuses every run whose code, settings and data
     have not changed. A method that fails costs only its own runs, and draws a warning.

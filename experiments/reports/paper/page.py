@@ -24,23 +24,17 @@ from sni.experiments.studies.results import Results
 from sni.experiments.theory import flows, orders, signs, theorems
 
 # Each page, with the texts by which it is known to be ours. Any one of them will do.
-_EARLIER_FRONT_PAGES = [
-    "from the records in [runs](runs), each of which",
-    "The records are in [runs](runs)",
-]
 _PAGES = {
-    "README": ["`sni tables` writes them all from the [runs](runs)", *_EARLIER_FRONT_PAGES],
+    "README": [
+        "`sni tables` writes them all from the [runs](runs)",
+        "from the records in [runs](runs), each of which",
+        "The records are in [runs](runs)",
+    ],
     "details": ["# Behind the verdicts\n", "# Behind Tables 2 and 3\n"],
     "beyond": ["# Beyond the paper\n"],
     "recovery": ["# Recovering a generated matrix\n"],
     "performance": ["# Speed and memory\n"],
 }
-_RETIRED_PAGES = {
-    "claims": ["# The rule and the evidence for each verdict\n", "# The paper's claims\n"],
-    "gap": ["# How SNI relates to its rivals\n"],
-    "sensitivity": ["# What the paper leaves open, varied\n", "The paper states no protocol, so"],
-}
-_EARLIER_CSV_HEADERS = ["row,column,mean,std,runs,paper,note", ",runs,seeds,paper,note,row,column"]
 _TOPICS = {
     "theory": "Theory",
     "approximation": "Approximating a known matrix",
@@ -67,7 +61,6 @@ def render(results: Results, profile: Profile, sections: dict[str, str]) -> None
     `sections` holds, by name, the Markdown of the benchmarks that have been run.
     """
     check_can_write(results.folder)
-    _remove_retired_files(results.folder)
     context = context_of(results, profile)
     context["topics"] = topics(context)
     benchmarks = {
@@ -120,19 +113,6 @@ def topics(context: dict[str, Any]) -> list[verdicts.Topic]:
     for name, topic in zip(_TOPICS, found, strict=True):
         topic.introduction = pages.fill(f"paper/claims/{name}.md", **context, claim=topic.claim)
     return found
-
-
-def _remove_retired_files(folder: Path) -> None:
-    """Remove what an earlier release wrote and this one does not, lest it outlive its records."""
-    for name, signatures in _RETIRED_PAGES.items():
-        if _has_any(folder / f"{name}.md", signatures):
-            (folder / f"{name}.md").unlink()
-    # Those releases wrote each table in three formats. Later files of these names are the user's.
-    if _has_any(folder / "README.md", _EARLIER_FRONT_PAGES):
-        for table in folder.glob("tables/*.csv"):
-            if _has_any(table, _EARLIER_CSV_HEADERS):
-                table.with_suffix(".md").unlink(missing_ok=True)
-                table.with_suffix(".tex").unlink(missing_ok=True)
 
 
 def _has_any(path: Path, texts: list[str]) -> bool:

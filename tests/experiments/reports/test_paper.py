@@ -118,20 +118,15 @@ def test_a_page_that_sni_did_not_write_is_left_alone(tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-def test_only_our_retired_files_are_removed_from_an_older_folder(tmp_path, undrawn):
+def test_no_file_is_removed_from_an_older_folder(tmp_path, undrawn):
     folder = shutil.copytree(ROOT / "tests/released/b8e0200/results-tiny", tmp_path / "old")
-    ours = {"gap.md": "# How SNI relates to its rivals\n", "tables/races.md": ""}
-    theirs = {"claims.md": "# Mine", "tables/mine.csv": "a,b", "tables/mine.tex": ""}
-    for name, text in {"README.md": "The records are in [runs](runs)", **ours, **theirs}.items():
+    (folder / "README.md").write_text("The records are in [runs](runs)")
+    kept = {"gap.md": "# How SNI relates to its rivals\n", "tables/races.tex": "In my paper"}
+    for name, text in kept.items():
         (folder / name).write_text(text)
     profile = Profile.load("tiny")
     page.render(Results(folder, profile.studies(), "tiny"), profile, {})
-    assert not ours.keys() & texts_in(folder).keys()
-
-    theirs["tables/races.tex"] = "Made from the CSV file since"
-    (folder / "tables/races.tex").write_text(theirs["tables/races.tex"])
-    page.render(Results(folder, profile.studies(), "tiny"), profile, {})
-    assert theirs.items() <= texts_in(folder).items()
+    assert kept.items() <= texts_in(folder).items()
 
 
 def test_the_page_says_what_tuning_each_seed_moves(published, one_row):
