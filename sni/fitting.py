@@ -33,7 +33,6 @@ _SETBACK_WEIGHT = 4
 _TIE_STANDARD_ERRORS = 2
 _ROUNDING_ULPS = 50  # A relative error of 1e-14 in float64.
 _LEAST_GAIN = 0.01
-_MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +79,6 @@ class Fitter:
         score: Scores each iterate of a final fit for its history, off the clock.
         transform: Of the values before the fit. Predictions and scores are in the user's units.
         outliers: The entries that were set aside, for the predictor to remember.
-        slack: For a Bayesian method. The last iterate is chosen if its noise is even, as the model
-            assumes, and its validation error is within this share of the best.
     """
 
     method: Method
@@ -93,7 +90,6 @@ class Fitter:
     score: Callable[[Predictor], float] | None = None
     transform: Transform | None = None
     outliers: Observations | None = None
-    slack: float = 0.0
 
     def fit(self, train: Observations) -> tuple[ValidationFit | None, FinalFit | None]:
         """Validate if the protocol holds entries out, and then fit all entries."""
@@ -175,10 +171,6 @@ class Fitter:
                 setback_weight=_SETBACK_WEIGHT,
             )
         count = (fit.best_iteration or 0) if self._selects else fit.iterations
-        scores = [step.validation or 0.0 for step in fit.history]
-        is_near = self.slack and count and scores[-1] <= (1 + self.slack) * scores[count - 1]
-        if is_near and _has_even_noise(fit.model, training.data):
-            count = len(scores)
         rmse = fit.history[count - 1].validation if count else None
         if (protocol.offsets_fallback and self.method.is_iterative) or rmse is None:
             offsets_rmse = training.offsets_only.rmse(held_out)
@@ -271,11 +263,6 @@ def solve_watched(
                 watch(step)
 
         return solve(method, data, progress=advance, **options)
-
-
-def _has_even_noise(model: LowRank, data: Observations) -> bool:
-    squares = np.square(model.predict(data.rows, data.cols) - data.values, dtype=np.float64)
-    return bool(np.mean(squares**2) <= _MOST_KURTOSIS * np.mean(squares) ** 2)
 
 
 def _rank_of(model: LowRank) -> int | None:

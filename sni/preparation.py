@@ -17,8 +17,8 @@ from sni.observations import Observations
 from sni.symptoms import Columns
 from sni.transform import Transform
 
-# Fits the entries that a mask keeps. For every entry, it returns an estimate, and the standard
-# deviation of that estimate's error.
+# Fits the entries that a mask keeps. For every entry, it returns an estimate that is not bent
+# towards the entry's own value, and the standard deviation of that estimate's error.
 TrialFit = Callable[[Observations, Array], tuple[Array, Array]]
 
 FAR = 5.0  # standard deviations, beyond which an entry is set aside
@@ -64,7 +64,7 @@ def prepare(
     Without `scales`, the model is taken to put the columns on one scale by itself.
     """
     width, none = entries.shape[1], np.zeros(entries.nnz, bool)
-    if (levels := symptoms.discrete_levels(entries.values)) is not None:
+    if (levels := symptoms.rating_levels(entries.values)) is not None:
         if (
             levels[0] > 0
             or not (flags := symptoms.are_flags(entries.cols, entries.values, width)).any()
@@ -81,6 +81,21 @@ def prepare(
     low, high = symptoms.bounds(cols, values, width, own_units=own_units)
     low = np.where(transform.logged, np.maximum(low, 0), low)
     return Preparation(replace(transform, low=low, high=high), is_outlier)
+
+
+def without_gross_errors(table: Array, errors_of: Callable[[Array], Array]) -> Array:
+    """Blank each row's worst cell until none is far out. One error makes the rest look bad.
+
+    `errors_of` takes rows with NaN in their gaps. It returns how many standard deviations each cell
+    lies from what the rest of its row predicts.
+    """
+    table, rows = table.copy(), np.arange(len(table))
+    while len(rows) > 0:
+        distances = np.nan_to_num(np.abs(errors_of(table[rows])))
+        is_far = distances.max(axis=1) > FAR
+        rows = rows[is_far]
+        table[rows, distances[is_far].argmax(axis=1)] = np.nan
+    return table
 
 
 class _Form(NamedTuple):
@@ -120,7 +135,8 @@ class _Trials:
 
     def choose(self) -> tuple[Transform, Array]:
         """Return the best transform, and the entries to set aside under it."""
-        plain, best = self._first_trials(self._forms[0])
+        given = self._forms[0]
+        plain, best = self._first_trials(given)
         has_suspects = False
         for form in self._forms[1:]:
             has_suspects |= best is not plain
@@ -142,7 +158,18 @@ class _Trials:
             # Least squares wants the same noise in every column, rather than the same spread.
             even = self._trial(self._with_even_noise(best), best.aside)
             best = even if self._is_better(even, best) else best
-        return best.form.transform, is_outlier
+        form = best.form
+        # With entries held out, a fit can miss a weak component that the final one finds. Any
+        # transform then looks good, so it must also win when nothing is held out.
+        if form is not given and self._misfit(form, is_outlier) > self._misfit(given, is_outlier):
+            form = given
+        return form.transform, is_outlier
+
+    def _misfit(self, form: _Form, aside: Array) -> float:
+        """Return the absolute error of a fit of all entries but those aside, in spreads."""
+        means, _ = self._fit(self._entries.with_values(form.values), ~aside)
+        errors = np.abs(form.transform.restore(self._cols, means) - self._values)
+        return float(np.sum(errors / self._forms[0].columns.spread[self._cols], where=~aside))
 
     def _refined(self, trial: _Trial) -> _Trial:
         """Refit without the suspects. Each fit shows errors better, and frees good entries."""

@@ -75,8 +75,11 @@ class Columns:
         return among if counts @ may_be >= _NEARLY_ALL * counts.sum() else may_be
 
 
-def discrete_levels(values: Array) -> Array | None:
-    """Return the levels of a small discrete scale, such as ratings, or None if it is not one."""
+def rating_levels(values: Array) -> Array | None:
+    """Return the levels of a small discrete scale with a top, or None if it is not one.
+
+    Counts and rounded measurements thin out instead: however many there are, few are the greatest.
+    """
     levels = values[:0]
     for start in range(0, len(values), _BLOCK_ENTRIES):
         block = values[start : start + _BLOCK_ENTRIES]
@@ -85,7 +88,8 @@ def discrete_levels(values: Array) -> Array | None:
             return None
     steps = np.diff(levels)
     has_stray = len(steps) > 1 and steps.max() > min(steps.sum() / 2, _STRAY * np.median(steps))
-    return None if has_stray else levels
+    has_top = np.count_nonzero(values == levels[-1]) ** 2 >= len(values) / len(levels)
+    return levels if has_top and not has_stray else None
 
 
 def relative_sizes(groups: Array, sizes: Array, length: int) -> Array:

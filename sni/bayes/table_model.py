@@ -12,7 +12,7 @@ from sni.bayes.factor_analysis import enough_rows, fit_factor_model
 from sni.bayes.factor_model import FactorModel
 from sni.kernels.threads import single_threaded_blas
 from sni.observations import Observations
-from sni.preparation import FAR, RESOLUTION, Preparation, prepare
+from sni.preparation import RESOLUTION, Preparation, prepare, without_gross_errors
 from sni.transform import Transform
 
 _ROUNDING = 1e-14  # A column whose values differ by less than this share of their size is constant.
@@ -47,7 +47,7 @@ class TableModel:
         X = transform.apply(cols, X) if transform else X
         estimates, varies = np.tile(self.mean, (len(X), 1)), self.varies
         if self.factors:
-            standard = self.standardised(self.without_gross_errors(X) if self.trims else X)
+            standard = self.standardised(without_gross_errors(X, self.errors) if self.trims else X)
             estimates[:, varies] += self.factors.reconstruct(standard) * self.scale[varies]
         return transform.bound(cols, transform.restore(cols, estimates)) if transform else estimates
 
@@ -60,18 +60,10 @@ class TableModel:
         mean, scale = np.nan_to_num(self.mean), np.nan_to_num(self.scale)
         return mean + scale * means, scale * np.maximum(deviations, RESOLUTION)
 
-    def without_gross_errors(self, X: Array) -> Array:
-        """Blank each row's worst cell until none is far out. One error makes the rest look bad."""
-        X, rows = X.copy(), np.arange(len(X))
-        while len(rows) > 0:
-            means, deviations = self.predict_from_others(X[rows])
-            distances = np.nan_to_num(
-                abs(X[rows] - means) / np.where(self.varies, deviations, np.inf)
-            )
-            is_far = distances.max(axis=1) > FAR
-            rows = rows[is_far]
-            X[rows, distances[is_far].argmax(axis=1)] = np.nan
-        return X
+    def errors(self, X: Array) -> Array:
+        """Return those of `predict_from_others`, in standard deviations."""
+        means, deviations = self.predict_from_others(X)
+        return (X - means) / np.where(self.varies, deviations, np.inf)
 
     def standardised(self, X: Array) -> Array:
         return (X[:, self.varies] - self.mean[self.varies]) / self.scale[self.varies]
@@ -105,7 +97,7 @@ def fit_table(
     is_known, X = ~np.isnan(X), transform.apply(cols, X)
     X[np.flatnonzero(is_tried)[tried.rows[is_outlier]], tried.cols[is_outlier]] = np.nan
     if is_outlier.any() and not is_tried.all():
-        X[~is_tried] = rough_fit(X[is_tried]).model.without_gross_errors(X[~is_tried])
+        X[~is_tried] = without_gross_errors(X[~is_tried], rough_fit(X[is_tried]).model.errors)
     final = fit(X)
     return final._replace(
         model=replace(final.model, transform=transform, trims=bool(is_outlier.any())),

@@ -8,6 +8,7 @@ away from the average one, and many ratings decide. Nothing depends on the metho
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy import ndarray as Array
@@ -20,7 +21,7 @@ from sni.low_rank import Posterior
 from sni.model.parts import row_arrays, with_arrays
 from sni.observations import Observations
 from sni.predictor import Predictor
-from sni.preparation import FAR
+from sni.preparation import without_gross_errors
 from sni.protocol import Protocol
 
 _VARIANCE_OF_A_SQUARE = 2.0  # of Gaussian noise with variance 1
@@ -55,18 +56,12 @@ def _positions(entries: Observations) -> Array:
     return entries.rows.astype(np.int64) * entries.shape[1] + entries.cols
 
 
-def _without_gross_errors(prior: _Gaussian, design: Array, values: Array) -> Array:
-    """Drop the value furthest from what the others predict until none is far. Return the rest."""
-    kept = np.arange(len(values))
-    while len(kept) > 0:
-        user = prior.given(design[kept], values[kept])
-        leverages = np.sum((design[kept] @ user.root) ** 2, axis=1)
-        shares = np.maximum(1 - leverages, np.finfo(float).eps)
-        distances = np.abs(values[kept] - design[kept] @ user.mean) / np.sqrt(shares)
-        if distances.max() <= FAR:
-            break
-        kept = np.delete(kept, distances.argmax())
-    return kept
+def _errors(prior: _Gaussian, design: Array, row: Array) -> Array:
+    """Return how far each value of a table of one row lies from what the others predict."""
+    is_known = ~np.isnan(row[0])
+    user = prior.given(design[is_known], row[0, is_known])
+    leverages = np.sum((design @ user.root) ** 2, axis=1)
+    return (row - design @ user.mean) / np.sqrt(np.maximum(1 - leverages, np.finfo(float).eps))
 
 
 class UserSolver:
@@ -106,8 +101,9 @@ class UserSolver:
 
         prior = self._prior(island)
         deviations = np.sqrt(self._noise_variances(cols) + self._item_uncertainty(cols, prior))
-        if predictor.outliers is not None:
-            kept = _without_gross_errors(prior, design / deviations[:, None], values / deviations)
+        if predictor.outliers is not None and len(cols):
+            errors_of = partial(_errors, prior, design / deviations[:, None])
+            kept = ~np.isnan(without_gross_errors((values / deviations)[None], errors_of)[0])
             cols, values, residuals = cols[kept], values[kept], residuals[kept]
             design, deviations = design[kept], deviations[kept]
         user = prior.given(design / deviations[:, None], values / deviations)
