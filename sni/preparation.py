@@ -17,8 +17,8 @@ from sni.observations import Observations
 from sni.symptoms import Columns
 from sni.transform import Transform
 
-# Fits the entries that a mask keeps. For every entry, it returns an estimate that is not bent
-# towards the entry's own value, and the standard deviation of that estimate's error.
+# Fits the entries that a mask keeps. For every entry, it returns an estimate, and the standard
+# deviation of that estimate's error.
 TrialFit = Callable[[Observations, Array], tuple[Array, Array]]
 
 FAR = 5.0  # standard deviations, beyond which an entry is set aside
@@ -33,6 +33,7 @@ _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02  # of a clear gain; the latter of the 
 _LARGEST_GAIN = 10.0  # that one entry counts for, in median errors
 _POOLING = 10  # A column's noise leans on the others' as if on this many entries.
 _RMSE_TOLERANCE = 1.03
+_CLEARLY_LESS = 0.9  # of one final fit's error, relative to another's
 _ROUNDS, _SETTLED = 5, 0.03  # of setting aside, which ends once this share changes sides
 
 
@@ -57,11 +58,17 @@ class Preparation:
 
 
 def prepare(
-    entries: Observations, fit: TrialFit, seed: int, *, scales: bool = True
+    entries: Observations,
+    fit: TrialFit,
+    seed: int,
+    *,
+    scales: bool = True,
+    final_fit: TrialFit | None = None,
 ) -> Preparation | None:
     """Choose the preparation of these entries, or return None if they are ratings.
 
-    Without `scales`, the model is taken to put the columns on one scale by itself.
+    Without `scales`, the model is taken to put the columns on one scale by itself. With a
+    `final_fit`, the steps that the trials chose must be confirmed by it.
     """
     width, none = entries.shape[1], np.zeros(entries.nnz, bool)
     if (levels := symptoms.rating_levels(entries.values)) is not None:
@@ -75,7 +82,11 @@ def prepare(
 
     transform, is_outlier = Transform.identity(width), none
     if entries.nnz >= _FEWEST_ENTRIES:
-        transform, is_outlier = _Trials(entries, fit, seed, scales).choose()
+        trials = _Trials(entries, fit, seed, scales)
+        form, is_outlier = trials.choose()
+        if final_fit:
+            form, is_outlier = trials.confirmed(form, is_outlier, final_fit)
+        transform = form.transform
     cols, values = entries.cols[~is_outlier], entries.values[~is_outlier].astype(np.float64)
     own_units = transform.is_scaled or not scales
     low, high = symptoms.bounds(cols, values, width, own_units=own_units)
@@ -133,10 +144,9 @@ class _Trials:
             self._held_out[far[np.argsort(-form.distances[far])[:_NEVER_HELD_OUT]]] = False
         self._units = self._forms[0].columns.spread[self._cols[self._held_out]]
 
-    def choose(self) -> tuple[Transform, Array]:
-        """Return the best transform, and the entries to set aside under it."""
-        given = self._forms[0]
-        plain, best = self._first_trials(given)
+    def choose(self) -> tuple[_Form, Array]:
+        """Return the best form, and the entries to set aside under it."""
+        plain, best = self._first_trials(self._forms[0])
         has_suspects = False
         for form in self._forms[1:]:
             has_suspects |= best is not plain
@@ -158,18 +168,28 @@ class _Trials:
             # Least squares wants the same noise in every column, rather than the same spread.
             even = self._trial(self._with_even_noise(best), best.aside)
             best = even if self._is_better(even, best) else best
-        form = best.form
-        # With entries held out, a fit can miss a weak component that the final one finds. Any
-        # transform then looks good, so it must also win when nothing is held out.
-        if form is not given and self._misfit(form, is_outlier) > self._misfit(given, is_outlier):
-            form = given
-        return form.transform, is_outlier
+        return best.form, is_outlier
 
-    def _misfit(self, form: _Form, aside: Array) -> float:
-        """Return the absolute error of a fit of all entries but those aside, in spreads."""
-        means, _ = self._fit(self._entries.with_values(form.values), ~aside)
-        errors = np.abs(form.transform.restore(self._cols, means) - self._values)
-        return float(np.sum(errors / self._forms[0].columns.spread[self._cols], where=~aside))
+    def confirmed(self, form: _Form, is_outlier: Array, fit: TrialFit) -> tuple[_Form, Array]:
+        """Drop the steps that do not help when nothing is held out.
+
+        With fewer entries a trial can miss a weak component that the final fit finds, and beside
+        such a trial any step looks good. More trials would only repeat the mistake.
+        """
+        given, none, cols = self._forms[0], np.zeros_like(is_outlier), self._cols
+        if form is given and not is_outlier.any():
+            return given, none
+
+        def error(form: _Form, aside: Array) -> float:
+            estimates, _ = fit(self._entries.with_values(form.values), ~aside)
+            errors = np.abs(form.transform.restore(cols, estimates) - self._values)
+            return float(np.sum(errors / given.columns.spread[cols], where=~is_outlier))
+
+        to_beat = _CLEARLY_LESS * error(given, is_outlier)
+        if form is not given and error(form, is_outlier) < to_beat:
+            return form, is_outlier
+        does_harm = is_outlier.any() and error(given, none) < to_beat
+        return given, none if does_harm else is_outlier
 
     def _refined(self, trial: _Trial) -> _Trial:
         """Refit without the suspects. Each fit shows errors better, and frees good entries."""

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from sni.observations import Observations
 from sni.preparation import Preparation, prepare
 
 # The same model judges the steps for every method, so all methods get the same preparation.
-_JUDGE = VBMF(tol=2e-3)
+_JUDGE, _ROUGH_JUDGE = VBMF(), VBMF(tol=2e-3)
 # On a small table, the bound can creep for dozens of iterations while the gaps still improve.
 _SMALL_ENTRIES, _SMALL_TOL_SHARE = 100_000, 0.05
 _MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
@@ -29,6 +30,7 @@ class Prepared(NamedTuple):
     summary: str | None  # None if nothing was looked for, as in ratings
 
 
+@single_threaded_blas()
 def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prepared:
     """Prepare the training entries, if the protocol says so.
 
@@ -36,8 +38,12 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     """
     if not fitter.protocol.prepare:
         return Prepared(fitter, train, None)
-    with single_threaded_blas():
-        preparation = prepare(train, partial(_trial, fitter.seed), fitter.seed)
+    seed, is_small = fitter.seed, train.nnz < _SMALL_ENTRIES
+    if is_small:
+        fit, final_fit = (partial(_trial, judge, seed) for judge in (_ROUGH_JUDGE, _JUDGE))
+        preparation = prepare(train, fit, seed, final_fit=final_fit)
+    else:
+        preparation = prepare(train, partial(_quick_trial, seed), seed)
     if preparation is None:
         return Prepared(fitter, train, None)
     transform, is_outlier = preparation.transform, preparation.is_outlier
@@ -52,7 +58,7 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     if is_outlier.any():
         fitter = replace(fitter, outliers=train.select(is_outlier))
         train = train.select(~is_outlier)
-    if isinstance(fitter.method, VBMF) and train.nnz < _SMALL_ENTRIES:
+    if isinstance(fitter.method, VBMF) and is_small:
         fitter = _converging(fitter, train)
     return Prepared(fitter, train, str(Preparation(transform, is_outlier)))
 
@@ -61,8 +67,7 @@ def _converging(fitter: Fitter, train: Observations) -> Fitter:
     """Let vbmf converge if the noise is even, as it assumes. Otherwise it would overfit."""
     if fitter.transform:
         train = train.with_values(fitter.transform.apply(train.cols, train.values))
-    with single_threaded_blas():
-        estimates, _ = _trial(fitter.seed, train, np.ones(train.nnz, bool))
+    estimates = _fitted(_ROUGH_JUDGE, train, fitter.seed).predict(train.rows, train.cols)
     squares = np.square(estimates - train.values, dtype=np.float64)
     if np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
         return fitter
@@ -71,12 +76,38 @@ def _converging(fitter: Fitter, train: Observations) -> Fitter:
     return replace(fitter, method=method, protocol=protocol)
 
 
-def _trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
-    judge = with_possible_rank(_JUDGE, entries.shape)
-    model = solve_watched("prepare", judge, entries.select(is_kept), None, seed=seed).model
+def _fitted(judge: VBMF, entries: Observations, seed: int) -> Posterior:
+    method = with_possible_rank(judge, entries.shape)
+    model = solve_watched("prepare", method, entries, None, seed=seed).model
     assert isinstance(model, Posterior)
-    rows, cols, noise = entries.rows, entries.cols, model.noise_variance or 1
-    errors, std = model.predict(rows, cols) - entries.values, model.predict_std(rows, cols)
+    return model
+
+
+def _quick_trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
+    model = _fitted(_ROUGH_JUDGE, entries.select(is_kept), seed)
+    rows, cols, noise = entries.rows, entries.cols, model.noise_variance
+    std = model.predict_std(rows, cols)
     # The doubt that widens the error of a new entry narrows that of one that the fit bends to.
-    left = np.where(is_kept, np.maximum(2 - std**2 / noise, _LEAST_SHARE), 1)
-    return entries.values + errors / np.sqrt(left), np.where(is_kept, math.sqrt(noise), std)
+    narrowed = np.sqrt(np.maximum(2 * noise - std**2, _LEAST_SHARE * noise))
+    return model.predict(rows, cols), np.where(is_kept, narrowed, std)
+
+
+def _trial(judge: VBMF, seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
+    """Fit the kept entries, and estimate every entry from the other kept ones of its row.
+
+    With the columns' factors fixed, a row is a ridge regression, whose error on an entry that is
+    left out is its residual / (1 − leverage).
+    """
+    model = _fitted(judge, entries.select(is_kept), seed)
+    U, V, noise = model.U.astype(np.float64), model.V.astype(np.float64), model.noise_variance
+    prior = np.cov(U.T, bias=True) + np.diag(model.U_variance.mean(axis=0))
+    variances, axes = np.linalg.eigh(prior / (noise or 1))
+    design = V @ axes * np.sqrt(np.maximum(variances, 0))
+    errors, doubts = entries.values - (V @ U.mean(axis=0))[entries.cols], np.zeros(entries.nnz)
+    for span in starmap(slice, pairwise(entries.indptr)):
+        X, kept = design[entries.cols[span]], is_kept[span]
+        solved = np.linalg.solve(X[kept].T @ X[kept] + np.eye(len(prior)), X.T)
+        errors[span] -= X @ (solved @ (kept * errors[span]))
+        doubts[span] = np.sum(X * solved.T, axis=1)
+    left = np.maximum(1 - is_kept * doubts, np.finfo(float).eps)
+    return entries.values - errors / left, np.sqrt(noise * (1 + doubts / left))
