@@ -20,6 +20,8 @@ from sni.transform import Transform
 # Fits the entries that a mask keeps. For every entry, it returns an estimate, and the standard
 # deviation of that estimate's error.
 TrialFit = Callable[[Observations, Array], tuple[Array, Array]]
+# Fits them as the final model is fitted, and estimates each entry from the others of its row.
+FinalFit = Callable[[Observations, Array], Array]
 
 FAR = 5.0  # standard deviations, beyond which an entry is set aside
 # Residuals propose that if one is this far out, or the far ones hold this share of the squares.
@@ -63,7 +65,7 @@ def prepare(
     seed: int,
     *,
     scales: bool = True,
-    final_fit: TrialFit | None = None,
+    final_fit: FinalFit | None = None,
 ) -> Preparation | None:
     """Choose the preparation of these entries, or return None if they are ratings.
 
@@ -170,7 +172,7 @@ class _Trials:
             best = even if self._is_better(even, best) else best
         return best.form, is_outlier
 
-    def confirmed(self, form: _Form, is_outlier: Array, fit: TrialFit) -> tuple[_Form, Array]:
+    def confirmed(self, form: _Form, is_outlier: Array, fit: FinalFit) -> tuple[_Form, Array]:
         """Drop the steps that do not help when nothing is held out.
 
         With fewer entries a trial can miss a weak component that the final fit finds, and beside
@@ -181,7 +183,7 @@ class _Trials:
             return given, none
 
         def error(form: _Form, aside: Array) -> float:
-            estimates, _ = fit(self._entries.with_values(form.values), ~aside)
+            estimates = fit(self._entries.with_values(form.values), ~aside)
             errors = np.abs(form.transform.restore(cols, estimates) - self._values)
             return float(np.sum(errors / given.columns.spread[cols], where=~is_outlier))
 

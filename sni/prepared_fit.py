@@ -18,8 +18,8 @@ from sni.preparation import Preparation, prepare
 
 # The same model judges the steps for every method, so all methods get the same preparation.
 _JUDGE, _ROUGH_JUDGE = VBMF(), VBMF(tol=2e-3)
-# On a small table, the bound can creep for dozens of iterations while the gaps still improve.
-_SMALL_ENTRIES, _SMALL_TOL_SHARE = 100_000, 0.05
+_SMALL_ENTRIES = 100_000  # With fewer, a few more fits cost little.
+_SMALL_TOL_SHARE = 0.05  # The bound can creep for dozens of iterations while the gaps improve.
 _MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
 _LEAST_SHARE = 0.05  # of the noise's variance that is left in the residual of a fitted entry
 
@@ -39,11 +39,8 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     if not fitter.protocol.prepare:
         return Prepared(fitter, train, None)
     seed, is_small = fitter.seed, train.nnz < _SMALL_ENTRIES
-    if is_small:
-        fit, final_fit = (partial(_trial, judge, seed) for judge in (_ROUGH_JUDGE, _JUDGE))
-        preparation = prepare(train, fit, seed, final_fit=final_fit)
-    else:
-        preparation = prepare(train, partial(_quick_trial, seed), seed)
+    final_fit = partial(_from_others, seed) if is_small else None
+    preparation = prepare(train, partial(_trial, seed), seed, final_fit=final_fit)
     if preparation is None:
         return Prepared(fitter, train, None)
     transform, is_outlier = preparation.transform, preparation.is_outlier
@@ -83,7 +80,7 @@ def _fitted(judge: VBMF, entries: Observations, seed: int) -> Posterior:
     return model
 
 
-def _quick_trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
+def _trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
     model = _fitted(_ROUGH_JUDGE, entries.select(is_kept), seed)
     rows, cols, noise = entries.rows, entries.cols, model.noise_variance
     std = model.predict_std(rows, cols)
@@ -92,22 +89,22 @@ def _quick_trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Arra
     return model.predict(rows, cols), np.where(is_kept, narrowed, std)
 
 
-def _trial(judge: VBMF, seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
+def _from_others(seed: int, entries: Observations, is_kept: Array) -> Array:
     """Fit the kept entries, and estimate every entry from the other kept ones of its row.
 
     With the columns' factors fixed, a row is a ridge regression, whose error on an entry that is
     left out is its residual / (1 − leverage).
     """
-    model = _fitted(judge, entries.select(is_kept), seed)
+    model = _fitted(_JUDGE, entries.select(is_kept), seed)
     U, V, noise = model.U.astype(np.float64), model.V.astype(np.float64), model.noise_variance
     prior = np.cov(U.T, bias=True) + np.diag(model.U_variance.mean(axis=0))
     variances, axes = np.linalg.eigh(prior / (noise or 1))
     design = V @ axes * np.sqrt(np.maximum(variances, 0))
-    errors, doubts = entries.values - (V @ U.mean(axis=0))[entries.cols], np.zeros(entries.nnz)
+    errors = entries.values - (V @ U.mean(axis=0))[entries.cols]
     for span in starmap(slice, pairwise(entries.indptr)):
-        X, kept = design[entries.cols[span]], is_kept[span]
-        solved = np.linalg.solve(X[kept].T @ X[kept] + np.eye(len(prior)), X.T)
-        errors[span] -= X @ (solved @ (kept * errors[span]))
-        doubts[span] = np.sum(X * solved.T, axis=1)
-    left = np.maximum(1 - is_kept * doubts, np.finfo(float).eps)
-    return entries.values - errors / left, np.sqrt(noise * (1 + doubts / left))
+        X = design[entries.cols[span]]
+        kept = X * is_kept[span, None]
+        weights = np.linalg.solve(kept.T @ kept + np.eye(len(prior)), kept.T)
+        errors[span] -= X @ (weights @ errors[span])
+        errors[span] /= np.maximum(1 - np.sum(X * weights.T, axis=1), np.finfo(float).eps)
+    return entries.values - errors

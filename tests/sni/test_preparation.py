@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sni
 from sni import symptoms
+from sni.experiments.benchmarks.imputers import clean_problem
 from sni.experiments.commands.main import main
 
 _rng = np.random.default_rng(0)
@@ -201,3 +202,34 @@ def test_large_counts_are_logged_rather_than_set_aside():
     counts = rng.poisson(np.exp(0.7 * TRUTH[:, :15] - 0.5))
     model = fitted(np.where(IS_GAP[:, :15], np.nan, counts), missing=[])
     assert "logarithms" in model.metadata["preparation"] and model.outliers.empty
+
+
+def test_a_scale_that_helps_only_the_trials_is_dropped():
+    """Without the held-out entries, the fit of the values as given loses a weak component."""
+    table, truth = clean_problem("even", np.random.default_rng(2511))
+    prepared, plain = (
+        error(DOORS["fit"](table, prepare=p), truth, np.isnan(table)) for p in (True, False)
+    )
+    assert prepared < 1.1 * plain
+
+
+def test_vbmf_does_not_run_on_where_the_noise_is_uneven():
+    sizes = np.random.default_rng(1).lognormal(0, 1, (150, 1))
+    table = TRUTH + (CLEAN - TRUTH) * sizes
+    prepared, plain = (fitted(table, prepare=p).metadata["iterations"] for p in (True, False))
+    assert prepared == plain < fitted(CLEAN).metadata["iterations"]
+
+
+@pytest.mark.parametrize("door", DOORS)
+def test_rounded_measurements_are_not_clipped_like_ratings(door):
+    truth = 30 + 2 * TRUTH
+    table = np.where(truth > 41, np.nan, np.rint(30 + 2 * CLEAN))
+    assert DOORS[door](table).max() == pytest.approx(truth.max(), abs=1)
+    assert truth.max() > np.nanmax(table) + 3
+
+
+def test_only_a_scale_with_a_top_is_one_of_ratings():
+    rng = np.random.default_rng(0)
+    shares = np.array([1, 4, 1, 8, 4, 24, 9, 28, 6, 15]) / 100
+    assert len(symptoms.rating_levels(rng.choice(np.arange(1, 11) / 2, 2000, p=shares))) == 10
+    assert symptoms.rating_levels(rng.poisson(2.0, 2000).astype(float)) is None
