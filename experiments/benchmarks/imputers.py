@@ -1,9 +1,9 @@
-"""Compare LowRankImputer with scikit-learn's imputers in error and time, and time `prepare`."""
+"""Compare LowRankImputer with scikit-learn's imputers in error and time, and judge `prepare`."""
 
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -40,6 +40,8 @@ _VALIDATION_FRACTION = 0.1  # of the remaining cells, on which the settings of K
 _MAX_ROUNDS = 1000  # of IterativeImputer, whose default of 10 stops it before it converges
 _NEIGHBOURS = (3, 5, 10, 20)
 _AIR_QUALITY = "uci-air-quality.csv"
+_CLEAN_PROBLEMS = 120
+_NOISES = ("even", "by row", "by column", "by size", "heavy-tailed", "Poisson")
 _ROUNDS, _ROUNDS_SECONDS = 3, 8.0  # Rivals take turns so often, or until this much time is spent.
 
 
@@ -58,6 +60,8 @@ def main(argv: list[str]) -> None:
     times = time_imputers(Path(options.data_dir) / _AIR_QUALITY, options.quick)
     shared.store(results, "imputer_times", times, scikit_learn=sklearn.__version__)
     shared.store(results, "preparation", time_preparation(options.quick))
+    seeds = range(2 if options.quick else _CLEAN_PROBLEMS)
+    shared.store(results, "preparation_harm", measure_harm(seeds))
     print(section(results))
 
 
@@ -153,6 +157,57 @@ def time_preparation(quick: bool) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def measure_harm(seeds: Iterable[int]) -> pd.DataFrame:
+    """Return the `ratio` of the RMSEs with and without `prepare`, on clean problems."""
+    doors: dict[str, Callable[[Array, bool], Array]] = {
+        "sni.fit": _filled_by_fit,
+        "LowRankImputer": lambda X, prepare: sni.LowRankImputer(prepare=prepare).fit_transform(X),
+    }
+    rows = []
+    for seed in seeds:
+        print(f"clean problem {seed}", file=sys.stderr)
+        noise = _NOISES[seed % len(_NOISES)]
+        given, truth = clean_problem(noise, np.random.default_rng(seed))
+        case = {"seed": seed, "noise": noise, "shape": given.shape}
+        for door, fill in doors.items():
+            with warnings.catch_warnings(action="ignore"):
+                errors = [(fill(given, p) - truth)[np.isnan(given)] for p in (True, False)]
+            prepared, plain = np.linalg.norm(errors, axis=1)
+            rows.append(case | {"door": door, "ratio": prepared / plain})
+    return pd.DataFrame(rows)
+
+
+def clean_problem(noise: str, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return a noisy table with gaps and its truth. Rows and columns can differ greatly in size."""
+    m, n = shape = np.exp(rng.uniform(np.log([40, 10]), np.log([500, 120]))).astype(int)
+    rank = rng.integers(1, min(7, n // 3))
+    is_positive = rng.random() < 0.35 or noise == "Poisson"
+    draw = partial(rng.uniform, 0.1, 1.1) if is_positive else rng.standard_normal
+    sizes = np.outer(*(rng.lognormal(0, rng.choice([0, 0.5, 1, 1.5]), k) for k in shape))
+    truth = draw(size=(m, rank)) @ draw(size=(rank, n)) * sizes
+    if noise == "Poisson":
+        truth *= rng.choice([1, 5, 25]) / np.median(truth)
+        values = rng.poisson(truth).astype(np.float64)
+    else:
+        uneven = {
+            "by row": rng.lognormal(size=(m, 1)),
+            "by column": rng.lognormal(size=n),
+            "by size": sizes,
+        }
+        level = rng.choice([0.02, 0.1, 0.3]) * np.median(np.abs(truth)) * uneven.get(noise, 1)
+        draws = rng.standard_t(4, shape) if noise == "heavy-tailed" else rng.normal(size=shape)
+        values = truth + level * draws
+    is_gap = rng.random(shape) < rng.uniform(0.15, 0.6 if n > 30 else 0.3)
+    return np.where(is_gap, np.nan, values), truth
+
+
+def _filled_by_fit(given: Array, prepare: bool) -> Array:
+    cells = np.nonzero(~np.isnan(given))
+    entries = scipy.sparse.coo_array((given[cells], cells), given.shape)
+    predictor = sni.fit(entries, prepare=prepare, missing=[]).predictor
+    return predictor.predict(*np.indices(given.shape).reshape(2, -1)).reshape(given.shape)
+
+
 def _in_turns(rivals: dict[str, Callable[[], Any]]) -> dict[str, tuple[float, Any]]:
     """Return each rival's least time and its result."""
     times: dict[str, list[float]] = {name: [] for name in rivals}
@@ -208,15 +263,17 @@ def _tuned_knn(given: Array, rng: np.random.Generator) -> Array:
 
 
 def section(results: Path) -> str:
-    rows = shared.load(results, "imputers")
-    if rows.empty:
+    try:
+        measured = measurements.load(results, "imputers")
+    except FileNotFoundError:
         return ""
     return shared.render(
         "imputers",
-        measured=measurements.load(results, "imputers"),
-        rows=rows,
+        measured=measured,
+        rows=pd.DataFrame(measured["rows"]),
         times=shared.load(results, "imputer_times"),
         costs=shared.load(results, "preparation"),
+        harms=shared.load(results, "preparation_harm"),
         removed=_REMOVED_FRACTION,
         held_out=_VALIDATION_FRACTION,
         rounds=_MAX_ROUNDS,

@@ -25,6 +25,7 @@ def test_a_quick_run_scores_every_imputer(tmp_path, capsys):
     assert len(errors) == 4 and max(errors.values()) < 0.8
     text = capsys.readouterr().out
     assert "| iris (150 × 4) |" in text and "| survey (synthetic), 300 × 8 |" in text
+    assert "| `sni.fit` | " in text and "| `LowRankImputer` | " in text
     assert [row["done"] for row in measurements.load(tmp_path, "preparation")["rows"]] == [
         "not tried",
         "none was needed",
