@@ -64,7 +64,8 @@ def _converging(fitter: Fitter, train: Observations) -> Fitter:
     """Let vbmf converge if the noise is even, as it assumes. Otherwise it would overfit."""
     if fitter.transform:
         train = train.with_values(fitter.transform.apply(train.cols, train.values))
-    estimates = _fitted(_ROUGH_JUDGE, train, fitter.seed).predict(train.rows, train.cols)
+    # Plain residuals would not do: a component that fits one column's noise makes them look even.
+    estimates = _from_others(fitter.seed, train, np.ones(train.nnz, bool))
     squares = np.square(estimates - train.values, dtype=np.float64)
     if np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
         return fitter

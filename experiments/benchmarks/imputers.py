@@ -40,7 +40,7 @@ _VALIDATION_FRACTION = 0.1  # of the remaining cells, on which the settings of K
 _MAX_ROUNDS = 1000  # of IterativeImputer, whose default of 10 stops it before it converges
 _NEIGHBOURS = (3, 5, 10, 20)
 _AIR_QUALITY = "uci-air-quality.csv"
-_CLEAN_PROBLEMS = 120
+_CLEAN_SEEDS = range(10_000, 10_120)  # Never tune the preparation on these.
 _NOISES = ("even", "by row", "by column", "by size", "heavy-tailed", "Poisson")
 _ROUNDS, _ROUNDS_SECONDS = 3, 8.0  # Rivals take turns so often, or until this much time is spent.
 
@@ -60,7 +60,7 @@ def main(argv: list[str]) -> None:
     times = time_imputers(Path(options.data_dir) / _AIR_QUALITY, options.quick)
     shared.store(results, "imputer_times", times, scikit_learn=sklearn.__version__)
     shared.store(results, "preparation", time_preparation(options.quick))
-    seeds = range(2 if options.quick else _CLEAN_PROBLEMS)
+    seeds = _CLEAN_SEEDS[: 2 if options.quick else None]
     shared.store(results, "preparation_harm", measure_harm(seeds))
     print(section(results))
 
