@@ -182,7 +182,7 @@ def clean_problem(noise: str, rng: np.random.Generator) -> tuple[Array, Array]:
     m, n = shape = np.exp(rng.uniform(np.log([40, 10]), np.log([500, 120]))).astype(int)
     rank = rng.integers(1, min(7, n // 3))
     is_positive = rng.random() < 0.35 or noise == "Poisson"
-    draw = partial(rng.uniform, 0.1, 1.1) if is_positive else rng.standard_normal
+    draw: Any = partial(rng.uniform, 0.1, 1.1) if is_positive else rng.standard_normal
     sizes = np.outer(*(rng.lognormal(0, rng.choice([0, 0.5, 1, 1.5]), k) for k in shape))
     truth = draw(size=(m, rank)) @ draw(size=(rank, n)) * sizes
     if noise == "Poisson":
