@@ -20,6 +20,8 @@ from sni.transform import Transform
 # Fits the entries that a mask keeps. For every entry, it returns an estimate, and the standard
 # deviation of that estimate's error.
 TrialFit = Callable[[Observations, Array], tuple[Array, Array]]
+# Fits them as the final model is fitted, and estimates each entry from the others of its row.
+FinalFit = Callable[[Observations, Array], Array]
 
 FAR = 5.0  # standard deviations, beyond which an entry is set aside
 # Residuals propose that if one is this far out, or the far ones hold this share of the squares.
@@ -33,6 +35,7 @@ _STANDARD_ERRORS, _LEAST_GAIN = 2.0, 0.02  # of a clear gain; the latter of the 
 _LARGEST_GAIN = 10.0  # that one entry counts for, in median errors
 _POOLING = 10  # A column's noise leans on the others' as if on this many entries.
 _RMSE_TOLERANCE = 1.03
+_CLEARLY_LESS = 0.9  # of one final fit's error, relative to another's
 _ROUNDS, _SETTLED = 5, 0.03  # of setting aside, which ends once this share changes sides
 
 
@@ -57,14 +60,20 @@ class Preparation:
 
 
 def prepare(
-    entries: Observations, fit: TrialFit, seed: int, *, scales: bool = True
+    entries: Observations,
+    fit: TrialFit,
+    seed: int,
+    *,
+    scales: bool = True,
+    final_fit: FinalFit | None = None,
 ) -> Preparation | None:
     """Choose the preparation of these entries, or return None if they are ratings.
 
-    Without `scales`, the model is taken to put the columns on one scale by itself.
+    Without `scales`, the model is taken to put the columns on one scale by itself. With a
+    `final_fit`, the steps that the trials chose must be confirmed by it.
     """
     width, none = entries.shape[1], np.zeros(entries.nnz, bool)
-    if (levels := symptoms.discrete_levels(entries.values)) is not None:
+    if (levels := symptoms.rating_levels(entries.values)) is not None:
         if (
             levels[0] > 0
             or not (flags := symptoms.are_flags(entries.cols, entries.values, width)).any()
@@ -75,12 +84,31 @@ def prepare(
 
     transform, is_outlier = Transform.identity(width), none
     if entries.nnz >= _FEWEST_ENTRIES:
-        transform, is_outlier = _Trials(entries, fit, seed, scales).choose()
+        trials = _Trials(entries, fit, seed, scales)
+        form, is_outlier = trials.choose()
+        if final_fit:
+            form, is_outlier = trials.confirmed(form, is_outlier, final_fit)
+        transform = form.transform
     cols, values = entries.cols[~is_outlier], entries.values[~is_outlier].astype(np.float64)
     own_units = transform.is_scaled or not scales
     low, high = symptoms.bounds(cols, values, width, own_units=own_units)
     low = np.where(transform.logged, np.maximum(low, 0), low)
     return Preparation(replace(transform, low=low, high=high), is_outlier)
+
+
+def without_gross_errors(table: Array, errors_of: Callable[[Array], Array]) -> Array:
+    """Blank each row's worst cell until none is far out. One error makes the rest look bad.
+
+    `errors_of` takes rows with NaN in their gaps. It returns how many standard deviations each cell
+    lies from what the rest of its row predicts.
+    """
+    table, rows = table.copy(), np.arange(len(table))
+    while len(rows) > 0:
+        distances = np.nan_to_num(np.abs(errors_of(table[rows])))
+        is_far = distances.max(axis=1) > FAR
+        rows = rows[is_far]
+        table[rows, distances[is_far].argmax(axis=1)] = np.nan
+    return table
 
 
 class _Form(NamedTuple):
@@ -118,8 +146,8 @@ class _Trials:
             self._held_out[far[np.argsort(-form.distances[far])[:_NEVER_HELD_OUT]]] = False
         self._units = self._forms[0].columns.spread[self._cols[self._held_out]]
 
-    def choose(self) -> tuple[Transform, Array]:
-        """Return the best transform, and the entries to set aside under it."""
+    def choose(self) -> tuple[_Form, Array]:
+        """Return the best form, and the entries to set aside under it."""
         plain, best = self._first_trials(self._forms[0])
         has_suspects = False
         for form in self._forms[1:]:
@@ -142,7 +170,28 @@ class _Trials:
             # Least squares wants the same noise in every column, rather than the same spread.
             even = self._trial(self._with_even_noise(best), best.aside)
             best = even if self._is_better(even, best) else best
-        return best.form.transform, is_outlier
+        return best.form, is_outlier
+
+    def confirmed(self, form: _Form, is_outlier: Array, fit: FinalFit) -> tuple[_Form, Array]:
+        """Drop the steps that do not help when nothing is held out.
+
+        With fewer entries a trial can miss a weak component that the final fit finds, and beside
+        such a trial any step looks good. More trials would only repeat the mistake.
+        """
+        given, none, cols = self._forms[0], np.zeros_like(is_outlier), self._cols
+        if form is given and not is_outlier.any():
+            return given, none
+
+        def error(form: _Form, aside: Array) -> float:
+            estimates = fit(self._entries.with_values(form.values), ~aside)
+            errors = np.abs(form.transform.restore(cols, estimates) - self._values)
+            return float(np.sum(errors / given.columns.spread[cols], where=~is_outlier))
+
+        to_beat = _CLEARLY_LESS * error(given, is_outlier)
+        if form is not given and error(form, is_outlier) < to_beat:
+            return form, is_outlier
+        does_harm = is_outlier.any() and error(given, none) < to_beat
+        return given, none if does_harm else is_outlier
 
     def _refined(self, trial: _Trial) -> _Trial:
         """Refit without the suspects. Each fit shows errors better, and frees good entries."""

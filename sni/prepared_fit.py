@@ -3,23 +3,24 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
 
 from sni.bayes.vbmf import VBMF
-from sni.fitting import Fitter, solve_watched
+from sni.fitting import Fitter, solve_watched, with_possible_rank
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import Posterior
 from sni.observations import Observations
 from sni.preparation import Preparation, prepare
 
 # The same model judges the steps for every method, so all methods get the same preparation.
-_JUDGE = VBMF(tol=2e-3)
-# On a small table, the bound can creep for dozens of iterations while the gaps still improve.
-_SMALL_ENTRIES, _SMALL_TOL_SHARE = 100_000, 0.05
-_SLACK = 0.1
+_JUDGE, _ROUGH_JUDGE = VBMF(), VBMF(tol=2e-3)
+_SMALL_ENTRIES = 100_000  # With fewer, a few more fits cost little.
+_SMALL_TOL_SHARE = 0.05  # The bound can creep for dozens of iterations while the gaps improve.
+_MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
 _LEAST_SHARE = 0.05  # of the noise's variance that is left in the residual of a fitted entry
 
 
@@ -29,6 +30,7 @@ class Prepared(NamedTuple):
     summary: str | None  # None if nothing was looked for, as in ratings
 
 
+@single_threaded_blas()
 def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prepared:
     """Prepare the training entries, if the protocol says so.
 
@@ -36,8 +38,9 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     """
     if not fitter.protocol.prepare:
         return Prepared(fitter, train, None)
-    with single_threaded_blas():
-        preparation = prepare(train, partial(_trial, fitter.seed), fitter.seed)
+    seed, is_small = fitter.seed, train.nnz < _SMALL_ENTRIES
+    final_fit = partial(_from_others, seed) if is_small else None
+    preparation = prepare(train, partial(_trial, seed), seed, final_fit=final_fit)
     if preparation is None:
         return Prepared(fitter, train, None)
     transform, is_outlier = preparation.transform, preparation.is_outlier
@@ -52,20 +55,57 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     if is_outlier.any():
         fitter = replace(fitter, outliers=train.select(is_outlier))
         train = train.select(~is_outlier)
-    if isinstance(fitter.method, VBMF):
-        # It has a stop rule of its own, and validation overrules that only if it overfits.
-        tol = fitter.method.tol * (_SMALL_TOL_SHARE if train.nnz < _SMALL_ENTRIES else 1)
-        protocol = replace(fitter.protocol, patience=None)
-        method = replace(fitter.method, tol=tol)
-        fitter = replace(fitter, method=method, protocol=protocol, slack=_SLACK)
+    if isinstance(fitter.method, VBMF) and is_small:
+        fitter = _converging(fitter, train)
     return Prepared(fitter, train, str(Preparation(transform, is_outlier)))
 
 
-def _trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
-    model = solve_watched("prepare", _JUDGE, entries.select(is_kept), None, seed=seed).model
+def _converging(fitter: Fitter, train: Observations) -> Fitter:
+    """Let vbmf converge if the noise is even, as it assumes. Otherwise it would overfit."""
+    if fitter.transform:
+        train = train.with_values(fitter.transform.apply(train.cols, train.values))
+    # Plain residuals would not do: a component that fits one column's noise makes them look even.
+    estimates = _from_others(fitter.seed, train, np.ones(train.nnz, bool))
+    squares = np.square(estimates - train.values, dtype=np.float64)
+    if np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
+        return fitter
+    method = replace(fitter.method, tol=_SMALL_TOL_SHARE * fitter.method.tol)
+    protocol = replace(fitter.protocol, select_iterations=False, offsets_fallback=False)
+    return replace(fitter, method=method, protocol=protocol)
+
+
+def _fitted(judge: VBMF, entries: Observations, seed: int) -> Posterior:
+    method = with_possible_rank(judge, entries.shape)
+    model = solve_watched("prepare", method, entries, None, seed=seed).model
     assert isinstance(model, Posterior)
+    return model
+
+
+def _trial(seed: int, entries: Observations, is_kept: Array) -> tuple[Array, Array]:
+    model = _fitted(_ROUGH_JUDGE, entries.select(is_kept), seed)
     rows, cols, noise = entries.rows, entries.cols, model.noise_variance
     std = model.predict_std(rows, cols)
     # The doubt that widens the error of a new entry narrows that of one that the fit bends to.
     narrowed = np.sqrt(np.maximum(2 * noise - std**2, _LEAST_SHARE * noise))
     return model.predict(rows, cols), np.where(is_kept, narrowed, std)
+
+
+def _from_others(seed: int, entries: Observations, is_kept: Array) -> Array:
+    """Fit the kept entries, and estimate every entry from the other kept ones of its row.
+
+    With the columns' factors fixed, a row is a ridge regression, whose error on an entry that is
+    left out is its residual / (1 − leverage).
+    """
+    model = _fitted(_JUDGE, entries.select(is_kept), seed)
+    U, V, noise = model.U.astype(np.float64), model.V.astype(np.float64), model.noise_variance
+    prior = np.cov(U.T, bias=True) + np.diag(model.U_variance.mean(axis=0))
+    variances, axes = np.linalg.eigh(prior / (noise or 1))
+    design = V @ axes * np.sqrt(np.maximum(variances, 0))
+    errors = entries.values - (V @ U.mean(axis=0))[entries.cols]
+    for span in starmap(slice, pairwise(entries.indptr)):
+        X = design[entries.cols[span]]
+        kept = X * is_kept[span, None]
+        weights = np.linalg.solve(kept.T @ kept + np.eye(len(prior)), kept.T)
+        errors[span] -= X @ (weights @ errors[span])
+        errors[span] /= np.maximum(1 - np.sum(X * weights.T, axis=1), np.finfo(float).eps)
+    return entries.values - errors
