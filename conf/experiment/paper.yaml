@@ -29,7 +29,7 @@ recovery_seeds: 10
 recovery_timed_conditions: [1, 10, 1000, 100000]
 recovery_timed_seeds: 3
 recovery_large_sizes: [10000, 100000]
-gauss_newton_sets: [ml100k, ml1m, ml10m]
+gauss_newton_sets: [ml100k, ml1m]
 theorem_problems: 200
 phase_size: 200
 phase_grid: 4
