@@ -139,6 +139,21 @@ def map_of_protocols(varied: Ratings, shown: pd.Series, pattern: str, met: pd.Se
     return figure
 
 
+def recovered_by_method(runs: pd.DataFrame) -> Figure:
+    """Draw how many matrices each method recovers, with a panel for each condition number."""
+    entries = summarise(runs, "recovered")
+    by_condition = entries.groupby("data.condition", sort=False)
+    titles = [f"condition number {condition:,g}" for condition, _ in by_condition]
+    figure, axes = figures.panels(titles, 3.6, sharey=True)
+    for panel, (_, own) in zip(axes, by_condition, strict=True):
+        texts = own["recovered"].astype(str) + "/" + own["runs"].astype(str)
+        grid = own.assign(text=texts).pivot(index="method_label", columns="data.oversampling")
+        grid = grid.loc[own["method_label"].unique()]
+        figures.draw_grid(panel, grid["mean"], grid["text"], cmap="cividis", vmin=0, vmax=1)
+        panel.set_xlabel("oversampling")
+    return figure
+
+
 def stored_phase_diagram(rows: list[Row]) -> Figure:
     """Draw the phase diagram of an older results folder, which has it in benchmarks/phase.json."""
     stored = pd.DataFrame(rows)

@@ -159,9 +159,7 @@ def beside_gauss_newton(runs: pd.DataFrame, completion: pd.DataFrame) -> Table:
     """Tabulate Gauss–Newton's test RMSE beside that of three methods of the completion study."""
     rivals = completion[completion["data"].isin(runs["data"]) & completion["protocol"].eq("fair")]
     both = pd.concat([runs, _of_methods(rivals, ["sni", "als", "vbmf"])])
-    both["case"] = both.groupby("data").ngroup()
-    entries = written(summarise(both, "test_rmse"), formats.rmse, compete=True)
-    return _by_data_set("gauss_newton", entries)
+    return _by_data_set("gauss_newton", written(summarise(both, "test_rmse"), formats.rmse))
 
 
 def _of_methods(runs: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:

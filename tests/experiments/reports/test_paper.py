@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from sni.experiments.records import paper
-from sni.experiments.reports import pages
+from sni.experiments.reports import frames, pages
 from sni.experiments.reports.paper import page, tables
 from sni.experiments.reports.paper.matrices import Matrices
 from sni.experiments.reports.paper.ratings import METHODS, Ratings, beats
@@ -127,6 +127,21 @@ def test_no_file_is_removed_from_an_older_folder(tmp_path, undrawn):
     profile = Profile.load("tiny")
     page.render(Results(folder, profile.studies(), "tiny"), profile, {})
     assert kept.items() <= texts_in(folder).items()
+
+
+@pytest.mark.parametrize(("failures", "least"), [(1, 1.5), (2, 2.0)])
+def test_a_failed_run_counts_against_the_least_oversampling(made_up, failures, least):
+    def recovers_from(start):
+        return lambda oversampling, _: 1e-9 if oversampling >= start else 0.5
+
+    def crashes_below_two(oversampling, _):
+        return 1e-9 if oversampling >= 2 else "a crash"
+
+    seeds = [crashes_below_two] * failures + [recovers_from(1.5)] * (10 - failures)
+    vary = {"data.oversampling": [1.2, 1.5, 2.0], "data.condition": [10]}
+    results = made_up({"sni": seeds, "als": [recovers_from(3)] * 10}, planted=True, vary=vary)
+    found = tables.least_oversampling(frames.runs_of(results, "study"), 1e-3, 0.9)[10]
+    assert found["SNI"] == least and pd.isna(found["ALS"])
 
 
 def test_the_page_says_what_tuning_each_seed_moves(published, one_row):
