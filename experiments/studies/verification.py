@@ -70,7 +70,7 @@ class _Round(NamedTuple):
 
 
 _ROUNDS = (
-    _Round(lambda cell: cell.method, 1 / 50),
+    _Round(lambda cell: cell.method, 1 / 30),
     _Round(lambda cell: (cell.study, cell.data), 1 / 10),
     _Round(lambda cell: (cell.study, cell.data, cell.method), 1 / 20),
     _Round(lambda cell: (cell.study, cell.label), 1 / 20),
