@@ -263,10 +263,9 @@ def _tuned_knn(given: Array, rng: np.random.Generator) -> Array:
 
 
 def section(results: Path) -> str:
-    try:
-        measured = measurements.load(results, "imputers")
-    except FileNotFoundError:
+    if not measurements.exists(results, "imputers"):
         return ""
+    measured = measurements.load(results, "imputers")
     return shared.render(
         "imputers",
         measured=measured,

@@ -47,12 +47,13 @@ _PEERS = ("peers", "imputers")  # the benchmarks that belong with the methods be
 def check_can_write(folder: Path) -> None:
     """Refuse a folder in which a page would replace a file that `sni tables` did not write."""
     for name, signatures in _PAGES.items():
-        path = folder / f"{name}.md"
-        if path.exists() and not _has_any(path, signatures):
-            raise FileExistsError(
-                f"sni tables would replace {path}, which it did not write: "
-                "choose another folder with --results"
-            )
+        if (path := folder / f"{name}.md").exists():
+            text = path.read_text("utf-8", errors="replace")
+            if not any(signature in text for signature in signatures):
+                raise FileExistsError(
+                    f"sni tables would replace {path}, which it did not write: "
+                    "choose another folder with --results"
+                )
 
 
 def render(results: Results, profile: Profile, sections: dict[str, str]) -> None:
@@ -113,11 +114,6 @@ def topics(context: dict[str, Any]) -> list[verdicts.Topic]:
     for name, topic in zip(_TOPICS, found, strict=True):
         topic.introduction = pages.fill(f"paper/claims/{name}.md", **context, claim=topic.claim)
     return found
-
-
-def _has_any(path: Path, texts: list[str]) -> bool:
-    content = path.read_text("utf-8", errors="replace") if path.is_file() else ""
-    return any(text in content for text in texts)
 
 
 def _publish_table(
