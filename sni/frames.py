@@ -14,11 +14,11 @@ from sni.boundary.checks import check_flag, check_integer
 from sni.data_scripts.datasets import Ratings
 from sni.data_scripts.notes import Note
 from sni.data_scripts.value_checks import check_values
-from sni.fitting import Fitter, ValidationFit, with_possible_rank
+from sni.fitting import Fitter, ValidationFit
 from sni.method import Method, given_settings
 from sni.model.tables import read_table, reading_metadata, warn_of
 from sni.predictor import Predictor
-from sni.prepared_fit import prepared
+from sni.prepared_fit import prepared, with_suited_rank
 from sni.protocol import Protocol
 from sni.saved_model import SavedModel
 
@@ -134,9 +134,11 @@ def fit(
 def _as_configured(method: Method | str, shape: tuple[int, int], protocol: Protocol) -> Method:
     """Return the method with the settings that `sni run` gives it, wherever the caller set none."""
     if isinstance(method, str):
-        return with_possible_rank(presets.method_named(method, protocol), shape)
+        return with_suited_rank(presets.method_named(method, protocol), shape, protocol)
     completed = presets.completed(method, protocol)
-    return completed if "rank" in given_settings(method) else with_possible_rank(completed, shape)
+    if "rank" in given_settings(method):
+        return completed
+    return with_suited_rank(completed, shape, protocol)
 
 
 def _with_rank(method: Method, rank: int) -> Method:

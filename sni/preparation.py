@@ -45,6 +45,7 @@ class Preparation:
 
     transform: Transform
     is_outlier: Array
+    replaces_vbmf: bool = False
 
     def __str__(self) -> str:
         transform, steps = self.transform, []
@@ -56,6 +57,8 @@ class Preparation:
             steps.append(f"set aside {count:,} of {len(self.is_outlier):,} values as gross errors")
         if bounded := np.count_nonzero(np.isfinite(transform.low) | np.isfinite(transform.high)):
             steps.append(f"bounded the estimates of {bounded:,} column(s)")
+        if self.replaces_vbmf:
+            steps.append("replaced vbmf by factor analysis, which more than halves its errors")
         return f"preparation: {'; '.join(steps) or 'none was needed'}"
 
 

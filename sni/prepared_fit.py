@@ -9,18 +9,24 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray as Array
 
+from sni.bayes.table_method import FactorAnalysis
 from sni.bayes.vbmf import VBMF
 from sni.fitting import Fitter, solve_watched, with_possible_rank
 from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import Posterior
+from sni.method import Method
 from sni.observations import Observations
 from sni.preparation import Preparation, prepare
+from sni.protocol import Protocol
 
 # The same model judges the steps for every method, so all methods get the same preparation.
 _JUDGE, _ROUGH_JUDGE = VBMF(), VBMF(tol=2e-3)
 _SMALL_ENTRIES = 100_000  # With fewer, a few more fits cost little.
 _SMALL_TOL_SHARE = 0.05  # The bound can creep for dozens of iterations while the gaps improve.
 _MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
+_MOST_COLUMNS, _LEAST_KNOWN = 100, 0.25  # of a table on which factor analysis is tried
+_JUDGED_ENTRIES = 10_000  # of a large table; enough to tell two models apart
+_FAR_LESS = 0.5  # A smaller gain can come from overfitting, since the loadings saw every entry.
 _LEAST_SHARE = 0.05  # of the noise's variance that is left in the residual of a fitted entry
 
 
@@ -28,6 +34,12 @@ class Prepared(NamedTuple):
     fitter: Fitter
     train: Observations  # without the entries that were set aside
     summary: str | None  # None if nothing was looked for, as in ratings
+
+
+def with_suited_rank(method: Method, shape: tuple[int, int], protocol: Protocol) -> Method:
+    """Lower a rank that the user did not choose. `prepared` needs vbmf's, and lowers it itself."""
+    is_deferred = protocol.prepare and isinstance(method, VBMF)
+    return method if is_deferred else with_possible_rank(method, shape)
 
 
 @single_threaded_blas()
@@ -38,6 +50,9 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     """
     if not fitter.protocol.prepare:
         return Prepared(fitter, train, None)
+    given = fitter.method
+    if isinstance(given, VBMF) and given.rank == type(given).rank:
+        fitter = replace(fitter, method=with_possible_rank(given, train.shape))
     seed, is_small = fitter.seed, train.nnz < _SMALL_ENTRIES
     final_fit = partial(_from_others, seed) if is_small else None
     preparation = prepare(train, partial(_trial, seed), seed, final_fit=final_fit)
@@ -55,19 +70,36 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     if is_outlier.any():
         fitter = replace(fitter, outliers=train.select(is_outlier))
         train = train.select(~is_outlier)
-    if isinstance(fitter.method, VBMF) and is_small:
-        fitter = _converging(fitter, train)
-    return Prepared(fitter, train, str(Preparation(transform, is_outlier)))
+    if isinstance(given, VBMF):
+        fitter = _with_suited_model(fitter, train, FactorAnalysis(rank=given.rank))
+    replaces_vbmf = isinstance(fitter.method, FactorAnalysis)
+    return Prepared(fitter, train, str(Preparation(transform, is_outlier, replaces_vbmf)))
 
 
-def _converging(fitter: Fitter, train: Observations) -> Fitter:
-    """Let vbmf converge if the noise is even, as it assumes. Otherwise it would overfit."""
+def _with_suited_model(fitter: Fitter, train: Observations, rival: FactorAnalysis) -> Fitter:
+    """Replace vbmf on a table that it cannot resolve, or let it converge on small data.
+
+    It converges only if the noise is even, as it assumes. Otherwise it would overfit.
+    """
+    (m, n), is_small = train.shape, train.nnz < _SMALL_ENTRIES
+    is_table = n <= min(m, _MOST_COLUMNS) and train.nnz >= _LEAST_KNOWN * m * n
+    if not (is_small or is_table):
+        return fitter
+    if not is_small:
+        draws = np.random.default_rng([fitter.seed, 4]).random(m)
+        train = Observations.from_sparse(train.to_sparse()[draws < _JUDGED_ENTRIES / train.nnz])
     if fitter.transform:
         train = train.with_values(fitter.transform.apply(train.cols, train.values))
     # Plain residuals would not do: a component that fits one column's noise makes them look even.
-    estimates = _from_others(fitter.seed, train, np.ones(train.nnz, bool))
-    squares = np.square(estimates - train.values, dtype=np.float64)
-    if np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
+    errors = _from_others(fitter.seed, train, np.ones(train.nnz, bool)) - train.values
+    if is_table:
+        its_errors = rival.from_others(train, fitter.seed) - train.values
+        # Leaving an entry out makes one more gap, so the fuller rows are the ones like the user's.
+        is_judged = train.row_counts()[train.rows] >= train.nnz / train.shape[0]
+        if np.abs(its_errors[is_judged]).sum() < _FAR_LESS * np.abs(errors[is_judged]).sum():
+            return replace(fitter, method=rival)
+    squares = np.square(errors, dtype=np.float64)
+    if not is_small or np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
         return fitter
     method = replace(fitter.method, tol=_SMALL_TOL_SHARE * fitter.method.tol)
     protocol = replace(fitter.protocol, select_iterations=False, offsets_fallback=False)

@@ -22,7 +22,7 @@ from sni.experiments.job.overrides import (
     last_of_each_key,
     value_of,
 )
-from sni.fitting import with_possible_rank
+from sni.prepared_fit import with_suited_rank
 from sni.protocol import Protocol
 
 # The keys of conf/config.yaml that become fields of a job as they are, and then the others.
@@ -103,7 +103,7 @@ def _rank_for(job: Job, cache: DataCache) -> dict[str, int]:
         name = next((name for name in ("rank", "max_rank") if name in settings), None)
         return {name: job.data.arguments["rank"]} if name else {}
     if job.protocol and job.content:
-        lowered = with_possible_rank(job.method, cache.size(job.data).shape)
+        lowered = with_suited_rank(job.method, cache.size(job.data).shape, job.protocol)
         if lowered is not job.method:
             return {"rank": vars(lowered)["rank"]}
     return {}

@@ -233,3 +233,38 @@ def test_only_a_scale_with_a_top_is_one_of_ratings():
     shares = np.array([1, 4, 1, 8, 4, 24, 9, 28, 6, 15]) / 100
     assert len(symptoms.rating_levels(rng.choice(np.arange(1, 11) / 2, 2000, p=shares))) == 10
     assert symptoms.rating_levels(rng.poisson(2.0, 2000).astype(float)) is None
+
+
+def with_a_total(rows, parts, noise):
+    """Return a table whose last column is the sum of the others, and one with gaps in it."""
+    rng = np.random.default_rng(rows)
+    truth = 30 + 5 * rng.normal(size=(rows, parts))
+    truth = np.column_stack([truth, truth.sum(axis=1)]) + noise * rng.normal(size=(rows, parts + 1))
+    table, short = truth.copy(), np.arange(0, rows, 4)
+    table[short, rng.integers(parts + 1, size=len(short))] = np.nan
+    return truth, table
+
+
+@pytest.mark.parametrize("door", DOORS)
+@pytest.mark.parametrize(("rows", "parts"), [(10, 2), (300, 5)])
+def test_a_total_gives_its_missing_part(door, rows, parts):
+    truth, table = with_a_total(rows, parts, noise=0)
+    options = {"ignore_columns": []} if door == "fit" else {}
+    assert error(DOORS[door](table, **options), truth, np.isnan(table)) < 0.02
+
+
+def test_the_model_that_replaces_vbmf_has_intervals_and_takes_new_users(tmp_path):
+    truth, table = with_a_total(900, 7, noise=0.1)
+    fitted(table[:800], ignore_columns=[]).save(tmp_path / "model.npz")
+    model = sni.SavedModel.load(tmp_path / "model.npz")
+    assert "factor analysis" in model.metadata["preparation"]
+    gaps = as_frame(np.where(np.isnan(table), truth, np.nan))
+    assert model.score(gaps[:800], layout="wide")["coverage"] == pytest.approx(0.95, abs=0.04)
+    more = model.with_users(as_frame(table)[800:], layout="wide", ignore_columns=[])
+    assert error(more.to_dense().to_numpy()[800:], truth[800:], np.isnan(table[800:])) < 0.4
+
+
+def test_a_given_rank_bounds_that_model_too():
+    _, table = with_a_total(300, 5, noise=0)
+    offsets = 2
+    assert fitted(table, rank=3, ignore_columns=[]).predictor.factors.rank <= 3 + offsets
