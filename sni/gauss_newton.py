@@ -20,7 +20,7 @@ _MIN_PENALTY = 0.7  # a share of what ‖E‖₂ would be if E were evenly sprea
 _FALL, _SLOW_FALL, _FASTEST_FALL = 0.8, 0.98, 0.01  # factors on λ, for one iteration
 _SMALL_GAIN, _LARGE_GAIN = 0.001, 0.01  # shares of the cost, for one step
 _DEAD, _ESTABLISHED = 0.01, 1000.0  # sizes of a component, in units of λ/p
-_SPARE_COMPONENTS = 2
+SPARE_COMPONENTS = 2
 _INNER_TOL = 0.2  # times the factor by which λ has just fallen
 _NOISE_MARGIN = 1.2
 _STUCK = 1e-5  # a step, as a share of ‖E‖
@@ -97,7 +97,7 @@ class GaussNewton(Method):
         patterns = M._pattern, M.transpose()._pattern
         sampling = _Sampling(M, self.rank)
         p, rounding = sampling.share, _ROUNDING * float(np.finfo(M.dtype).eps) * M.norm()
-        with_spares = min(self.rank + _SPARE_COMPONENTS, *M.shape)
+        with_spares = min(self.rank + SPARE_COMPONENTS, *M.shape)
 
         Y = start if start is not None and M.norm() > 0 else LowRank.zeros(M.shape, M.dtype)
         fit = _fit(M, Y.U @ Y.S / unit, Y.V)

@@ -13,14 +13,9 @@ from matplotlib.figure import Figure
 from sni.experiments.records import measurements, paper
 from sni.experiments.records.files import write_atomically
 from sni.experiments.records.measurements import Row
+from sni.experiments.reports import labels
 
-_METHODS = paper.METHODS | {
-    "offsets": "offsets alone",
-    "starting_svd": "starting SVD alone",
-    "sni_ls": "SNI with line search",
-    "gauss_newton": "Gauss–Newton",
-    "vbmf": "variational Bayes",
-    "vbmf_large": "large variational Bayes",
+_METHODS = labels.METHODS | {
     "vbmf_plain": "variational Bayes, features=0",
     "cmfrec_implicit": "cmfrec, implicit features",
     "surprise": "Surprise SVD",

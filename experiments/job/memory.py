@@ -11,7 +11,7 @@ import psutil
 from sni.bayes.vbmf import VBMF, VBMFLarge, size_within
 from sni.data_scripts.sizes import Size
 from sni.experiments.job.job import Job
-from sni.gauss_newton import GaussNewton
+from sni.gauss_newton import SPARE_COMPONENTS, GaussNewton
 from sni.kernels import cgroup
 from sni.kernels.simd import lane_width
 
@@ -36,7 +36,8 @@ def estimate_bytes(job: Job, size: Size) -> float:
         rank, features = min(getattr(job.method, "rank", _ASSUMED_RANK), *size.shape), 0
     bytes_per_row = _FACTOR_COPIES * rank * value_bytes + _FEATURE_BYTES * features
     if isinstance(job.method, GaussNewton):  # It keeps a block for each row and column.
-        bytes_per_row += (rank + 2) * lane_width(rank + 2, dtype) * value_bytes
+        width = rank + SPARE_COMPONENTS
+        bytes_per_row += width * lane_width(width, dtype) * value_bytes
     factor_bytes = (size.rows + size.cols) * bytes_per_row
     if job.protocol is None:
         bytes_per_entry = 1.1 * value_bytes
