@@ -16,16 +16,17 @@ from sni.kernels.threads import single_threaded_blas
 from sni.low_rank import Posterior
 from sni.method import Method
 from sni.observations import Observations
-from sni.preparation import Preparation, prepare
+from sni.preparation import FinalFit, Preparation, prepare
 from sni.protocol import Protocol
+from sni.symptoms import Columns
 
-# The same model judges the steps for every method, so all methods get the same preparation.
+# The same model judges the steps for every method.
 _JUDGE, _ROUGH_JUDGE = VBMF(), VBMF(tol=2e-3)
 _SMALL_ENTRIES = 100_000  # With fewer, a few more fits cost little.
 _SMALL_TOL_SHARE = 0.05  # The bound can creep for dozens of iterations while the gaps improve.
 _MOST_KURTOSIS = 4.5  # of even noise; a Gaussian has 3
 _MOST_COLUMNS, _LEAST_KNOWN = 100, 0.25  # of a table on which factor analysis is tried
-_JUDGED_ENTRIES = 10_000  # of a large table; enough to tell two models apart
+_JUDGED_ENTRIES = 15_000  # enough to tell two models apart
 _FAR_LESS = 0.5  # A smaller gain can come from overfitting, since the loadings saw every entry.
 _LEAST_SHARE = 0.05  # of the noise's variance that is left in the residual of a fitted entry
 
@@ -58,6 +59,10 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     preparation = prepare(train, partial(_trial, seed), seed, final_fit=final_fit)
     if preparation is None:
         return Prepared(fitter, train, None)
+    if isinstance(given, VBMF):
+        rival = FactorAnalysis(rank=given.rank)
+        if better := _far_better(rival, train, preparation, seed):
+            fitter, preparation = replace(fitter, method=rival), better
     transform, is_outlier = preparation.transform, preparation.is_outlier
     if finds_bounds and fitter.protocol.clip:
         fitter = replace(fitter, scale=(float(transform.low.min()), float(transform.high.max())))
@@ -70,36 +75,50 @@ def prepared(fitter: Fitter, train: Observations, *, finds_bounds: bool) -> Prep
     if is_outlier.any():
         fitter = replace(fitter, outliers=train.select(is_outlier))
         train = train.select(~is_outlier)
-    if isinstance(given, VBMF):
-        fitter = _with_suited_model(fitter, train, FactorAnalysis(rank=given.rank))
-    replaces_vbmf = isinstance(fitter.method, FactorAnalysis)
-    return Prepared(fitter, train, str(Preparation(transform, is_outlier, replaces_vbmf)))
+    if isinstance(fitter.method, VBMF) and is_small:
+        fitter = _converging(fitter, train)
+    return Prepared(fitter, train, str(replace(preparation, transform=transform)))
 
 
-def _with_suited_model(fitter: Fitter, train: Observations, rival: FactorAnalysis) -> Fitter:
-    """Replace vbmf on a table that it cannot resolve, or let it converge on small data.
+def _far_better(
+    rival: FactorAnalysis, train: Observations, of_vbmf: Preparation, seed: int
+) -> Preparation | None:
+    """Return the rival's own preparation, if with it the rival has far smaller errors than vbmf."""
+    m, n = train.shape
+    if n > min(m, _MOST_COLUMNS) or train.nnz < _LEAST_KNOWN * m * n:
+        return None
+    is_drawn = np.random.default_rng([seed, 4]).random(m) < _JUDGED_ENTRIES / train.nnz
+    sample = Observations.from_sparse(train.to_sparse()[is_drawn])
+    of_vbmf = replace(of_vbmf, is_outlier=of_vbmf.is_outlier[is_drawn[train.rows]])
+    if (of_rival := rival.prepare(sample, seed)) is None:
+        return None
+    cols, values = sample.cols, sample.values
+    units = Columns.of(cols, values, n).spread[cols] if of_vbmf.transform.is_scaled else 1
+    # Leaving an entry out of a row that has a gap would defeat any model of a total.
+    is_full = sample.row_counts() == n
+    is_judged = is_full[sample.rows] | (is_full.sum() <= n)
+    is_judged &= ~(of_vbmf.is_outlier | of_rival.is_outlier)
 
-    It converges only if the noise is even, as it assumes. Otherwise it would overfit.
-    """
-    (m, n), is_small = train.shape, train.nnz < _SMALL_ENTRIES
-    is_table = n <= min(m, _MOST_COLUMNS) and train.nnz >= _LEAST_KNOWN * m * n
-    if not (is_small or is_table):
-        return fitter
-    if not is_small:
-        draws = np.random.default_rng([fitter.seed, 4]).random(m)
-        train = Observations.from_sparse(train.to_sparse()[draws < _JUDGED_ENTRIES / train.nnz])
+    def error(fit: FinalFit, preparation: Preparation) -> float:
+        transform = preparation.transform
+        estimates = fit(sample.with_values(transform.apply(cols, values)), ~preparation.is_outlier)
+        errors = np.abs(transform.restore(cols, estimates) - values) / units
+        return float(errors[is_judged].sum())
+
+    to_beat = _FAR_LESS * error(partial(_from_others, seed), of_vbmf)
+    if not error(partial(rival.from_others, seed), of_rival) < to_beat:
+        return None
+    return of_rival if is_drawn.all() else rival.prepare(train, seed)
+
+
+def _converging(fitter: Fitter, train: Observations) -> Fitter:
+    """Let vbmf converge if the noise is even, as it assumes. Otherwise it would overfit."""
     if fitter.transform:
         train = train.with_values(fitter.transform.apply(train.cols, train.values))
     # Plain residuals would not do: a component that fits one column's noise makes them look even.
-    errors = _from_others(fitter.seed, train, np.ones(train.nnz, bool)) - train.values
-    if is_table:
-        its_errors = rival.from_others(train, fitter.seed) - train.values
-        # Leaving an entry out makes one more gap, so the fuller rows are the ones like the user's.
-        is_judged = train.row_counts()[train.rows] >= train.nnz / train.shape[0]
-        if np.abs(its_errors[is_judged]).sum() < _FAR_LESS * np.abs(errors[is_judged]).sum():
-            return replace(fitter, method=rival)
-    squares = np.square(errors, dtype=np.float64)
-    if not is_small or np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
+    estimates = _from_others(fitter.seed, train, np.ones(train.nnz, bool))
+    squares = np.square(estimates - train.values, dtype=np.float64)
+    if np.mean(squares**2) > _MOST_KURTOSIS * np.mean(squares) ** 2:
         return fitter
     method = replace(fitter.method, tol=_SMALL_TOL_SHARE * fitter.method.tol)
     protocol = replace(fitter.protocol, select_iterations=False, offsets_fallback=False)

@@ -42,7 +42,7 @@ def fit_by_covariance(
     groups, aspect = _groups(np.isnan(X)), d / n if shrinks else 0.0
     X = np.ascontiguousarray(np.nan_to_num(X))
     mean, precision, slopes = np.zeros(d), np.eye(d), np.eye(d)
-    before, streak, moved = None, 0, np.inf
+    before, streak, moved, starts_afresh = None, 0, np.inf, True
     for iteration in iterations(max_iter):
         expected = _expected_moments(X, groups, mean, precision)
         mean, covariance = expected
@@ -54,7 +54,7 @@ def fit_by_covariance(
             if np.linalg.eigvalsh(ahead[1])[0] > 0:
                 mean, covariance = ahead
         before = expected
-        if iteration <= _FRESH_STARTS:
+        if starts_afresh:
             # No column can have more noise than the others leave unexplained. Starting there again
             # rids the model of the components that the first, rough fills gave it.
             noise = 1 / np.diag(np.linalg.inv(covariance + MIN_VARIANCE * np.eye(d)))
@@ -65,8 +65,10 @@ def fit_by_covariance(
         last, moved = moved, np.sum((slopes - previous) * (covariance @ (slopes - previous))) / d
         streak = streak + 1 if moved < last else 0
         has_settled = moved < tol**2 * max(1.0, float(np.mean(_SLACK**2 / np.diag(precision))))
-        if has_settled:
+        if has_settled and not starts_afresh:
             break
+        # Fresh starts can settle too, but far from an exact relation.
+        starts_afresh &= iteration < _FRESH_STARTS and not has_settled
     means = np.column_stack([loadings, mean])
     certain = np.zeros((d, means.shape[1], means.shape[1]))
     return FactorFit(FactorModel(means, certain, noise), iteration, bool(has_settled))

@@ -4,17 +4,19 @@ vbmf takes a row's coordinates to be independent. In a table of few columns they
 and vbmf then misses even an exact relation, such as a total.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from numpy import ndarray as Array
 
 from sni.bayes.factor_model import FactorModel
-from sni.bayes.table_model import TableModel, fit_table
+from sni.bayes.table_model import TableModel, fit_table, from_others, prepare_table
 from sni.low_rank import LowRank, Posterior
 from sni.method import Iterates, Method
 from sni.observations import Observations
+from sni.preparation import Preparation
+from sni.symptoms import Columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,23 +37,24 @@ class FactorAnalysis(Method):
     def iterate(
         self, data: Observations, start: LowRank | None, rng: np.random.Generator
     ) -> Iterates:
-        table = _with_gaps(data)
-        yield _posterior(self._fit(table, int(rng.integers(2**31))), table, data.dtype)
+        table = np.full(data.shape, np.nan)
+        table[data.rows, data.cols] = data.values
+        fit = fit_table(table, prepares=False, seed=int(rng.integers(2**31)), **asdict(self))
+        yield _posterior(fit.model, table, data.dtype)
 
-    def from_others(self, data: Observations, seed: int) -> Array:
-        """Fit the entries, and estimate each from the others of its row."""
-        table = _with_gaps(data)
-        return self._fit(table, seed).predict_from_others(table)[0][data.rows, data.cols]
+    def prepare(self, entries: Observations, seed: int) -> Preparation | None:
+        """Choose the imputer's preparation, and scale the columns as its model does."""
+        preparation = prepare_table(entries, seed=seed, **asdict(self))
+        if preparation is None:
+            return None
+        transform, cols = preparation.transform, entries.cols
+        columns = Columns.of(cols, transform.apply(cols, entries.values), entries.shape[1])
+        transform = replace(transform, centre=columns.median, unit=columns.spread)
+        return Preparation(transform, preparation.is_outlier, replaces_vbmf=True)
 
-    def _fit(self, table: Array, seed: int) -> TableModel:
-        options = {"max_iter": self.max_iter, "tol": self.tol, "seed": seed}
-        return fit_table(table, self.rank, prepares=False, **options).model
-
-
-def _with_gaps(data: Observations) -> Array:
-    table = np.full(data.shape, np.nan)
-    table[data.rows, data.cols] = data.values
-    return table
+    def from_others(self, seed: int, entries: Observations, is_kept: Array) -> Array:
+        """Fit the kept entries, and estimate every entry from the other kept ones of its row."""
+        return from_others(entries, is_kept, seed=seed, **asdict(self))[0]
 
 
 def _posterior(model: TableModel, table: Array, dtype: np.dtype) -> Posterior:

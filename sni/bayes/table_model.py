@@ -1,9 +1,8 @@
 """The imputer's model in the user's units: prepared, standardised, and analysed into factors."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray as Array
@@ -85,10 +84,9 @@ def fit_table(
     fit = partial(_fit, rank=rank, max_iter=max_iter, tol=tol, seed=seed)
     if not prepares:
         return fit(X)
-    rough_fit = partial(fit, tol=max(tol, _TRIAL_TOL))
     is_tried, cols = _rows_for_trials(X, seed), np.arange(X.shape[1])
     tried = Observations.from_dense(X[is_tried])
-    preparation = prepare(tried, partial(_trial, rough_fit), seed, scales=False)
+    preparation = prepare_table(tried, rank, max_iter=max_iter, tol=tol, seed=seed)
     if preparation is None:
         low, high = (np.full(len(cols), end) for end in (np.nanmin(X), np.nanmax(X)))
         transform = replace(Transform.identity(len(cols)), low=low, high=high)
@@ -97,12 +95,21 @@ def fit_table(
     is_known, X = ~np.isnan(X), transform.apply(cols, X)
     X[np.flatnonzero(is_tried)[tried.rows[is_outlier]], tried.cols[is_outlier]] = np.nan
     if is_outlier.any() and not is_tried.all():
-        X[~is_tried] = without_gross_errors(X[~is_tried], rough_fit(X[is_tried]).model.errors)
+        rough = fit(X[is_tried], tol=max(tol, _TRIAL_TOL)).model
+        X[~is_tried] = without_gross_errors(X[~is_tried], rough.errors)
     final = fit(X)
     return final._replace(
         model=replace(final.model, transform=transform, trims=bool(is_outlier.any())),
         preparation=Preparation(transform, np.isnan(X[is_known])),
     )
+
+
+def prepare_table(
+    entries: Observations, rank: int, *, max_iter: int, tol: float, seed: int
+) -> Preparation | None:
+    """Choose the preparation of these entries, with this model as the judge."""
+    trial = partial(from_others, rank=rank, max_iter=max_iter, tol=max(tol, _TRIAL_TOL), seed=seed)
+    return prepare(entries, trial, seed, scales=False, final_fit=lambda *given: trial(*given)[0])
 
 
 def _rows_for_trials(X: Array, seed: int) -> Array:
@@ -115,13 +122,11 @@ def _rows_for_trials(X: Array, seed: int) -> Array:
     return is_tried
 
 
-def _trial(
-    fit: Callable[[Array], TableFit], entries: Observations, is_kept: Array
-) -> tuple[Array, Array]:
+def from_others(entries: Observations, is_kept: Array, **settings: Any) -> tuple[Array, Array]:
     """Fit the kept entries, and predict every entry from the other kept ones of its row."""
     table, rows, cols = np.full(entries.shape, np.nan), entries.rows, entries.cols
     table[rows, cols] = np.where(is_kept, entries.values, np.nan)
-    means, deviations = fit(table).model.predict_from_others(table)
+    means, deviations = _fit(table, **settings).model.predict_from_others(table)
     return means[rows, cols], deviations[rows, cols]
 
 

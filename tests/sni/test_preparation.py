@@ -268,3 +268,16 @@ def test_a_given_rank_bounds_that_model_too():
     _, table = with_a_total(300, 5, noise=0)
     offsets = 2
     assert fitted(table, rank=3, ignore_columns=[]).predictor.factors.rank <= 3 + offsets
+
+
+@pytest.mark.parametrize("door", DOORS)
+@pytest.mark.parametrize("kind", ["skewed", "many", "in other units"])
+def test_parts_of_any_kind_are_given_by_their_total(door, kind):
+    rng = np.random.default_rng(2)
+    parts = rng.lognormal(3, 1, (300, 4)) if kind == "skewed" else rng.normal(30, 5, (300, 15))
+    truth = np.column_stack([parts, parts.sum(axis=1)])
+    truth[:, 1] *= 1000 if kind == "in other units" else 1
+    table = truth.copy()
+    table[np.arange(0, 300, 3), rng.integers(truth.shape[1], size=100)] = np.nan
+    spread, options = truth.std(axis=0), {"ignore_columns": []} if door == "fit" else {}
+    assert error(DOORS[door](table, **options) / spread, truth / spread, np.isnan(table)) < 0.01
