@@ -41,6 +41,7 @@ class FactorAnalysis(Method):
         table[data.rows, data.cols] = data.values
         fit = fit_table(table, prepares=False, seed=int(rng.integers(2**31)), **asdict(self))
         yield _posterior(fit.model, table, data.dtype)
+        return None
 
     def prepare(self, entries: Observations, seed: int) -> Preparation | None:
         """Choose the imputer's preparation, and scale the columns as its model does."""
@@ -69,8 +70,8 @@ def _posterior(model: TableModel, table: Array, dtype: np.dtype) -> Posterior:
         V_variance[varies] = np.einsum("jkk->jk", factors.covariances) * scale**2
         noise[varies] = factors.noise * scale[:, 0] ** 2
     V[:, -1] += np.nan_to_num(model.mean)
-    arrays = (array.astype(dtype) for array in (U, np.eye(size), V, U_variance, V_variance))
-    return Posterior(*arrays, noise_variance=float(noise.mean()))
+    U, V, U_variance, V_variance = (x.astype(dtype) for x in (U, V, U_variance, V_variance))
+    return Posterior(U, np.eye(size, dtype=dtype), V, U_variance, V_variance, float(noise.mean()))
 
 
 def _scores(factors: FactorModel, standard: Array) -> tuple[Array, Array]:
