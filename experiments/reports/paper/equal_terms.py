@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sni.experiments.reports.paper.ratings import TIME_MARGIN, beats, rating_unit, signs_of_ratios
+from sni.experiments.reports.paper.verdicts import share_met
 from sni.experiments.reports.summaries import seconds_to
 
 RIVALS = ["soft_impute_without_penalty", "als_without_penalty", "lmafit", "scgrass", "lrgeomcg"]
@@ -33,6 +34,7 @@ class EqualTerms:
         runs = runs.assign(
             set=runs["data_label"].str.removeprefix("MovieLens "),
             best_rmse=curves.groupby("run")["score"].min(),
+            first_seconds=first["seconds"],
             seconds_an_iteration=steps["seconds"] / steps["iteration"],
         ).loc[runs.index]
         runs["name"] = runs["set"] + " at " + runs["where"]
@@ -73,6 +75,13 @@ class EqualTerms:
             for allowance, column in RACES.items()
         )
 
+    @property
+    def reached_at_once(self) -> pd.Series:
+        """For each set, the share of SNI's races that its first iteration ends."""
+        ours = self.runs[self.runs["method"] == "sni"]
+        at_once = ours[list(RACES.values())].le(ours["first_seconds"], axis="index")
+        return at_once.mean(axis="columns").groupby(ours["set"], sort=False).mean()
+
     def medians(self, column: str) -> pd.DataFrame:
         """Lay out one of the times with a row for each method and rank, by data set."""
         runs = self.runs
@@ -95,6 +104,11 @@ def signs(ratios: pd.DataFrame, margin: float = TIME_MARGIN) -> pd.DataFrame:
 
 def is_never_behind(signs: pd.DataFrame) -> pd.Series:
     return beats(len(RIVALS), (signs >= 0).astype("Int64"))
+
+
+def by_set(outcomes: pd.Series) -> pd.Series:
+    """Count the cases of each data set in which a claim holds, as in "2 of 9"."""
+    return outcomes.groupby(lambda case: case.partition(" at ")[0], sort=False).apply(share_met)
 
 
 def _splits(runs: pd.DataFrame) -> list[pd.Series]:

@@ -80,3 +80,9 @@ def test_the_page_and_the_figure_show_each_set_and_rank(published, experiment):
     panels = figures.on_equal_terms(equal).axes
     assert len(panels) == 9
     assert [it.get_text() for it in panels[0].texts[8:12]] == ["2.0", "∞", "∞", "∞"]
+
+
+def test_the_races_are_counted_by_set_and_those_of_one_step_too(published, experiment):
+    _, race = claims(published, experiment(sni=(1.0, [0.908, 0.904, 0.903])))
+    assert "It does so in 6 of 9 on 100K, 6 of 9 on 1M and 6 of 9 on 10M." in race.evidence
+    assert "that one step ends is 33% on 100K" in race.evidence
