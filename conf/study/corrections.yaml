@@ -46,37 +46,37 @@ yahoo_twin:
   entries: 256804235
   factors:
     soft_impute:
-      trial: 3.85
+      trial: 1.73
       cell: 1.18
     als:
-      trial: 3.64
+      trial: 1.84
       cell: 0.666
     geco:
-      trial: 5.25
+      trial: 2.69
       cell: 0.695
     lmafit:
-      trial: 4.75
+      trial: 2.76
       cell: 1.15
     rp:
-      trial: 3.19
+      trial: 1.83
       cell: 0.26
     scgrass:
-      trial: 4.93
+      trial: 3.38
       cell: 1.37
     lrgeomcg:
-      trial: 1.28
+      trial: 0.657
       cell: 0.22
     sni:
-      trial: 6.76
+      trial: 3.7
       cell: 1.37
     offsets:
-      trial: 0.424
+      trial: 0.184
       cell: 0.178
     starting_svd:
-      trial: 1.28
+      trial: 0.323
       cell: 0.148
     sni_ls:
-      trial: 0.818
+      trial: 0.403
       cell: 0.246
     vbmf:
       cell: 0.51
