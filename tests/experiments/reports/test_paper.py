@@ -86,6 +86,12 @@ def test_the_published_verdicts(topics):
         "The four methods take a similar time": "Not tested",
         "SNI reaches its printed RMSE": "Holds",
         "SNI has a lower RMSE than most baselines": "Does not hold",
+        "SNI's iteration is cheap": "Holds",
+        "On equal terms, SNI reaches an RMSE sooner than almost all rivals": (
+            "Holds in 19 of 27 cases"
+        ),
+        "SNI's tuned fit ends sooner than almost all baselines'": "Does not hold",
+        "Tuned, SNI reaches an RMSE sooner than almost all baselines": "Does not hold",
     }
     assert {text: found[text] for text in expected} == expected
 

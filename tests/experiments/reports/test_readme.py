@@ -7,6 +7,7 @@ import pytest
 
 from sni.experiments.records import paper
 from sni.experiments.reports import labels
+from sni.experiments.reports.paper import equal_terms
 from sni.experiments.reports.paper.ratings import (
     ALMOST_ALL,
     BASELINES,
@@ -88,26 +89,41 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(published):
     assert gaps.abs().max() < RMSE_MARGIN / 10
 
 
-def test_sni_is_quick_to_a_rough_fit_and_slow_to_finish(fair):
-    rough, finished = wins(fair.race_signs())[["10M at 0.01", "10M at 0"]]
-    assert f"the first to come within 0.01 against {NUMBERS[rough]} rivals" in PROSE
-    assert f"the first to arrive against only {NUMBERS[finished]}," in PROSE
-    assert finished < MOST <= rough
+def test_snis_iteration_is_cheap(published):
+    ratios = published["equal"].ratios_of_iterations[equal_terms.RIVALS]
+    assert f"SNI and the {NUMBERS[ratios.shape[1]]} rivals of fixed rank" in PROSE
+    assert f"takes {ratios.min().min():.1f} to {ratios.max().max():.1f} times as long" in PROSE
+    assert "LMaFit's and ALS's cost about the same as SNI's" in PROSE
+    assert list(ratios.columns[ratios.max() < 1.5]) == ["als_without_penalty", "lmafit"]
 
 
-def test_sni_is_faster_than_almost_all_only_on_the_smallest_set(fair):
+def test_on_equal_terms_sni_wins_on_the_smaller_sets(published):
+    signs = equal_terms.signs(published["equal"].ratios_of_races)
+    won = beats(4, signs).groupby(lambda case: case.split()[0], sort=False)
+    assert "In nine races to a common RMSE on each set" in PROSE and set(won.count()) == {9}
+    sentence = "at least four of the five rivals {} times on 100K, {} on 1M and {} on 10M"
+    assert sentence.format(*won.sum()) in PROSE
+    assert "faster on the two smaller sets, but not on the largest" in PROSE
+    assert list(won.mean() > 0.5) == [True, True, False]
+
+
+def test_tuned_sni_is_not_faster_than_almost_all(fair):
     signs = fair.time_signs(fair.fit_ratios)
     sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
     assert sentence.format(*(NUMBERS[count] for count in wins(signs))) in PROSE
-    assert "not faster than almost all rivals, except on the smallest set" in PROSE
-    assert list(beats(ALMOST_ALL, signs)) == [True, False, False]
+    assert "tuned, it is not faster than almost all rivals" in PROSE
+    assert not beats(ALMOST_ALL, signs).any()
 
 
-def test_the_margin_decides_the_verdict_on_the_races(fair):
+def test_the_margin_decides_two_verdicts_on_speed_for_100k(published, fair):
     assert f"times within a factor of {TIME_MARGIN} as a tie" in PROSE
-    assert "If ties went to the lower time, SNI would look faster" in PROSE
-    assert not beats(ALMOST_ALL, fair.race_signs()).any()
-    assert list(beats(ALMOST_ALL, fair.time_signs(fair.races[0.01], 1))) == [False, True, True]
+    assert "LMaFit's iteration would be cheaper than SNI's on 100K" in PROSE
+    cheaper = (
+        published["equal"].ratios_of_iterations[equal_terms.RIVALS].stack().loc[lambda x: x < 1]
+    )
+    assert {(case.split()[0], method) for case, method in cheaper.index} == {("100K", "lmafit")}
+    assert "SNI's tuned fit would beat almost all rivals there" in PROSE
+    assert list(beats(ALMOST_ALL, fair.time_signs(fair.fit_ratios, 1))) == [True, False, False]
 
 
 def test_the_margin_decides_the_verdict_on_accuracy_for_100k(fair):
