@@ -91,7 +91,8 @@ def test_lmafit_without_its_lengthened_steps_has_snis_rmse(published):
 
 def test_snis_iteration_is_cheap(published):
     ratios = published["equal"].ratios_of_iterations[equal_terms.RIVALS]
-    assert f"SNI and the {NUMBERS[ratios.shape[1]]} rivals of fixed rank" in PROSE
+    assert "We timed all methods but GECO and RP" in PROSE
+    assert set(BASELINES) - {it.removesuffix("_without_penalty") for it in ratios} == {"geco", "rp"}
     assert f"takes {ratios.min().min():.1f} to {ratios.max().max():.1f} times as long" in PROSE
     assert "LMaFit's and ALS's cost about the same as SNI's" in PROSE
     assert list(ratios.columns[ratios.max() < 1.5]) == ["als_without_penalty", "lmafit"]
@@ -100,8 +101,8 @@ def test_snis_iteration_is_cheap(published):
 def test_on_equal_terms_sni_wins_on_the_smaller_sets(published):
     signs = equal_terms.signs(published["equal"].ratios_of_races)
     won = beats(4, signs).groupby(lambda case: case.split()[0], sort=False)
-    assert "In nine races to a common RMSE on each set" in PROSE and set(won.count()) == {9}
-    sentence = "at least four of the five rivals {} times on 100K, {} on 1M and {} on 10M"
+    assert set(won.count()) == {9}
+    sentence = "at least four of the five rivals in {} of 9 races on 100K, {} on 1M and {} on 10M"
     assert sentence.format(*won.sum()) in PROSE
     assert "faster on the two smaller sets, but not on the largest" in PROSE
     assert list(won.mean() > 0.5) == [True, True, False]
@@ -111,8 +112,7 @@ def test_tuned_sni_is_not_faster_than_almost_all(fair):
     signs = fair.time_signs(fair.fit_ratios)
     sentence = "finishes before {} of the seven rivals on 100K, {} on 1M and {} on 10M"
     assert sentence.format(*(NUMBERS[count] for count in wins(signs))) in PROSE
-    assert "tuned, it is not faster than almost all rivals" in PROSE
-    assert not beats(ALMOST_ALL, signs).any()
+    assert "tuned, its speed is middling" in PROSE and set(wins(signs)) <= {3, 4}
 
 
 def test_the_margin_decides_two_verdicts_on_speed_for_100k(published, fair):
@@ -170,7 +170,7 @@ def test_the_verdict_on_accuracy_turns_on_tuning(published):
     assert "If no method is tuned, SNI beats most rivals in about half of the setups" in PROSE
     won = beats(MOST, published["varied"].rmse_signs())
     assert 0.4 < won.mean() < 0.6
-    assert "Nearly all of those stop no fit on held-out ratings" in PROSE
+    assert "Nearly all its wins come without early stopping" in PROSE
     assert published["varied"].cases.protocol[won].str.contains("validation").mean() < 0.15
 
 
