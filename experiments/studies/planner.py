@@ -1,6 +1,7 @@
 """Turning a study's cells into jobs."""
 
 from dataclasses import replace
+from functools import partial
 
 from sni.boundary.checks import refuse_unknown
 from sni.data_scripts.sizes import Size
@@ -48,12 +49,11 @@ class Planner:
                 values["data.download"] = False
             with self._configs.overridden(cell.config_files, overrides) as config:
                 every_override = [*cell.config_files, *overrides]
-                job = job_from(config, every_override, self.study.config_dir, self.cache, values)
-            if job.protocol and job.protocol.prepare:  # Methods are judged on the data as given.
-                protocol = replace(job.protocol, prepare=False)
-                job = replace(
-                    job, protocol=protocol, command=f"{job.command} protocol.prepare=false"
-                )
+                build = partial(job_from, config, every_override, self.study.config_dir, self.cache)
+                job = build(values)
+                # Methods are judged on the data as given. That can change the default rank.
+                if job.protocol and job.protocol.prepare:
+                    job = replace(build(values | {"protocol.prepare": False}), name=job.name)
             self._jobs[request] = replace(job, time_limit=job.time_limit or self.study.time_limit)
         return self._jobs[request]
 
